@@ -1,0 +1,1 @@
+"""The connected automated vehicle and the simulated human driver."""

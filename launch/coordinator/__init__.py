@@ -1,0 +1,1 @@
+"""Running a scenario stage by stage."""

@@ -1,0 +1,1 @@
+"""Judging a run. Only this package sees the truth beside the estimates."""

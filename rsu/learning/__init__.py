@@ -1,0 +1,1 @@
+"""Inverse learning of a human driver's weights."""

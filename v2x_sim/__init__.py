@@ -1,0 +1,1 @@
+"""Cooperative driving in mixed traffic (arXiv:2510.15573)."""

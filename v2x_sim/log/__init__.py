@@ -1,0 +1,1 @@
+"""The message log: writing, reading and summing it up."""

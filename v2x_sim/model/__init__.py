@@ -1,0 +1,1 @@
+"""Vehicles, their references and their safety zones."""

@@ -1,0 +1,1 @@
+"""Messages, and the channel that carries them."""

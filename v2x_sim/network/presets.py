@@ -1,0 +1,8 @@
+"""Named channels. docs/network.md gives each figure's source."""
+
+PRESETS: dict[str, dict[str, float]] = {
+    "ideal": {},
+    "its-g5": {"latency_ms": 10.0, "jitter_ms": 2.0, "data_rate_mbps": 6.0},
+    "lte-v2x": {"latency_ms": 20.0, "jitter_ms": 5.0},
+    "3gpp-ccav": {"latency_ms": 10.0, "loss": 1e-4, "data_rate_mbps": 10.0},
+}

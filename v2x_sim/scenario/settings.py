@@ -1,0 +1,181 @@
+"""The settings tables of a scenario. Each docstring is that key's entry in the manual."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, model_validator
+
+from v2x_sim.network.presets import PRESETS
+from v2x_sim.scenario.table import PLUGIN, AnyCase, Position, Table
+
+MOST_HORIZON_STEPS = 120
+
+
+class LaneEnd(Table):
+    """A lane that is closed from some point on."""
+
+    lane: int = Field(ge=0)
+    """The lane: the rightmost or the leftmost."""
+    x: Position
+    """Where it ends, m. The end acts as a standing car."""
+
+
+class Road(Table):
+    """A straight road. Lane n has its centre at y = n * lane_width; lane 0 is the rightmost."""
+
+    lanes: int = Field(ge=1, le=20)
+    """Number of lanes."""
+    lane_width: float = Field(default=4.0, ge=2.0, le=10.0)
+    """Width of a lane, m."""
+    ends: list[LaneEnd] = []
+    """Lanes that end."""
+
+
+class Online(Table):
+    """How an online run is cut into stages."""
+
+    stage_steps: int = Field(default=12, ge=1, le=MOST_HORIZON_STEPS)
+    """Steps driven before everyone plans again."""
+    lookahead_steps: int = Field(default=36, ge=2, le=MOST_HORIZON_STEPS)
+    """Steps that each game plans. The paper's scheme sets it to `stage_steps`."""
+
+
+class Observation(Table):
+    """What the sensors and the human see."""
+
+    noise_std: float = Field(default=0.05, ge=0, le=5)
+    """Standard deviation of the roadside sensor's position noise, m."""
+    signals: Annotated[Literal["position", "paper"], AnyCase] = "position"
+    """`position`: noisy x and y alone. `paper`: noisy x, and every other signal exact."""
+    history_steps: int = Field(default=30, ge=3, le=1000)
+    """Samples of a human's steady approach that the sensor holds when the run starts."""
+    human_noise_std: float | None = Field(default=None, ge=0, le=5)
+    """Noise on the x at which a human sees others, online only, m. Default: `noise_std`."""
+    onboard_noise_std: float = Field(default=0.02, ge=0, le=5)
+    """Noise of a CAV's own sensing, used in a fallback: m on position, m/s on speed."""
+
+
+class Outage(Table):
+    """A time in which one node's radio is dead."""
+
+    node: str
+    """`rsu`, or a CAV's id."""
+    start: float = Field(ge=0)
+    """When it begins, s."""
+    end: float = Field(gt=0)
+    """When it ends, s."""
+
+
+class Channel(Table):
+    """The radio link between each CAV and the RSU."""
+
+    preset: Annotated[Literal["ideal", "its-g5", "lte-v2x", "3gpp-ccav"], AnyCase] = "ideal"
+    """Gives the defaults of latency, jitter, loss and data rate."""
+    latency_ms: float = Field(default=0.0, ge=0, le=1e4)
+    """Mean one-way delay, ms."""
+    jitter_ms: float = Field(default=0.0, ge=0, le=1e4)
+    """The delay is uniform within this of its mean, and never negative, ms."""
+    loss: float = Field(default=0.0, ge=0, le=1)
+    """Share of packets lost."""
+    burst_length: float = Field(default=1.0, ge=1, le=1e4)
+    """Mean number of packets lost in a row on a link. 1: losses are independent."""
+    range_m: float | None = Field(default=None, gt=0)
+    """Distance from the RSU beyond which nothing is heard, m. Default: no limit."""
+    rsu_x: Position | None = None
+    """Where the RSU stands, m. Default: at the rearmost vehicle's start."""
+    data_rate_mbps: float | None = Field(default=None, ge=1e-3)
+    """Rate of the medium, which all nodes share, Mbit/s. Default: no limit."""
+    packet_bytes: int = Field(default=1398, ge=64)
+    """Payload of one packet. A larger message is fragmented, and lost with any fragment."""
+    outages: list[Outage] = []
+    """Timed outages."""
+    model: Annotated[str, AnyCase] = Field(default="radio", pattern=f"^(radio|{PLUGIN})$")
+    """`radio`, or your own channel as `module:Class`."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _apply_preset(cls, data: Any) -> Any:
+        if isinstance(data, dict):
+            return {**PRESETS.get(str(data.get("preset")).strip().lower(), {}), **data}
+        return data
+
+
+class Protocol(Table):
+    """How long the RSU waits."""
+
+    timeout_ms: float | None = Field(default=None, gt=0, le=1e5)
+    """Wait before a resend, ms. Default: the longest round trip that the channel allows, plus 1."""
+    resends: int = Field(default=20, ge=0, le=1000)
+    """Most resends of one request."""
+    deadline_ms: float | None = Field(default=None, gt=0)
+    """Channel time after which a stage gives up, ms. Default: none."""
+
+
+class Solver(Table):
+    """How games are solved."""
+
+    method: Annotated[Literal["prices", "best-response", "joint"], AnyCase] = "prices"
+    """`prices` reaches the variational equilibrium by message. `best-response` is the paper's
+    Algorithm 1. `joint` gives the RSU every CAV's weights and solves there, with no rounds sent."""
+    qp: Annotated[Literal["daqp", "osqp"], AnyCase] = "daqp"
+    """The solver of a vehicle's QP."""
+    max_rounds: int = Field(default=100, ge=1, le=10_000)
+    """Most rounds of one game."""
+    step_tolerance: float = Field(default=1e-2, ge=1e-9, le=1)
+    """Largest step of a converged game, relative to the deviation from the reference."""
+    violation_tolerance: float = Field(default=1e-3, ge=1e-9, le=0.1)
+    """Largest constraint violation of a converged game."""
+    update: Annotated[Literal["sequential", "simultaneous"], AnyCase] = "sequential"
+    """Best response: whether vehicles move in turn or all at once."""
+    order: list[str] = []
+    """Best response: who moves first. The rest follow, humans first, then by id."""
+    damping: float = Field(default=0.0, ge=0, lt=1)
+    """Best response: the share of its old strategy that a vehicle keeps."""
+
+
+class Learning(Table):
+    """How the RSU learns a human's weights."""
+
+    estimator: Annotated[str, AnyCase] = Field(default="fit", pattern=f"^(fit|kkt|none|{PLUGIN})$")
+    """`fit`, `kkt` (the paper's), `none`, or your own as `module:Class`."""
+    prior_std: float = Field(default=1.0, ge=0.01, le=10)
+    """Fit: spread of each log weight around a style's typical one."""
+    kappa: float | None = Field(default=None, gt=0)
+    """KKT: a constraint may be active if h > -kappa. Default: 1.5 offline, 0.3 online."""
+    conservativeness: float = Field(default=1.0, ge=0)
+    """KKT, online: weight of the distance to the last estimate (the paper's omega_dist)."""
+
+
+class Safety(Table):
+    """The safety zone, and the room that CAVs add to it."""
+
+    zone: Annotated[Literal["paper", "bodies"], AnyCase] = "paper"
+    """`paper`: the paper's super-ellipse. `bodies`: one that follows the two bodies."""
+    margin: float = Field(default=0.15, ge=0, le=20)
+    """Fixed room that a CAV's plan adds along the road around a predicted human, m."""
+    risk: float = Field(default=1e-4, ge=0, le=0.5)
+    """Chance that a human is beyond the added room on one side at a step. 0 adds no such room."""
+    human_gap: float = Field(default=2.0, ge=0, le=20)
+    """Room that humans keep from other humans beyond the zone, m."""
+    guard: Annotated[Literal["degraded", "always"], AnyCase] = "degraded"
+    """When a CAV checks its plan against its own sensing of humans: only on an old plan, or
+    always."""
+
+
+class Certificate(Table):
+    """The check of the outcome against the paper's Definition 4."""
+
+    enabled: bool = True
+    """Switch it off to save time in large runs."""
+    perceptual_threshold: float = Field(default=0.1, ge=0)
+    """A gain in cost that a human does not notice (epsilon_p)."""
+
+
+class Cluster(Table):
+    """Where actors run. No setting here changes a result."""
+
+    cavs_per_actor: int = Field(default=1, ge=1)
+    """CAVs that share one Ray actor."""
+    placement: Annotated[Literal["spread", "pack"], AnyCase] = "spread"
+    """`spread` deals actors over the cluster's machines; `pack` keeps them on one."""
+    pin: dict[str, str] = {}
+    """A node (`rsu` or a CAV's id) and its machine: an address, a host name or a Ray node id."""

@@ -1,0 +1,1 @@
+"""One vehicle's optimal control problem, and its answer to prices."""

@@ -1,0 +1,14 @@
+"""Array types, and the names of a state's columns."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+X, Y, SPEED, HEADING = range(4)  # m, m, m/s, rad
+ACCELERATION, STEERING = range(2)  # m/s^2, rad
+
+NO_INDICES: Indices = np.zeros(0, dtype=np.intp)
+NO_VALUES: Array = np.zeros(0)

@@ -1,0 +1,69 @@
+"""The super-ellipse around a vehicle that no other's centre may enter.
+
+The paper's constraint is h = 1 - n^6 <= 0, where n is the 6-norm of the other's position in the
+owner's frame, over the semi-axes. Solvers linearise n, whose gradient does not vanish inside.
+"""
+
+from math import hypot
+
+import numpy as np
+
+from v2x_sim.model.arrays import HEADING, Array, X, Y
+from v2x_sim.model.vehicle import Vehicle
+
+_THROUGH_CORNER = 2 ** (1 / 6)  # stretches a super-ellipse until it holds its box's corners
+_BODY_ROOM = 0.2  # m
+
+
+def semi_axes(owner: Vehicle, other: Vehicle, shape: str) -> tuple[float, float]:
+    """Return the zone's reach along and across its owner, m. `shape` is "paper" or "bodies"."""
+    if shape == "bodies":
+        along, across = (owner.length + other.length) / 2, (owner.width + other.width) / 2
+        return _THROUGH_CORNER * along + _BODY_ROOM, _THROUGH_CORNER * across + _BODY_ROOM
+    diagonal = hypot(other.length, other.width)
+    return (owner.length + diagonal) / 2, (owner.width + diagonal) / 2
+
+
+def in_frame(owner: Array, other: Array) -> tuple[Array, Array]:
+    """Return how far the other is ahead of and to the left of the owner, m. States: (..., 4)."""
+    dx, dy = other[..., X] - owner[..., X], other[..., Y] - owner[..., Y]
+    cos, sin = np.cos(owner[..., HEADING]), np.sin(owner[..., HEADING])
+    return cos * dx + sin * dy, cos * dy - sin * dx
+
+
+def sixth_powers(p: Array, q: Array) -> Array:
+    """Return p^6 + q^6, which is 1 - h."""
+    p, q = p * p, q * q
+    return p * p * p + q * q * q
+
+
+def intrusion(owner: Array, other: Array, axes: tuple[float, float] | Array) -> Array:
+    """Return the paper's h, which is positive inside the zone. States: (..., 4)."""
+    ahead, left = in_frame(owner, other)
+    return 1.0 - sixth_powers(ahead / axes[0], left / axes[1])
+
+
+def clearance(owner: Array, other: Array, axes: tuple[float, float] | Array) -> Array:
+    """Return the distance from the zone's edge to the other, along the line of centres, m.
+
+    It is negative inside the zone.
+    """
+    ahead, left = in_frame(owner, other)
+    ahead = np.where((ahead == 0) & (left == 0), 1e-9, ahead)
+    norm = sixth_powers(ahead / axes[0], left / axes[1]) ** (1 / 6)
+    return np.hypot(ahead, left) * (1.0 - 1.0 / norm)
+
+
+def bodies_touch(first: Vehicle, at_first: Array, second: Vehicle, at_second: Array) -> Array:
+    """Return whether the two rectangles overlap, by their separating axes. States: (..., 4)."""
+    turn = at_second[..., HEADING] - at_first[..., HEADING]
+    cos, sin = np.abs(np.cos(turn)), np.abs(np.sin(turn))
+    touch = np.ones(turn.shape, dtype=bool)
+    for one, at_one, two, at_two in (
+        (first, at_first, second, at_second),
+        (second, at_second, first, at_first),
+    ):
+        ahead, left = in_frame(at_one, at_two)
+        touch &= 2 * np.abs(ahead) < one.length + two.length * cos + two.width * sin
+        touch &= 2 * np.abs(left) < one.width + two.length * sin + two.width * cos
+    return touch  # type: ignore[return-value]

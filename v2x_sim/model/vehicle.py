@@ -1,0 +1,41 @@
+"""What everyone on the road knows about a vehicle. Its true weights are not here."""
+
+from dataclasses import dataclass
+from math import radians
+
+BODY_PADDING = 0.1  # m: the paper's extended size less the body's, in length and in width
+
+
+@dataclass(frozen=True)
+class Vehicle:
+    """A vehicle's public facts. The defaults are the paper's Table III."""
+
+    id: str
+    kind: str = "cav"  # "cav", "hv", or "obstacle" for the end of a lane
+    style: str = "comfort"
+    lane_y: float = 0.0  # m, the centre of its first lane
+    target_y: float = 0.0  # m, the centre of its last lane
+    change_start: float = 0.0  # m
+    change_length: float = 1.0  # m
+    desired_speed: float = 10.0  # m/s
+    length: float = 3.63  # m, also the wheelbase
+    width: float = 1.85  # m
+    max_speed: float = 20.0  # m/s
+    max_acceleration: float = 2.0  # m/s^2
+    max_braking: float = 8.0  # m/s^2
+    max_steering: float = radians(33.0)
+    time_gap: float = 0.0  # s
+    gap_weight: float = 0.02
+    lane_width: float = 4.0  # m
+    dt: float = 0.1  # s
+
+    @property
+    def changes_lane(self) -> bool:
+        """Whether it steers. A lane keeper's y and heading are fixed."""
+        return self.target_y != self.lane_y
+
+    @property
+    def road_edges(self) -> tuple[float, float]:
+        """The lowest and highest y that its corners may reach, m."""
+        low, high = sorted((self.lane_y, self.target_y))
+        return low - self.lane_width / 2, high + self.lane_width / 2

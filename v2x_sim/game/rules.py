@@ -1,0 +1,53 @@
+"""A game's players and settings, and the verdict on a round."""
+
+from dataclasses import dataclass, field
+
+from v2x_sim.model.arrays import Array
+from v2x_sim.model.vehicle import Vehicle
+
+
+@dataclass(frozen=True)
+class Rules:
+    """Settings that all games of a run share. Tolerances default to the paper's Table III."""
+
+    steps: int
+    zone: str = "paper"
+    human_gap: float = 2.0  # m
+    qp: str = "daqp"
+    max_rounds: int = 100
+    step_tolerance: float = 1e-2
+    violation_tolerance: float = 1e-3
+    update: str = "sequential"
+    order: tuple[str, ...] = ()
+    damping: float = 0.0
+
+
+@dataclass(slots=True)
+class Player:
+    """A vehicle in one game. With `fixed` states it is an obstacle and decides nothing."""
+
+    vehicle: Vehicle
+    start: Array  # (4,)
+    controls: Array | None = None  # (steps, 2): a warm start, and later its strategy
+    prices: Array | None = None  # (4, steps + 1): a warm start
+    fixed: Array | None = None  # (steps + 1, 4)
+    margin: Array | None = None  # (steps + 1, 2): room to keep from it along and across, m
+    exact: bool = True  # False if its start is an estimate, and may lie inside a zone by error
+
+
+@dataclass(slots=True)
+class Verdict:
+    """The stopping criterion after one round."""
+
+    round: int = 0
+    step: float = 0.0  # relative to the deviation from the reference
+    violation: float = 0.0  # the paper's h, or an own constraint's excess
+    price: float = 0.0  # the highest price of a shared constraint, per metre
+    converged: bool = False
+    failure: str = ""  # why the game stops without having converged
+    conflicts: list[list[str]] = field(default_factory=list)
+
+    @property
+    def stop(self) -> bool:
+        """Whether the game is over."""
+        return self.converged or bool(self.failure)

@@ -1,0 +1,1 @@
+"""Recorded traffic: reading it, finding its lane changes, and moving it in and out of runs."""

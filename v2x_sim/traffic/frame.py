@@ -1,0 +1,119 @@
+"""A frame that follows the road: distance along a reference line, and offset to its left."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from v2x_sim.traffic.tracks import Array
+
+CHORD = 10.0  # m of travel over which a vehicle's direction is measured
+KNOT_SPACING = 40.0  # m between the points at which a fitted road's curvature may change
+STIFFNESS = 4.0  # chords' worth of evidence that a change of curvature needs
+MAP_SMOOTHING = 20.0  # m over which a mapped lane's direction is averaged
+_MOST_NODES = 5000
+
+
+@dataclass(frozen=True)
+class RoadFrame:
+    """A reference line, straight beyond its ends. Points are complex numbers, east + i north."""
+
+    along: Array
+    """Arc length at each node, m."""
+    nodes: np.ndarray
+    heading: Array
+    """Direction at each node, rad, unwrapped."""
+
+    def heading_at(self, along: Array) -> Array:
+        """The road's direction, rad."""
+        return np.interp(along, self.along, self.heading)
+
+    def project(self, points: np.ndarray) -> tuple[Array, Array]:
+        """Return (x, y) such that point = line(x) + y * normal(x)."""
+        x, nearest = np.zeros(len(points)), np.full(len(points), np.inf)
+        for node in np.linspace(0, len(self.nodes) - 1, 24).astype(int):
+            distance = np.abs(points - self.nodes[node])
+            x[distance < nearest] = self.along[node]
+            nearest = np.minimum(nearest, distance)
+        for _ in range(6):
+            inside = np.clip(x, self.along[0], self.along[-1])
+            foot = np.interp(inside, self.along, self.nodes)
+            offset = (points - foot) * np.exp(-1j * self.heading_at(inside))
+            x = inside + offset.real
+        return x, offset.imag
+
+
+def _integrate(along: Array, heading: Array, through: complex, at: float) -> RoadFrame:
+    """The line with these headings that passes `through` a point `at` an arc length."""
+    steps = np.diff(along) * np.exp(0.5j * (heading[1:] + heading[:-1]))
+    nodes = np.concatenate([[0], np.cumsum(steps)])
+    return RoadFrame(along, nodes + through - np.interp(at, along, nodes), heading)
+
+
+def _grid(start: float, end: float) -> Array:
+    return np.linspace(start, end, int(np.clip(end - start, 2, _MOST_NODES)))
+
+
+def resample(line: np.ndarray) -> tuple[Array, np.ndarray]:
+    """Return a polyline's arc lengths and points, about a metre apart."""
+    arc = np.concatenate([[0], np.cumsum(np.abs(np.diff(line)))])
+    along = _grid(0, max(arc[-1], 1e-3))
+    return along, np.interp(along, arc, line)
+
+
+def frame_from_lane(line: np.ndarray) -> RoadFrame:
+    """Follow a mapped lane's centre line, with the kinks of its polyline smoothed out."""
+    along, points = resample(line)
+    ahead, behind = (np.interp(along + s * MAP_SMOOTHING / 2, along, points) for s in (1, -1))
+    return _integrate(along, np.unwrap(np.angle(ahead - behind)), points[0], 0.0)
+
+
+def chords(points: np.ndarray) -> np.ndarray:
+    """Cut one vehicle's path into pieces of `CHORD` or more: shape (pieces, 2), start and end."""
+    path = points.tolist()
+    corners = path[:1]
+    for point in path:
+        if abs(point - corners[-1]) >= CHORD:
+            corners.append(point)
+    if len(corners) == 1 and abs(path[-1] - path[0]) > 1.0:
+        corners.append(path[-1])
+    return np.array([corners[:-1], corners[1:]], dtype=complex).T
+
+
+def frame_from_traffic(pieces: np.ndarray) -> RoadFrame:
+    """Fit the road's heading h(x), piecewise linear, to the vehicles' `chords`.
+
+    It minimises sum |chord heading - h| + STIFFNESS * sum |second difference of h|. Absolute
+    values let a lane change stand out instead of bending the road. Oncoming traffic counts too.
+    """
+    if not len(pieces):
+        return _integrate(np.array([0.0, 1.0]), np.zeros(2), 0j, 0.0)
+    pieces = pieces[:: len(pieces) // 5000 + 1]
+    middles, moves = pieces.mean(axis=1), pieces[:, 1] - pieces[:, 0]
+    axis = np.sqrt(np.sum(moves**2 / np.abs(moves)))
+    angle = float(np.angle(axis if (moves * axis.conjugate()).real.sum() >= 0 else -axis))
+    anchor = middles[np.argmin(np.abs(middles - middles.mean()))]
+    at = float((anchor * np.exp(-1j * angle)).real)
+    frame = _integrate(np.array([at - 1, at + 1]), np.full(2, angle), anchor, at)
+    for _ in range(3):
+        x = frame.project(middles)[0]
+        guess = frame.heading_at(x)
+        seen = guess + np.angle((moves * np.exp(-1j * guess)) ** 2) / 2
+        start, end = x.min() - CHORD, x.max() + CHORD
+        knots = np.linspace(start, end, int(np.clip((end - start) / KNOT_SPACING + 1, 2, 150)))
+        along = _grid(start, end)
+        frame = _integrate(along, np.interp(along, knots, _fit(knots, x, seen)), anchor, at)
+    return frame
+
+
+def _fit(knots: Array, x: Array, headings: Array) -> Array:
+    """Least absolute deviations, by reweighted least squares. Returns h at the knots."""
+    unit = np.eye(len(knots))
+    hats = np.array([np.interp(x, knots, row) for row in unit]).T
+    # The slight charge on curvature itself settles ties in favour of a straight road.
+    rows = np.vstack([hats, STIFFNESS * np.diff(unit, 2, axis=0), np.diff(unit, axis=0)])
+    wanted = np.concatenate([headings, np.zeros(len(rows) - len(x))])
+    weights = np.ones(len(rows))
+    for _ in range(40):
+        fitted = np.linalg.solve(rows.T @ (weights[:, None] * rows), rows.T @ (weights * wanted))
+        weights = 1 / np.maximum(np.abs(rows @ fitted - wanted), 1e-6)
+    return fitted

@@ -1,0 +1,143 @@
+"""Finding a table's separator, header, columns and units from its first lines."""
+
+import csv
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from v2x_sim.errors import InputError
+from v2x_sim.traffic.readers.samples import TableOptions
+
+MOST_TITLE_LINES = 50
+SEPARATORS = (",", ";", "\t", "|", " ")
+
+_UNITS = {
+    **{unit: unit for unit in ("m", "ft", "cm", "mm", "km", "s", "ms", "us", "ns")},
+    **dict.fromkeys(("meter", "meters", "metre", "metres"), "m"),
+    **dict.fromkeys(("feet", "foot"), "ft"),
+    **dict.fromkeys(("sec", "second", "seconds"), "s"),
+}
+_PLAIN = {
+    "id": ("id", "vehicleid", "trackid", "vehicle"),
+    "time": ("time", "t", "timestamp"),
+    "x": ("x",),
+    "y": ("y",),
+    "length": ("length",),
+    "width": ("width",),
+    "headway": ("headway",),
+}
+# NGSIM's Local_Y runs along the road, and Local_X across it.
+_NGSIM = {
+    "id": ("vehicleid",),
+    "time": ("globaltime",),
+    "x": ("localy",),
+    "y": ("localx",),
+    "length": ("vlength",),
+    "width": ("vwidth",),
+    "headway": ("spaceheadway", "spacehdwy", "spacing"),
+    "site": ("location",),
+    "intersection": ("intid", "intersection"),
+}
+_NATIVE = {"id": 0, "time": 3, "y": 4, "x": 5, "length": 8, "width": 9}
+_HEADERLESS = {18: _NATIVE | {"headway": 16}, 24: _NATIVE | {"intersection": 16, "headway": 22}}
+REQUIRED = ("id", "time", "x", "y")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where a table keeps what."""
+
+    separator: str
+    skipped_lines: int
+    headers: list[str]
+    fields: dict[str, int]
+    """For each field that the table has, its column."""
+    ngsim: bool
+
+    def unit(self, field: str) -> str | None:
+        """The unit that a field's header states."""
+        return split_header(self.headers[self.fields[field]])[1]
+
+
+def split_header(header: str) -> tuple[str, str | None]:
+    """Return a header's bare name and its unit: `Local_X (m)` gives `localx` and `m`."""
+    text = header.strip().lower()
+    unit = None
+    if match := re.fullmatch(r"(.+?)\s*[(\[]\s*(.+?)\s*[)\]]", text):
+        text, unit = match[1], _UNITS.get(match[2], match[2])
+    elif (match := re.fullmatch(r"(.+)[\s_/-]([a-z]+)", text)) and match[2] in _UNITS:
+        text, unit = match[1], _UNITS[match[2]]
+    return re.sub(r"[\W_]", "", text), unit
+
+
+def split_line(line: str, separator: str) -> list[str]:
+    """Return a line's cells, trimmed, without the empty ones at its end."""
+    text = line.strip() if separator == " " else line
+    try:
+        cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return []
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def find_layout(path: Path, lines: list[str], options: TableOptions) -> Layout:
+    """Take the first line that is a known header, or a row of headerless NGSIM."""
+    nearest: tuple[dict[str, int], list[str]] = ({}, [])
+    for number, line in enumerate(lines[:MOST_TITLE_LINES]):
+        for separator in SEPARATORS:
+            cells = split_line(line, separator)
+            for names in (_NGSIM, _PLAIN):
+                fields = _match(cells, names, options.columns)
+                if all(field in fields for field in REQUIRED):
+                    _check_header(path, cells, fields, options.columns)
+                    ngsim = names is _NGSIM and split_header(cells[fields["x"]])[0] == "localy"
+                    return Layout(separator, number + 1, cells, fields, ngsim)
+                if (len(fields), len(cells)) > (len(nearest[0]), len(nearest[1])):
+                    nearest = fields, cells
+            if not nearest[0] and _is_native_row(cells):
+                headers = [f"column {i + 1}" for i in range(len(cells))]
+                return Layout(separator, number, headers, _HEADERLESS[len(cells)], True)
+    missing = [field for field in REQUIRED if field not in nearest[0]]
+    wanted = ", ".join(options.columns.get(field, field) for field in missing)
+    found = ", ".join(repr(cell[:24]) for cell in nearest[1][:25]) or "no header"
+    example = ",".join(f"{field}=HEADER" for field in missing)
+    raise InputError(
+        f"{path}: no column for {wanted} (found {found}); name them with --columns {example}. "
+        "Only NGSIM's own columns are read without a header"
+    )
+
+
+def _match(
+    cells: list[str], names: dict[str, tuple[str, ...]], given: dict[str, str]
+) -> dict[str, int]:
+    bare = [split_header(cell)[0] for cell in cells]
+    fields = {}
+    for field, known in names.items():
+        if given.get(field) in cells:
+            fields[field] = cells.index(given[field])
+            continue
+        wanted = (split_header(given[field])[0],) if field in given else known
+        if columns := [bare.index(name) for name in wanted if name in bare]:
+            fields[field] = columns[0]
+    return fields
+
+
+def _check_header(
+    path: Path, cells: list[str], fields: dict[str, int], given: dict[str, str]
+) -> None:
+    for field in given.keys() - fields.keys():
+        raise InputError(f"{path}: no column {given[field]!r}, which --columns names for {field}")
+    for field, column in fields.items():
+        if sum(split_header(cell) == split_header(cells[column]) for cell in cells) > 1:
+            raise InputError(f"{path}: two columns are named {cells[column]!r}; rename one")
+        if list(fields.values()).count(column) > 1:
+            raise InputError(f"{path}: column {cells[column]!r} is both {field} and another field")
+
+
+def _is_native_row(cells: list[str]) -> bool:
+    """All numbers, as many as NGSIM has, and a clock in milliseconds in the fourth."""
+    numeric = all(re.fullmatch(r"[-+\d.,eE]*", cell) for cell in cells)
+    return len(cells) in _HEADERLESS and numeric and len(cells[3]) >= 9

@@ -1,0 +1,101 @@
+"""Opening a traffic file of any supported format."""
+
+import math
+import re
+from pathlib import Path
+
+import numpy as np
+
+from v2x_sim.errors import InputError, suggestion
+from v2x_sim.files import detect_encoding
+from v2x_sim.traffic.align import align
+from v2x_sim.traffic.readers.commonroad import read_commonroad
+from v2x_sim.traffic.readers.samples import Samples, TableOptions
+from v2x_sim.traffic.readers.sumo import read_sumo
+from v2x_sim.traffic.tracks import INSTANT, Recording, Track
+
+CALENDAR_CLOCK = 1e6  # s: a clock that starts later than this counts from some distant epoch
+_HEAD_BYTES = 1 << 18
+
+
+def read_recordings(path: Path, options: TableOptions | None = None) -> list[Recording]:
+    """Return one recording for each site and direction in the file, the busiest first."""
+    return align(read_samples(path, options or TableOptions()))
+
+
+def read_until(
+    path: Path, vehicle: str, at: float | None, options: TableOptions | None = None
+) -> tuple[Recording, Track, float]:
+    """Read a file as if one vehicle's rows after `at` were not in it.
+
+    Returns its recording, its track, and `at` on the file's clock (by default its last sample).
+    The rows go before the road's frame, the lanes or anything else is derived from the traffic.
+    """
+    samples = read_samples(path, options or TableOptions())
+    vehicle = vehicle.strip()
+    codes = [code for code, name in enumerate(samples.ids) if name == vehicle]
+    own, time = np.isin(samples.columns["vehicle"], codes), samples.columns["time"]
+    if not own.any():
+        hint = suggestion(vehicle, samples.ids) if len(time) else "the file has none"
+        raise InputError(f"{path}: --vehicle: no vehicle {vehicle!r}; {hint}")
+    if at is not None:
+        at = clock_time(at, float(time.min()))
+        past = own & (time <= at + INSTANT)
+        if not past.any() or at - time[past].max() > 1.0:
+            first, last, start = time[own].min(), time[own].max(), time.min()
+            since = f" ({first - start:.1f} to {last - start:.1f} s into the file)"
+            raise InputError(
+                f"{path}: --at: vehicle {vehicle!r} has no sample in the second up to {at:.2f} s; "
+                f"its samples run from {first:.2f} to {last:.2f} s"
+                + (since if start > CALENDAR_CLOCK else "")
+            )
+        samples.keep(past | ~own)
+    found = [(r, track) for r in align(samples) for track in r.tracks if track.id == vehicle]
+    recording, track = max(found, key=lambda pair: pair[1].time[-1])
+    last = float(track.time[-1])
+    return recording, track, last if at is None or at < last + INSTANT else at
+
+
+def clock_time(given: float, start: float) -> float:
+    """Return a user's time on the file's clock, s.
+
+    On a calendar clock such as NGSIM's, seconds since the file's `start` and milliseconds cannot
+    be mistaken for it, and are accepted too.
+    """
+    if not math.isfinite(given):
+        raise InputError("--at: must be a finite number of seconds")
+    if start > CALENDAR_CLOCK and given < start / 2:
+        return start + given
+    if start > CALENDAR_CLOCK and given > start * 500:
+        return given / 1000
+    return given
+
+
+def read_samples(path: Path, options: TableOptions) -> Samples:
+    """Tell the format by the content, whatever the file is called."""
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path}: is not a regular file")
+        with path.open("rb") as stream:
+            head = stream.read(_HEAD_BYTES)
+        text = head.decode(detect_encoding(head), errors="replace").strip()
+        if not text:
+            raise InputError(f"{path}: is empty")
+        if "\0" in text or head.startswith((b"PK\3\4", b"\x1f\x8b")):
+            raise InputError(f"{path}: is not text; unpack an archive, or save a workbook as CSV")
+        if not text.startswith("<"):
+            # pandas takes longer to import than a scene takes to read.
+            from v2x_sim.traffic.readers.table import read_table
+
+            return read_table(path, head, options)
+        if options != TableOptions():
+            raise InputError(f"{path}: --columns, --units, --decimal and --front are for tables")
+        root = re.search(r"<(?:\w+:)?([A-Za-z][\w-]*)", re.sub(r"(?s)<!--.*?(-->|$)", "", text))
+        if root and root[1] == "commonRoad":
+            return read_commonroad(path, head)
+        if root and root[1] == "fcd-export":
+            return read_sumo(path, head)
+        found = f"<{root[1]}>" if root else "missing"
+        raise InputError(f"{path}: the root element is {found}, not <commonRoad> or <fcd-export>")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None

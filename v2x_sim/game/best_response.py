@@ -22,7 +22,10 @@ class BestResponseGame(Game):
         first = {name: place for place, name in enumerate(rules.order)}
         order = sorted(
             self.deciding,
-            key=lambda i: (first.get(self.names[i], len(first)), self.players[i].vehicle.kind != "hv"),
+            key=lambda i: (
+                first.get(self.names[i], len(first)),
+                self.players[i].vehicle.kind != "hv",
+            ),
         )
         self._turns = [[i] for i in order] if rules.update == "sequential" else [order]
         self._turn = 0
@@ -36,7 +39,9 @@ class BestResponseGame(Game):
         size = 4 * (self.rules.steps + 1)
         questions = {}
         for i in self._turns[self._turn]:
-            mine = rows.select((rows.players == i).any(axis=1) & (rows.entries[:, 0] % (size // 4) > 1))
+            mine = rows.select(
+                (rows.players == i).any(axis=1) & (rows.entries[:, 0] % (size // 4) > 1)
+            )
             owner, entries = np.divmod(mine.entries, size)
             gradient = -mine.gradient * (owner == i)
             bounds = mine.clearance + (gradient * entries_of(self.states[i])[entries]).sum(axis=1)

@@ -18,7 +18,9 @@ def play_out(game: Game, weights: Mapping[str, Array]) -> None:
     """Answer for every player until the verdict says stop."""
     rules = game.rules
     problems = {
-        p.vehicle.id: VehicleProblem(p.vehicle, weights[p.vehicle.id], p.start, rules.steps, rules.qp)
+        p.vehicle.id: VehicleProblem(
+            p.vehicle, weights[p.vehicle.id], p.start, rules.steps, rules.qp
+        )
         for p in game.players
         if p.fixed is None
     }
@@ -26,7 +28,9 @@ def play_out(game: Game, weights: Mapping[str, Array]) -> None:
         game.advance({name: respond(problems[name], terms) for name, terms in game.terms().items()})
 
 
-def solve_jointly(players: Iterable[Player], weights: Mapping[str, Array], rules: Rules) -> PriceGame:
+def solve_jointly(
+    players: Iterable[Player], weights: Mapping[str, Array], rules: Rules
+) -> PriceGame:
     """Return the finished game. Its verdict says whether it converged."""
     game = PriceGame(players, rules)
     play_out(game, weights)

@@ -79,12 +79,16 @@ class Market:
         """Return the shared rows' curvature under these multipliers, shape (entries, entries)."""
         used = np.flatnonzero(multipliers[: len(self.rows)] > 0)
         size, slots = len(self.entries) + 1, self._slots[used]
-        blocks = -multipliers[used, None, None] * curvature(self.rows.shape[used], self.rows.gradient[used])
+        blocks = -multipliers[used, None, None] * curvature(
+            self.rows.shape[used], self.rows.gradient[used]
+        )
         places = slots[:, :, None] * size + slots[:, None, :]
         flat = np.bincount(places.ravel(), blocks.ravel(), size * size).astype(float, copy=False)
         return flat.reshape(size, size)[:-1, :-1]
 
-    def price_derivative(self, multipliers: Array, drift: Array, opening: Array, push: Array) -> Array:
+    def price_derivative(
+        self, multipliers: Array, drift: Array, opening: Array, push: Array
+    ) -> Array:
         """Differentiate the equilibrium: return d prices, shape (entries, parameters).
 
         With their terms unchanged, the parameters move the entries by `drift`. With multipliers
@@ -105,7 +109,9 @@ class Market:
                 [reach[active], np.diag(self.compliance[active] + 1e-10)],
             ]
         )
-        solved = np.linalg.solve(system, np.vstack([-give.T @ (bend @ drift + push), -opened[active]]))
+        solved = np.linalg.solve(
+            system, np.vstack([-give.T @ (bend @ drift + push), -opened[active]])
+        )
         priced = gradient[active[:shared]]
         moved = drift + give @ solved[:size]
         return bend @ moved + push - priced.T @ solved[size : size + len(priced)]

@@ -126,7 +126,9 @@ class PriceGame(Game):
             step, balanced = self._reprice_group(group, usable, before)
             largest, settled = max(largest, step), settled and balanced
         keys = np.concatenate([NO_INDICES, *(step.market.rows.key for step in self.steps)])
-        multipliers = np.concatenate([NO_VALUES, *(step.multipliers[: len(step.market.rows)] for step in self.steps)])
+        multipliers = np.concatenate(
+            [NO_VALUES, *(step.multipliers[: len(step.market.rows)] for step in self.steps)]
+        )
         order = np.argsort(keys)
         order = order[multipliers[order] > 0]
         self._keys, self._multipliers = keys[order], multipliers[order]
@@ -158,7 +160,9 @@ class PriceGame(Game):
             # Prices on slack rows, or too low on violated ones, leave the cost wrong to first order.
             weight = np.maximum(before, multipliers)
             off = np.abs(rows.clearance + rows.compliance * multipliers) @ weight
-            allowed = min(self.rules.violation_tolerance, 0.02 * self.rules.step_tolerance * deviation)
+            allowed = min(
+                self.rules.violation_tolerance, 0.02 * self.rules.step_tolerance * deviation
+            )
             soft = rows.compliance.any()
             balanced = not step.relaxed and (soft or off <= allowed * weight.sum())
             balanced = balanced and (not paying or bool(multipliers.any()))
@@ -187,7 +191,10 @@ class PriceGame(Game):
         caution = step.caution
         last = self._last_move.take(entries)
         back = -(last @ (step.move * lever)) / max(last @ last, 1e-30)
-        if back > _TURNED_BACK or (self.verdict.round > 1 and rows.clearance[rows.compliance==0].min(initial=0) < -_OVERSHOT):
+        if back > _TURNED_BACK or (
+            self.verdict.round > 1
+            and rows.clearance[rows.compliance == 0].min(initial=0) < -_OVERSHOT
+        ):
             self._caution[group] = min(max(4.0 * caution, 0.005), 4.0)
             self._radius[group] = 0.4 * radius
         else:

@@ -9,7 +9,7 @@ from v2x_sim.model.arrays import Array, Indices, Mask
 
 @dataclass(slots=True)
 class Rows:
-    """Each row touches five entries. An entry is indexed (player * 4 + column) * (steps + 1) + k."""
+    """Each row touches five entries, indexed (player * 4 + column) * (steps + 1) + k."""
 
     key: Indices  # (m,): the same constraint has the same key in every round
     players: Indices  # (m, 2)

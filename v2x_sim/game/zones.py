@@ -93,7 +93,10 @@ class Zones:
         norm = np.maximum(power.take(key), 1e-30) ** (1 / 6)
         # Deep inside, the norm's gradient may point across, where there is no room: go along.
         along = in_line.take(key) & (norm < 0.9)
-        p, q = np.where(along, side, side * p / norm), np.where(along, 0.0, np.sign(left) * q / norm)
+        p, q = (
+            np.where(along, side, side * p / norm),
+            np.where(along, 0.0, np.sign(left) * q / norm),
+        )
         norm = np.where(along, (side * ahead - self._margin[0].take(key)) / long, norm)
         by_ahead, by_left = p**5, q**5 * long / wide
         heading = states[players[:, 0], step, HEADING]

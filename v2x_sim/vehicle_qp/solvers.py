@@ -47,7 +47,9 @@ def _by_osqp(rows: Any, bounds: Array, compliance: Array | None) -> tuple[Array,
     from scipy import sparse
 
     size = rows.shape[1]
-    give = np.sqrt(_TRACE_COMPLIANCE + (np.zeros(len(bounds)) if compliance is None else compliance))
+    give = np.sqrt(
+        _TRACE_COMPLIANCE + (np.zeros(len(bounds)) if compliance is None else compliance)
+    )
     matrix = sparse.csc_matrix(sparse.hstack([sparse.csc_matrix(rows), -sparse.diags(give)]))
     problem = osqp.OSQP()
     problem.setup(

@@ -1,0 +1,86 @@
+"""Seeded four-vehicle lane changes: one CAV merges beside a human, between two other CAVs."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from v2x_sim.game.rules import Player
+from v2x_sim.model.arrays import Array
+from v2x_sim.model.styles import STYLES, typical_weights, unit
+from v2x_sim.model.vehicle import Vehicle
+
+STEPS = 35
+_LANE_WIDTH = 4.0  # m
+_GAP = (1.5, 6.0)  # m by which the lane changer starts ahead of or behind the human
+_SPEED = (6.0, 16.0)  # m/s, of the traffic
+_SPEED_SPREAD = 1.0  # m/s: each vehicle is within this of the traffic's speed
+_SPACING = (6.0, 10.0)  # m from the lane changer to its leader, and to its follower
+_WAIT = (0.0, 0.5)  # s before the lane change begins
+_DURATION = (2.5, 3.5)  # s that the lane change takes
+_WEIGHT_SPREAD = 0.3  # standard deviation of each log weight around its style's
+
+
+@dataclass(frozen=True)
+class Setup:
+    """One game with every weight known. The three lists are in the same order."""
+
+    vehicles: list[Vehicle]
+    weights: list[Array]
+    starts: list[Array]
+    steps: int = STEPS
+
+    def players(self) -> list[Player]:
+        """Return fresh players, with no warm start."""
+        return [Player(v, start) for v, start in zip(self.vehicles, self.starts, strict=True)]
+
+    def weights_by_id(self) -> dict[str, Array]:
+        """Return the weights as `solve_jointly` takes them."""
+        return {v.id: weights for v, weights in zip(self.vehicles, self.weights, strict=True)}
+
+
+def paper_game(x: float = 3.0) -> Setup:
+    """Return the paper's lane change, with the lane changer `x` metres ahead of the human."""
+    vehicles = [
+        Vehicle("cav1", target_y=_LANE_WIDTH, change_start=5.0, change_length=30.0),
+        Vehicle("cav2", style="velocity"),
+        Vehicle("cav3", style="pose"),
+        Vehicle("hv", "hv", lane_y=_LANE_WIDTH, target_y=_LANE_WIDTH),
+    ]
+    weights = [*map(typical_weights, vehicles[:3]), unit([1.0, 1.0, 5.0])]
+    return Setup(vehicles, weights, _starts(vehicles, [x, x + 7.0, x - 7.0, 0.0]))
+
+
+def random_game(seed: int) -> Setup:
+    """Draw the direction, the side of the merge, gaps, speeds, styles and true weights."""
+    random = np.random.default_rng(seed)
+    first, last = random.permutation([0.0, _LANE_WIDTH]).tolist()
+    x = float(random.choice([-1.0, 1.0]) * random.uniform(*_GAP))
+    speeds = random.uniform(*_SPEED) + random.uniform(-_SPEED_SPREAD, _SPEED_SPREAD, 4)
+    places = [x, x + random.uniform(*_SPACING), x - random.uniform(*_SPACING), 0.0]
+    vehicles = [
+        Vehicle(name, kind, str(random.choice(STYLES)), y, y, desired_speed=speed)
+        for name, kind, y, speed in zip(
+            ("cav1", "cav2", "cav3", "hv"),
+            ("cav", "cav", "cav", "hv"),
+            (first, first, first, last),
+            speeds.tolist(),
+            strict=True,
+        )
+    ]
+    speed = vehicles[0].desired_speed
+    vehicles[0] = replace(
+        vehicles[0],
+        target_y=last,
+        change_start=x + speed * random.uniform(*_WAIT),
+        change_length=speed * random.uniform(*_DURATION),
+    )
+    typical = [typical_weights(vehicle) for vehicle in vehicles]
+    weights = [unit(w * random.lognormal(0.0, _WEIGHT_SPREAD, len(w))) for w in typical]
+    return Setup(vehicles, weights, _starts(vehicles, places))
+
+
+def _starts(vehicles: list[Vehicle], places: list[float]) -> list[Array]:
+    return [
+        np.array([x, vehicle.lane_y, vehicle.desired_speed, 0.0])
+        for vehicle, x in zip(vehicles, places, strict=True)
+    ]

@@ -11,6 +11,7 @@ import numpy as np
 from v2x_sim.model.arrays import HEADING, Array, X, Y
 from v2x_sim.model.vehicle import Vehicle
 
+ENTERED = 1e-3  # an h above this is an entry into the zone: the paper's threshold
 _THROUGH_CORNER = 2 ** (1 / 6)  # stretches a super-ellipse until it holds its box's corners
 _BODY_ROOM = 0.2  # m
 

@@ -28,6 +28,17 @@ class LaneChange:
     gap: float | None
     """From the follower's front to its rear at the crossing, m."""
 
+    def summary(self) -> dict[str, object]:
+        """Return its facts as plain values."""
+        return {
+            "vehicle": self.track.id,
+            "time_s": round(self.time, 3),
+            "from_lane": self.origin,
+            "to_lane": self.target,
+            "follower": self.follower.id if self.follower else None,
+            "gap_m": None if self.gap is None else round(self.gap, 2),
+        }
+
     def span(self) -> tuple[float, float]:
         """When it was last in the middle half of its old lane, and first in that of its new."""
         track, lines = self.track, self.recording.lane_lines

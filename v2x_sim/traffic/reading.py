@@ -1,7 +1,10 @@
 """Opening a traffic file of any supported format."""
 
+import filecmp
 import math
 import re
+from contextlib import suppress
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
@@ -16,11 +19,24 @@ from v2x_sim.traffic.tracks import INSTANT, Recording, Track
 
 CALENDAR_CLOCK = 1e6  # s: a clock that starts later than this counts from some distant epoch
 _HEAD_BYTES = 1 << 18
+_XML_READERS = {"commonRoad": read_commonroad, "fcd-export": read_sumo}
 
 
 def read_recordings(path: Path, options: TableOptions | None = None) -> list[Recording]:
     """Return one recording for each site and direction in the file, the busiest first."""
     return align(read_samples(path, options or TableOptions()))
+
+
+def read_several(paths: list[Path], options: TableOptions) -> list[Recording]:
+    """Read files of any formats. `options` apply to the tables among them.
+
+    A file given twice is refused, since its vehicles would be both fitted on and scored.
+    """
+    for first, second in combinations(paths, 2):
+        with suppress(OSError):  # Reading says what is wrong with the file.
+            if filecmp.cmp(first, second, shallow=False):
+                raise InputError(f"{second}: has the same content as {first}; give it once")
+    return [found for path in paths for found in read_recordings(path, options)]
 
 
 def read_until(
@@ -88,13 +104,12 @@ def read_samples(path: Path, options: TableOptions) -> Samples:
             from v2x_sim.traffic.readers.table import read_table
 
             return read_table(path, head, options)
-        if options != TableOptions():
-            raise InputError(f"{path}: --columns, --units, --decimal and --front are for tables")
         root = re.search(r"<(?:\w+:)?([A-Za-z][\w-]*)", re.sub(r"(?s)<!--.*?(-->|$)", "", text))
-        if root and root[1] == "commonRoad":
-            return read_commonroad(path, head)
-        if root and root[1] == "fcd-export":
-            return read_sumo(path, head)
+        if root and root[1] in _XML_READERS:
+            samples = _XML_READERS[root[1]](path, head)
+            if options != TableOptions():
+                samples.notes.append("ignored the options for tables: the format settles them")
+            return samples
         found = f"<{root[1]}>" if root else "missing"
         raise InputError(f"{path}: the root element is {found}, not <commonRoad> or <fcd-export>")
     except OSError as error:

@@ -1,0 +1,1 @@
+"""Scoring predictions of recorded drivers against the usual baselines."""

@@ -1,0 +1,1 @@
+"""Learning one recorded driver from its past, and predicting it."""

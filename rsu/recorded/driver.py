@@ -43,7 +43,7 @@ class Driver(Planner):
         "standstill_gap": Parameter(3.0, 0.5),  # m
         "gap_habit": Parameter(0.5, 0.3, signed=True),  # how far it accepts the gap that it has
         # The desired speed is the present one, plus:
-        "speed_wish": Parameter(0.0, 0.0, 1.0, signed=True),  # m/s
+        "speed_wish": Parameter(0.0, 0.0, 0.5, signed=True),  # m/s
         "speed_memory": Parameter(0.0, 0.5, 0.3, signed=True),  # times (recent - present speed)
         "flow_level": Parameter(0.0, 0.5, signed=True),  # times (traffic's - its own speed)
         "flow_trend": Parameter(0.0, 0.5, signed=True),  # times the traffic's change of speed

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
+from math import isfinite
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from v2x_sim.game.rows import Rows
 from v2x_sim.game.rules import Player, Rules, Verdict
 from v2x_sim.game.time_gaps import TimeGaps
 from v2x_sim.game.zones import Zones
-from v2x_sim.model.arrays import NO_INDICES, Array, Indices, X
+from v2x_sim.model import limits
+from v2x_sim.model.arrays import NO_INDICES, Array, Indices, X, largest
 from v2x_sim.model.dynamics import roll_out
 from v2x_sim.model.neighbours import pairs_that_can_meet
 from v2x_sim.model.reference import reference_states
@@ -60,6 +62,7 @@ class Game(ABC):
         self.zones = Zones(self.players, self.pairs, rules)
         self.gaps = TimeGaps(self.players, self.pairs, self.references, rules)
         self.unsolved: set[int] = set()
+        self.beyond_limits: set[int] = set()
         self.verdict = Verdict()
         self.history: list[tuple[float, float, float]] = []
 
@@ -84,6 +87,13 @@ class Game(ABC):
             rows = rows.join(self.gaps.linearise(self.states, priced))
         return rows, worst
 
+    def near_entries(self, states: Array) -> Indices:
+        """Return the entries of the shared rows that are near these trajectories: (rows, 5)."""
+        entries = self.zones.near_entries(states)
+        if len(self.gaps.pairs):
+            return np.concatenate([entries, self.gaps.linearise(states, NO_INDICES).entries])
+        return entries
+
     def deviation(self, indices: list[int]) -> float:
         """Return the norm of these players' deviation from their references, with its floor."""
         error = self.states[indices] - self.references[indices]
@@ -91,24 +101,37 @@ class Game(ABC):
 
     def judge(self, step: float, worst: Array, price: float, settled: bool = True) -> Verdict:
         """Apply the stopping criterion: relative step, violation, and the most rounds."""
-        rules = self.rules
-        violation = max(float(worst.max(initial=0.0)), 0.0)
+        rules, last = self.rules, self.verdict.round + 1 >= self.rules.max_rounds
+        violation = max(worst.item(worst.argmax()), 0.0) if len(worst) else 0.0
+        finished = settled and step <= rules.step_tolerance and not self.unsolved
+        self.beyond_limits = set()
+        if last or (finished and violation <= rules.violation_tolerance):
+            violation = max(violation, self._own_violation())
         verdict = Verdict(self.verdict.round + 1, step, violation, price)
         self.verdict = verdict
-        if not (np.isfinite(self.states).all() and np.isfinite(step + violation + price)):
+        if not isfinite(largest(self.states) + step + violation + price):
             verdict.step = verdict.violation = verdict.price = 0.0
             self.fail("a strategy was not finite", worst)
-        elif (
-            settled
-            and step <= rules.step_tolerance
-            and violation <= rules.violation_tolerance
-            and not self.unsolved
-        ):
+        elif finished and violation <= rules.violation_tolerance:
             verdict.converged = True
-        elif verdict.round >= rules.max_rounds:
+        elif last:
             self.fail(f"no convergence in {verdict.round} rounds", worst)
         self.history.append((verdict.step, verdict.violation, verdict.price))
         return verdict
+
+    def _own_violation(self) -> float:
+        """Return the worst excess over an own limit on the roll-outs, and note who is beyond."""
+        worst = 0.0
+        for i in self.deciding:
+            vehicle, start = self.players[i].vehicle, self.players[i].start
+            excess = limits.excess(vehicle, self.states[i], self.controls[i])
+            if vehicle.changes_lane:
+                excess -= limits.allowance(vehicle, start, self.rules.steps)
+            beyond = excess.item(excess.argmax())
+            worst = max(worst, beyond)
+            if beyond > self.rules.violation_tolerance:
+                self.beyond_limits.add(i)
+        return worst
 
     def fail(self, reason: str, worst: Array | None = None) -> None:
         """Stop without convergence, naming who is in conflict with another or with its limits."""
@@ -116,7 +139,7 @@ class Game(ABC):
         if worst is not None:
             clashing = self.zones.pairs[worst > self.rules.violation_tolerance]
             named = {tuple(self.names[i] for i in sorted(pair)) for pair in clashing.tolist()}
-            named |= {(self.names[i],) for i in self.unsolved}
+            named |= {(self.names[i],) for i in self.unsolved | self.beyond_limits}
             self.verdict.conflicts = [list(names) for names in sorted(named)]
 
 

@@ -1,26 +1,29 @@
-"""One Newton step on the prices of a set of linked vehicles.
+"""The next prices of a set of linked vehicles, by Newton's method on their own answers.
 
-A first, convex QP leaves out the zones' curvature and finds which constraints hold with equality.
-Its multipliers are the shared constraints' prices, one for both vehicles, which is what makes the
-equilibrium variational. A second QP moves along those constraints with the exact Hessian, within
-a trust radius. The first alone converges slowly; the second alone often has no minimum.
+A convex QP finds which constraints hold with equality. Its multipliers are the shared constraints'
+prices, one for both vehicles, which is what makes the equilibrium variational. A second-order QP
+then slides along those constraints. The answers give every cost to second order and the zones are
+public, so a long slide is tried before anything is sent: the convex QP is solved again with the
+zones' tangents at the slide's end, and the slide is kept only if that lowers the cost.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtri
 
-from v2x_sim.game.market import Market
-from v2x_sim.model.arrays import Array
-from v2x_sim.vehicle_qp.solvers import least_distance
+from v2x_sim.game.market import Block, Market
+from v2x_sim.game.quadratic import Point, Quadratic
+from v2x_sim.model.arrays import Array, largest
 
-_HOLDING_STIFFNESS = 3000.0  # per m^2: keeps an active hard row at equality in the second QP
 _FIRST_PRICE_LIMIT = 10.0  # per metre, for weights of unit length
 _PRICE_GROWTH = 3.0  # the most that the highest price may grow in a round
-_SECOND_ORDER_WITHIN = 0.5  # m: further from the active rows, their curvature misleads
-_LEAST_PIVOT = 0.02
-_LEAST_RADIUS = 0.1  # m
+_FAR = 0.3  # m: after a longer convex step the tangents are drawn again
+_SHORT = 0.015  # m: a shorter slide is taken untried
+_LONGEST_SLIDE = 0.5  # m
+_ANOTHER_SLIDE = 0.2  # m: a longer slide is followed by another
+_MOST_SLIDES = 3
+_SHRINK = 0.3
+_DAMPING_DECAY = 0.1
 
 
 @dataclass(slots=True)
@@ -31,93 +34,84 @@ class NewtonStep:
     multipliers: Array  # of the shared rows, then of the vehicles' own
     prices: Array  # (entries,)
     move: Array  # (entries,): how they are expected to move
-    remaining: float  # the norm of the whole Newton move, before the trust radius cut it
+    remaining: float  # the norm of the whole Newton move, before any slide was cut short
     relaxed: bool  # the rows could not be met at bounded prices
-    caution: float = 0.0
 
 
-def newton_step(market: Market, before: Array, caution: float, radius: float) -> NewtonStep:
+def newton_step(market: Market, before: Array, radius: float) -> NewtonStep:
     """Solve the step. `before` holds the shared rows' last multipliers.
 
-    `caution` is the least share of the springs that the first QP keeps, and `radius` (m) bounds
-    what the second adds.
+    `radius` (m) bounds the slides: it is how far the vehicles' answers are trusted.
     """
-    reasonable = max(radius, _LEAST_RADIUS) + 2.0 * max(-market.rows.clearance.min(), 0.0)
-    while True:
-        step, w, kept = _convex_step(market, before, caution)
-        if caution >= 1.0 or not market.springs.any() or step.relaxed:
+    blocks, still = market.blocks(before), np.zeros(len(market.entries))
+    origin = [np.zeros(len(block.pull)) for block in blocks]
+    at = Point(origin, still, market.clearance, np.zeros(len(market.clearance)), market.paid)
+    limit = max(_FIRST_PRICE_LIMIT, _PRICE_GROWTH * largest(before))
+    model = Quadratic(market, blocks, at, market.rows)
+    best, relaxed = _bounded(market, model, limit)
+    if best is None:
+        return NewtonStep(market, at.multipliers, at.prices, still, 0.0, True)
+    bending = np.count_nonzero(market.bending)
+    if bending and largest(best.move * market.levers) > _FAR:
+        again = _around(market, blocks, model, best)
+        nearer, still_relaxed = _bounded(market, again, limit)
+        if nearer is not None:
+            model, best, relaxed = again, nearer, still_relaxed
+    remaining = _norm(best.move)
+    if not relaxed and np.count_nonzero(market.springs):
+        best, remaining = _slide(market, blocks, model, best, radius)
+    return NewtonStep(market, best.multipliers, best.prices, best.move, remaining, relaxed)
+
+
+def _bounded(market: Market, model: Quadratic, limit: float) -> tuple[Point | None, bool]:
+    """Return the convex QP's minimum, and whether the zones had to give way to bound the prices."""
+    found, hard = model.convex(market.compliance), market.rows.compliance == 0
+    if found is not None and largest(found.multipliers[: len(hard)] * hard) <= limit:
+        return found, False
+    soft = market.compliance + 1e-9
+    soft[: len(hard)][hard] = max(-model.rows.clearance[hard].min(initial=0.0), 0.01) / limit
+    return model.convex(soft), True
+
+
+def _slide(
+    market: Market, blocks: list[Block], model: Quadratic, best: Point, radius: float
+) -> tuple[Point, float]:
+    """Improve on a convex QP's minimum. Return the best point, and the whole Newton move's norm."""
+    damping, remaining = [0.0] * len(blocks), np.inf
+    for _ in range(_MOST_SLIDES):
+        target = model.second_order(best, damping)
+        if target is None:
             break
-        if np.abs(step.move * market.levers).max() <= reasonable:
+        remaining, length = _norm(target.move), largest((target.move - best.move) * market.levers)
+        if length <= _SHORT:
+            return target, remaining
+        slide, cost = min(length, radius, _LONGEST_SLIDE), _cost(market, blocks, best)
+        while True:
+            tried = _around(market, blocks, model, best.toward(target, slide / length))
+            found = tried.convex(market.compliance)
+            if found is not None and _cost(market, blocks, found) <= cost:
+                break
+            slide *= _SHRINK
+            if slide <= _SHORT:
+                return best.toward(target, slide / length), remaining
+        model, best, radius = tried, found, radius - slide
+        if radius < _SHORT or length < _ANOTHER_SLIDE:
             break
-        caution = min(max(5.0 * caution, 0.05), 1.0)
-    step.caution = caution
-    held = (step.multipliers[: len(market.rows)] > 0) & (market.rows.compliance == 0)
-    near = np.abs(market.rows.clearance[held]).max(initial=0.0) < _SECOND_ORDER_WITHIN
-    if near and not (step.relaxed or market.sparse) and market.springs.any():
-        _move_along_the_constraints(step, w, kept, radius)
-    return step
+        damping = [_DAMPING_DECAY * value for value in damping]
+    return best, remaining if np.isfinite(remaining) else _norm(best.move)
 
 
-def _convex_step(market: Market, before: Array, caution: float) -> tuple[NewtonStep, Array, Array]:
-    whiten, kept = market.without_springs(caution)
-    reach, pull = market.reach @ whiten.T, whiten @ market.pull
-    bounds, solver = market.clearance + reach @ pull, "osqp" if market.sparse else "daqp"
-    found = least_distance(-reach, bounds, market.compliance, solver)
-    shared = len(market.rows)
-    hard = np.flatnonzero(market.rows.compliance == 0)
-    limit = max(_FIRST_PRICE_LIMIT, _PRICE_GROWTH * before.max())
-    relaxed = found is None or bool(found[1][hard].max(initial=0.0) > limit)
-    if relaxed:
-        # Let the zones give way, so far that prices rise to about the limit and no further.
-        soft = market.compliance + 1e-9
-        soft[hard] = max(-market.rows.clearance.min(), 0.01) / limit
-        found = least_distance(-reach, bounds, soft, solver)
-    if found is None:
-        still = np.zeros(len(market.entries))
-        return NewtonStep(market, np.zeros(len(bounds)), market.paid, still, 0.0, True), pull, still
-    w, multipliers = (pull + found[0]) @ whiten, found[1]
-    move = market.give @ w
-    prices = kept * move - multipliers[:shared] @ market.gradient
-    size = float(np.sqrt(move @ move))
-    return NewtonStep(market, multipliers, prices, move, size, relaxed), w, kept
+def _around(market: Market, blocks: list[Block], model: Quadratic, point: Point) -> Quadratic:
+    rows = model.rows.moved(market.gather(point.move - model.at.move))
+    return Quadratic(market, blocks, point, rows)
 
 
-def _move_along_the_constraints(step: NewtonStep, w: Array, kept: Array, radius: float) -> None:
-    market, multipliers = step.market, step.multipliers
-    give, shared, active = market.give, len(market.rows), multipliers > 0
-    bend = market.bend(multipliers)
-    # Hard rows that hold with equality are kept so by a stiff spring, soft ones by their own.
-    stiffness = 1.0 / (market.compliance[active] + 1.0 / _HOLDING_STIFFNESS)
-    held = market.reach[active]
-    hessian = give.T @ bend @ give + held.T @ (stiffness[:, None] * held)
-    hessian.flat[:: len(hessian) + 1] += 1.0
-    sprung = give.T @ (market.springs[:, None] * give)
-    share = 0.0
-    while True:
-        factor, failed = dpotrf(hessian - (1.0 - share) * sprung, lower=1)
-        if not failed and factor.diagonal().min() ** 2 > _LEAST_PIVOT:
-            break
-        if share > 10.0:
-            return
-        share = max(2.5 * share, 0.003)
-    whiten = dtrtri(factor, lower=1, overwrite_c=1)[0]
-    unbalanced = bend @ step.move - kept * step.move
-    pull = -whiten @ (unbalanced @ give)
-    free = ~active
-    reach = market.reach[free] @ whiten.T
-    bounds = market.clearance[free] + market.reach[free] @ w + reach @ pull
-    added = np.zeros(len(multipliers))
-    if len(bounds) and bounds.min() < 0:
-        found = least_distance(-reach, bounds, market.compliance[free])
-        if found is None:
-            return
-        pull, added[free] = pull + found[0], found[1]
-    further = pull @ whiten
-    added[active] = -stiffness * (held @ further)
-    move = give @ further
-    step.remaining = float(np.linalg.norm(step.move + move))
-    taken = min(1.0, radius / max(np.abs(move * market.levers).max(), 1e-12))
-    repriced = unbalanced + bend @ move + share * market.springs * move
-    step.prices += taken * (repriced - added[:shared] @ market.gradient)
-    step.move += taken * move
-    step.multipliers = np.maximum(multipliers + taken * added, 0.0)
+def _cost(market: Market, blocks: list[Block], point: Point) -> float:
+    """Return the rise of the summed costs, with those of the soft rows."""
+    sprung = sum((0.5 * w - block.pull).dot(w) for w, block in zip(point.w, blocks, strict=True))
+    soft = (market.compliance * point.multipliers).dot(point.multipliers)
+    return float(sprung + 0.5 * (soft - (market.springs * point.move).dot(point.move)))
+
+
+def _norm(values: Array) -> float:
+    return float(values.dot(values)) ** 0.5

@@ -1,74 +1,84 @@
 """The price method: vehicles answer prices, and a Newton step on the prices clears the zones."""
 
 from collections.abc import Iterable, Mapping
+from math import sqrt
 
 import numpy as np
 
-from v2x_sim.game.board import Game
+from v2x_sim.game.board import LEAST_DEVIATION, Game
 from v2x_sim.game.market import Market
 from v2x_sim.game.newton import NewtonStep, newton_step
 from v2x_sim.game.rows import Rows
 from v2x_sim.game.rules import Player, Rules, Verdict
-from v2x_sim.model.arrays import HEADING, NO_INDICES, NO_VALUES, Array, Mask, X, Y
+from v2x_sim.game.zones import NEAR
+from v2x_sim.model.arrays import NO_INDICES, NO_VALUES, Array, Indices, Mask, X, Y, largest
 from v2x_sim.model.neighbours import connected_groups
 from v2x_sim.vehicle_qp.terms import Answer, Terms, levers
 
-_FIRST_SPRING, _STIFFEST_SPRING = 0.5, 8.0  # per m^2: hold a lane changer where it is expected
-_SURPRISE = 0.3  # m: a vehicle that ends further from where it was expected gets stiffer springs
-_FIRST_RADIUS, _LARGEST_RADIUS = 0.3, 0.5  # m
-_TURNED_BACK = 0.6  # a step that undoes this share of the last one calls for caution
-_OVERSHOT = 0.1  # m inside a zone, which also calls for caution
+_SPRING = 0.3  # per m^2 and per unit of the highest price: holds a lane changer where expected
+_TOKEN_PRICE = 1e-12  # puts a spring on an entry that would have no price
+_LEAST_SPRING = 0.5  # per m^2
+_FIRST_RADIUS, _LEAST_RADIUS, _LARGEST_RADIUS = 0.8, 0.02, 1.5  # m
+_SURPRISE = 0.3  # of its move: a vehicle that misses its place by more is trusted less far
+_TURNED_BACK = 0.6  # as is one whose step undoes this share of the last
+_FIRST_PRECISION = 0.3  # m
+_PRECISION = 0.15  # of the largest move
+_SLACK_PRICES = 0.02  # of the step allowed: the mean clearance, by price, of a converged game
 _HOPELESS_PRICE = 1e4
 _HOPELESS_ROUNDS = 12  # in which no bounded prices could clear the zones
 
 
 class PriceGame(Game):
-    """Reaches the variational equilibrium. Only vehicles whose terms changed are asked again."""
+    """Reaches the variational equilibrium. Only vehicles whose terms changed are asked again.
+
+    `prices`, `paid` and `expected` have shape (players, 4, steps + 1).
+    """
 
     def __init__(self, players: Iterable[Player], rules: Rules, wants_drift: bool = False) -> None:
         super().__init__(players, rules)
-        self._wants_drift = wants_drift
-        shape = (len(self.players), 4, rules.steps + 1)
+        self._wants_drift, count = wants_drift, len(self.players)
+        shape = (count, 4, rules.steps + 1)
         self.prices = np.zeros(shape)  # what each player pays per unit of each entry, next round
         self._movable = np.zeros(shape, dtype=bool)
         for i in self.deciding:
-            player = self.players[i]
-            self._movable[i, :, 1:] = True
-            self._movable[i, [X, Y], 1] = False
-            self._movable[i, [Y, HEADING]] &= player.vehicle.changes_lane
+            player, movable = self.players[i], self._movable[i]
+            movable[:: 1 if player.vehicle.changes_lane else 2, 1:] = True
+            movable[X : Y + 1, 1] = False
             if player.prices is not None:
-                self.prices[i] = player.prices * self._movable[i]
+                self.prices[i] = player.prices * movable
         self.paid = self.prices.copy()  # the prices that the present strategies answer
         self.expected = self.states.transpose(0, 2, 1).copy()
-        self._springs = np.zeros(len(self.players))
-        self._levers = levers(np.arange(4 * shape[2]), rules.steps).reshape(shape[1:])
-        self._stiffness = np.full(len(self.players), _FIRST_SPRING)
-        self._radius = np.full(len(self.players), _FIRST_RADIUS)
-        self._caution = np.zeros(len(self.players))
-        self._last_move = np.zeros(shape)
+        self._levers = levers(rules.steps)
+        self._spring = [_LEAST_SPRING * player.vehicle.changes_lane for player in self.players]
+        self._springs, self._last_move = np.zeros((2, *shape))
+        self._radius = np.full(count, _FIRST_RADIUS)
         self.answers: dict[int, Answer] = {}
         self.steps: list[NewtonStep] = []
         self._keys, self._multipliers = NO_INDICES, NO_VALUES
-        self._watched = self._near(self.linearise()[0])
-        self._wanted = self._watched.copy()
-        self._to_ask = set(self.deciding)
-        self._precision, self._relaxed_rounds = np.full(len(self.players), 0.1), 0
+        self._wanted = self._to_watch([self.near_entries(self.states)])
+        self._watched = self._wanted.copy()
+        self._to_ask, self._relaxed_rounds = set(self.deciding), 0
+        enough = 0.5 * rules.step_tolerance * LEAST_DEVIATION
+        crowded = [np.count_nonzero(wanted) for wanted in self._wanted]
+        self._precision = [_FIRST_PRECISION if c and not self.warm else enough for c in crowded]
 
     def terms(self) -> dict[str, Terms]:
         """Return the next questions, by player."""
         return {self.names[i]: self.terms_of(i) for i in sorted(self._to_ask)}
 
     def terms_of(self, index: int, again: bool = False) -> Terms:
-        """Return one player's next question, or `again` the one that it last answered."""
-        watched = np.flatnonzero((self._watched if again else self._wanted)[index])
+        """Return one player's next question, or `again` the one that its strategy answers."""
+        watched = (self._watched if again else self._wanted)[index].ravel().nonzero()[0]
+        prices = (self.paid if again else self.prices)[index].take(watched)
+        spring = self._springs[index, X].max() if again else self._spring[index]
         return Terms(
             self.players[index].start,
-            self.controls[index],
+            self.controls[index].copy(),
             watched,
-            (self.paid if again else self.prices)[index].take(watched),
-            self.expected[index].take(watched),
-            self._spring(index),
-            float(self._precision[index]),
+            prices,
+            (self.states[index].T if again else self.expected[index]).take(watched),
+            float(spring) if np.count_nonzero(prices) else 0.0,
+            self._precision[index],
             self._wants_drift,
         )
 
@@ -76,25 +86,31 @@ class PriceGame(Game):
         """Take the answers, find the next prices, and judge the step that these would cause."""
         for name, answer in answers.items():
             i = self.index[name]
-            self._watched[i], self._springs[i] = self._wanted[i], self._spring(i)
+            self._watched[i] = self._wanted[i]
             self.take(i, answer)
-            miss = (self.states[i].T - self.expected[i]) * self._watched[i]
-            self.paid[i] = self.prices[i] + self._springs[i] * self._levers**2 * miss
-            if self._springs[i] and np.abs(miss).max() > _SURPRISE:
-                self._stiffness[i] = min(1.5 * self._stiffness[i], _STIFFEST_SPRING)
+            self.paid[i] = prices = self.prices[i] * self._wanted[i]
+            if self._spring[i]:
+                sprung = (prices != 0) * self._levers.reshape(4, -1)
+                miss = (self.states[i].T - self.expected[i]) * sprung
+                self._springs[i] = self._spring[i] * sprung * sprung
+                self.paid[i] += self._spring[i] * sprung * miss
+                self._trust(i, largest(miss))
         step, worst, settled = self.reprice()
-        highest = float(self._multipliers.max(initial=0.0))
+        highest = largest(self._multipliers) if len(self._keys) else 0.0
         verdict = self.judge(step, worst, highest, settled)
         self._relaxed_rounds += any(step.relaxed for step in self.steps)
         hopeless = highest > _HOPELESS_PRICE or self._relaxed_rounds >= _HOPELESS_ROUNDS
+        self._to_ask |= self.beyond_limits
         if not verdict.stop and (hopeless or not self._to_ask):
             self.fail("no strategies were found that meet every constraint", worst)
         return verdict
 
-    def _spring(self, index: int) -> float:
-        if not (self.prices[index].any() or self.paid[index].any()):
-            return 0.0
-        return float(self._stiffness[index]) if self.players[index].vehicle.changes_lane else 0.0
+    def _trust(self, index: int, miss: float) -> None:
+        moved = largest(self._last_move[index])
+        if miss > _SURPRISE * moved and miss > _LEAST_RADIUS:
+            self._radius[index] = max(0.5 * min(self._radius[index], moved), _LEAST_RADIUS)
+        elif moved > 0.4 * self._radius[index]:
+            self._radius[index] = min(1.5 * self._radius[index], _LARGEST_RADIUS)
 
     def take(self, index: int, answer: Answer) -> None:
         """Record one player's answer."""
@@ -106,106 +122,129 @@ class PriceGame(Game):
         """Reopen the game after these players' starts or weights were changed."""
         self._to_ask.update(indices)
         self.verdict.converged = False
+        self._last_move[:] = 0.0
+        self._radius[:] = _FIRST_RADIUS
 
     def reprice(self) -> tuple[float, Array, bool]:
         """Set the next prices. Return the relative step, each zone's worst h, and whether every
         price rests on a constraint that holds with equality."""
         rows, worst = self.linearise(self._keys)
-        known = (self._watched | ~self._movable).take(rows.entries).all(axis=1)
-        usable = rows if known.all() else rows.select(known)
-        before = np.zeros(len(usable))
-        if len(self._keys) and len(usable):
-            place = np.minimum(np.searchsorted(self._keys, usable.key), len(self._keys) - 1)
-            before = np.where(self._keys[place] == usable.key, self._multipliers[place], 0.0)
-        self.prices = np.zeros_like(self.paid)
+        near, blind = [rows.entries], []
+        unknown = (self._movable > self._watched).take(rows.entries)
+        if np.count_nonzero(unknown):
+            unknown = unknown.sum(axis=1) > 0
+            blind = rows.players[unknown & (rows.clearance < 0)].ravel().tolist()
+            rows = rows.select(~unknown)
+        before = np.zeros(len(rows))
+        if len(self._keys):
+            place = self._keys.searchsorted(rows.key)
+            known = self._keys.take(place, mode="clip") == rows.key
+            before = self._multipliers.take(place, mode="clip") * known
+        self.prices = np.zeros(self.paid.shape)
         self.expected = self.states.transpose(0, 2, 1).copy()
         self.steps, self._to_ask = [], set()
-        largest, settled = 0.0, True
-        links = set(map(tuple, usable.players.tolist()))
-        for group in connected_groups(links, self.deciding):  # type: ignore[arg-type]
-            step, balanced = self._reprice_group(group, usable, before)
-            largest, settled = max(largest, step), settled and balanced
-        keys = np.concatenate([NO_INDICES, *(step.market.rows.key for step in self.steps)])
-        multipliers = np.concatenate(
-            [NO_VALUES, *(step.multipliers[: len(step.market.rows)] for step in self.steps)]
-        )
-        order = np.argsort(keys)
+        size, settled = 0.0, not blind
+        error = (self.states - self.references).reshape(len(self.players), -1)
+        squares = np.vecdot(error, error).tolist()
+        for group, mine in self._groups(rows):
+            deviation = max(sqrt(sum(squares[i] for i in group)), LEAST_DEVIATION)
+            whole = len(mine) == len(rows)
+            ours = (
+                (rows, before)
+                if whole
+                else (rows.select(mine), before[mine])
+                if len(mine)
+                else None
+            )
+            step, balanced = self._reprice_group(group, ours, deviation)
+            size, settled = max(size, step), settled and balanced
+        keys = np.concatenate([NO_INDICES, *(s.market.rows.key for s in self.steps)])
+        shared = (s.multipliers[: len(s.market.rows)] for s in self.steps)
+        multipliers = np.concatenate([NO_VALUES, *shared])
+        order = keys.argsort()
         order = order[multipliers[order] > 0]
         self._keys, self._multipliers = keys[order], multipliers[order]
-        self._wanted = self._near(rows)
-        blind = rows.players[~known & (rows.clearance < 0)].ravel().tolist()
+        if any(largest(step.move) > NEAR / 2 for step in self.steps):
+            near.append(self.near_entries(self.expected.transpose(0, 2, 1)))
+        self._wanted = self._to_watch(near)
         clashing = self.zones.pairs[worst > self.rules.violation_tolerance].ravel().tolist()
-        for i in {*blind, *clashing}:
-            if self.players[i].fixed is None:
-                self._to_ask.add(i)
-        return largest, worst, settled and not blind
+        unheard = (self._wanted > self._watched).nonzero()[0].tolist()
+        self._to_ask.update(
+            i for i in {*blind, *clashing, *unheard} if self.players[i].fixed is None
+        )
+        return size, worst, settled
 
-    def _reprice_group(self, group: list[int], rows: Rows, before: Array) -> tuple[float, bool]:
-        member = np.zeros(len(self.players), dtype=bool)
-        member[group] = True
-        mine = member[rows.players].any(axis=1)
-        paying, deviation = bool(self.paid[group].any()), self.deviation(group)
-        move, balanced = 0.0, not paying
-        if mine.any() and (paying or rows.clearance[mine].min() < -1e-9):
-            if not mine.all():
-                rows, before = rows.select(mine), before[mine]
+    def _groups(self, rows: Rows) -> list[tuple[list[int], Indices]]:
+        """Return each set of linked deciding players, and the numbers of its rows."""
+        owners, others = rows.players.T.tolist()
+        groups = connected_groups(set(zip(owners, others, strict=True)), self.deciding)
+        label = {i: place for place, group in enumerate(groups) for i in group}
+        numbers: list[list[int]] = [[] for _ in groups]
+        for number, (i, j) in enumerate(zip(owners, others, strict=True)):
+            numbers[label[i] if i in label else label[j]].append(number)
+        return [(g, np.array(n, dtype=np.intp)) for g, n in zip(groups, numbers, strict=True)]
+
+    def _reprice_group(
+        self, group: list[int], ours: tuple[Rows, Array] | None, deviation: float
+    ) -> tuple[float, bool]:
+        paying = [i for i in group if np.count_nonzero(self.paid[i])]
+        remaining, longest, balanced = 0.0, 0.0, not paying
+        allowed = self.rules.step_tolerance * deviation
+        if ours is not None and (paying or np.count_nonzero(ours[0].clearance < -1e-9)):
+            rows, before = ours
             step = self._newton(group, rows, before)
-            self.steps.append(step)
-            entries, multipliers = step.market.entries, step.multipliers[: len(rows)]
-            self.prices.flat[entries] = step.prices
-            self.expected.flat[entries] += step.move
-            self._last_move[group] = 0.0
-            self._last_move.flat[entries] = step.move * step.market.levers
-            move = step.remaining
-            # Prices on slack rows, or too low on violated ones, leave the cost wrong to first order.
-            weight = np.maximum(before, multipliers)
-            off = np.abs(rows.clearance + rows.compliance * multipliers) @ weight
-            allowed = min(
-                self.rules.violation_tolerance, 0.02 * self.rules.step_tolerance * deviation
-            )
-            soft = rows.compliance.any()
-            balanced = not step.relaxed and (soft or off <= allowed * weight.sum())
-            balanced = balanced and (not paying or bool(multipliers.any()))
-        enough = 0.5 * self.rules.step_tolerance * deviation
-        size = max(move, *(self.answers[i].step for i in group)) / deviation
-        self._precision[group] = max(enough, 0.3 * min(move, 1.0))
-        if size > self.rules.step_tolerance or not balanced:
-            self._to_ask.update(
-                i
-                for i in group
-                if self.answers[i].step > enough or self.prices[i].any() or self.paid[i].any()
-            )
-        return size, balanced
+            if step is not None:
+                multipliers, remaining = step.multipliers[: len(rows)], step.remaining
+                longest = largest(step.move)
+                # Prices on slack rows, or too low on broken ones, put the cost out to first order.
+                weight = np.maximum(before, multipliers) * (rows.compliance == 0)
+                slack = min(self.rules.violation_tolerance, _SLACK_PRICES * allowed)
+                balanced = not step.relaxed and (np.abs(rows.clearance) - slack).dot(weight) <= 0
+        size = max(remaining, *(self.answers[i].step for i in group)) / deviation
+        for i in group:
+            self._precision[i] = max(0.5 * allowed, _PRECISION * min(longest, 1.0))
+            if size > self.rules.step_tolerance or not balanced:
+                unfinished = self.answers[i].step > 0.5 * allowed
+                if unfinished or i in paying or np.count_nonzero(self.prices[i]):
+                    self._to_ask.add(i)
+        return size, bool(balanced)
 
-    def _newton(self, group: list[int], rows: Rows, before: Array) -> NewtonStep:
-        size = self._watched[0].size
-        entries = np.concatenate([i * size + np.flatnonzero(self._watched[i]) for i in group])
-        slots = np.searchsorted(entries, rows.entries)
-        slots[~self._movable.take(rows.entries)] = len(entries)
-        lever = self._levers.take(entries % size)
-        springs = self._springs[entries // size] * lever**2
-        answers = [self.answers[i] for i in group]
-        market = Market(answers, entries, self.paid.take(entries), springs, lever, rows, slots)
-        caution, radius = self._caution[group].max(), self._radius[group].min()
-        step = newton_step(market, before, caution, radius)
-        caution = step.caution
-        last = self._last_move.take(entries)
-        back = -(last @ (step.move * lever)) / max(last @ last, 1e-30)
-        if back > _TURNED_BACK or (
-            self.verdict.round > 1
-            and rows.clearance[rows.compliance == 0].min(initial=0) < -_OVERSHOT
-        ):
-            self._caution[group] = min(max(4.0 * caution, 0.005), 4.0)
-            self._radius[group] = 0.4 * radius
-        else:
-            self._caution[group] = 0.3 * caution
-            self._radius[group] = min(1.5 * radius, _LARGEST_RADIUS)
+    def _newton(self, group: list[int], rows: Rows, before: Array) -> NewtonStep | None:
+        size = len(self._levers)
+        entries = np.concatenate([i * size + self._watched[i].ravel().nonzero()[0] for i in group])
+        if not any(self.answers[i].give.size for i in group):
+            return None
+        slots = np.where(
+            self._movable.take(rows.entries), entries.searchsorted(rows.entries), len(entries)
+        )
+        answers, lever = [self.answers[i] for i in group], self._levers[entries % size]
+        paid, springs = self.paid.take(entries), self._springs.take(entries)
+        market = Market(answers, entries, paid, springs, lever, rows, slots)
+        radius = min((self._radius[i] for i in group if self._spring[i]), default=0.0)
+        step = newton_step(market, before, radius)
+        self.steps.append(step)
+        highest = largest(step.multipliers[: len(rows)])
+        move, last = step.move * lever, self._last_move.take(entries)
+        back = -last.dot(move) > _TURNED_BACK * last.dot(last)
+        for i in group:
+            self._last_move[i] = 0.0
+            if self._spring[i]:
+                self._spring[i] = max(_SPRING * highest, _LEAST_SPRING)
+                if back:
+                    self._radius[i] = max(0.5 * min(self._radius[i], largest(move)), _LEAST_RADIUS)
+        self._last_move.put(entries, move)
+        self.prices.put(entries, step.prices)
+        self.expected.ravel()[entries] += step.move
+        for i in group:
+            if self._spring[i] and np.count_nonzero(self.prices[i]):
+                self.prices[i] += _TOKEN_PRICE * self._watched[i]
         return step
 
-    def _near(self, rows: Rows) -> Mask:
+    def _to_watch(self, entries: list[Indices]) -> Mask:
         """Mark the entries of near rows, a step to either side, and all that carry a price."""
-        near = np.zeros(self.prices.shape, dtype=bool)
-        near.flat[rows.entries] = True
-        near[:, :, 1:] |= near[:, :, :-1]
-        near[:, :, :-1] |= near[:, :, 1:]
-        return (near | (self.prices != 0)) & self._movable
+        near = np.zeros(self.prices.size + 2, dtype=bool)
+        for some in entries:
+            near[1:].put(some, True)
+        # A last step's neighbour is the next column's step 0, which cannot move.
+        wide = (near[:-2] | near[1:-1] | near[2:]).reshape(self.prices.shape)
+        return (wide | (self.prices != 0)) & self._movable

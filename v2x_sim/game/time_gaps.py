@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from v2x_sim.game.rows import Rows
+from v2x_sim.game.rows import AXES, SHAPE_COLUMNS, Rows
 from v2x_sim.game.rules import Player, Rules
 from v2x_sim.game.zones import NEAR
 from v2x_sim.model.arrays import SPEED, Array, Indices, X, Y
@@ -71,6 +71,8 @@ class TimeGaps:
         players = self.pairs[pair]
         gradient = np.zeros((len(key), 5))
         gradient[:, 0], gradient[:, 1], gradient[:, 2] = 1.0, -1.0, -gap[pair]
+        linear = np.zeros((len(key), SHAPE_COLUMNS))
+        linear[:, AXES] = 1.0
         return Rows(
             key=key + _FIRST_KEY,
             players=players,
@@ -78,5 +80,5 @@ class TimeGaps:
             gradient=gradient,
             clearance=clearance.take(key),
             compliance=1.0 / self._stiffness.take(key),
-            shape=np.zeros((len(key), 8)),
+            shape=linear,
         )

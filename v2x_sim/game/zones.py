@@ -4,21 +4,27 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from v2x_sim.game import rows as row
 from v2x_sim.game.rows import Rows
 from v2x_sim.game.rules import Player, Rules
-from v2x_sim.model.arrays import HEADING, Array, Indices, Mask, X, Y
-from v2x_sim.model.dynamics import coast
-from v2x_sim.model.safety_zone import in_frame, semi_axes, sixth_powers
+from v2x_sim.model.arrays import HEADING, SPEED, Array, Indices, Mask, Plane, X, Y
+from v2x_sim.model.safety_zone import semi_axes
 
 NEAR = 0.6  # m: a row with less clearance is linearised
 _IN_LINE = 0.6  # of the zone's half width: closer than this, only the order along the road helps
+_DEEP = 0.9**6  # a 6-norm's sixth power below which its gradient is not trusted in line
 _UNAVOIDABLE_STEPS = 3
 _RECOVERY = 1.0  # m/s^2 at which room that was lacking at the start must be regained
-_COLUMNS = np.array([X, Y, X, Y, HEADING])  # of the other, the other, and the owner three times
+_COLUMNS = np.array([X, Y, X, Y, HEADING])
+_WHOSE = np.array([1, 1, 0, 0, 0])  # the other's twice, then the owner's
+_BOTH = np.ones(2)
 
 
 class Zones:
-    """Evaluates h on trajectories of shape (players, steps + 1, 4), and linearises the 6-norm."""
+    """Evaluates h on trajectories of shape (players, steps + 1, 4), and linearises the 6-norm.
+
+    A row's key is pair * (steps + 1) + step.
+    """
 
     def __init__(
         self, players: Sequence[Player], pairs: Sequence[tuple[int, int]], rules: Rules
@@ -34,14 +40,21 @@ class Zones:
                 ordered.append((j, i))
                 axes.append(theirs)
         self.pairs: Indices = np.array(ordered, dtype=np.intp).reshape(-1, 2)
-        self._axes = np.array(axes).reshape(-1, 2)
-        self._margin = np.zeros((2, len(ordered), rules.steps + 1))
-        for row, (i, j) in enumerate(ordered):
+        self._owner, self._other = self.pairs.T.copy()
+        self._entries = (self.pairs[:, _WHOSE] * 4 + _COLUMNS) * (rules.steps + 1)
+        self._shape = np.zeros((len(ordered), rules.steps + 1, row.SHAPE_COLUMNS))
+        self._shape[..., row.AXES] = np.array(axes).reshape(-1, 1, 2)
+        self._shape[..., row.CURVED] = 1.0
+        margin = self._shape[..., row.MARGIN]
+        for pair, (i, j) in enumerate(ordered):
             for player in (players[i], players[j]):
                 if player.margin is not None:
-                    self._margin[:, row] += player.margin.T
+                    margin[pair] += player.margin
             if players[i].vehicle.kind == players[j].vehicle.kind == "hv":
-                self._margin[0, row] += rules.human_gap
+                margin[pair, :, 0] += rules.human_gap
+        self._margin, self._axes = margin.copy(), self._shape[..., row.AXES].copy()
+        self._near = (1.0 + NEAR / self._axes[..., 0]) ** 6
+        self._near[:, 0] = -1.0
         self._exact = np.array([players[i].exact and players[j].exact for i, j in ordered], bool)
         self.forgive_the_start()
 
@@ -51,93 +64,81 @@ class Zones:
         No control can undo the first steps. Between exactly known vehicles nothing is forgiven
         in the stopping criterion.
         """
-        early = min(_UNAVOIDABLE_STEPS, self._rules.steps)
-        coasting = np.array(
-            [
-                coast(p.vehicle, p.start, early) if p.fixed is None else p.fixed[: early + 1]
-                for p in self._players
-            ]
-        )
-        _, _, p, q = self._scaled(coasting)
-        lacking = np.maximum(1.0 - sixth_powers(p, q).min(axis=1, initial=1.0) ** (1 / 6), 0.0)
-        lacking[self._exact] = np.minimum(lacking, self._rules.violation_tolerance / 6)[self._exact]
-        late = np.maximum(np.arange(self._rules.steps + 1) - 1, 0) * self._players[0].vehicle.dt
-        regained = 0.5 * _RECOVERY * late**2 / self._axes[:, :1]
-        self._required = 1.0 - np.maximum(lacking[:, None] - regained, 0.0)
-        self._judged = np.where(self._exact[:, None], 1.0, self._required**6)
+        early, dt = min(_UNAVOIDABLE_STEPS, self._rules.steps) + 1, self._players[0].vehicle.dt
+        coasting = np.array([player.start for player in self._players])[:, None].repeat(early, 1)
+        travelled = coasting[..., SPEED] * (dt * np.arange(early))
+        coasting[..., X] += travelled * np.cos(coasting[..., HEADING])
+        coasting[..., Y] += travelled * np.sin(coasting[..., HEADING])
+        for i, player in enumerate(self._players):
+            if player.fixed is not None:
+                coasting[i] = player.fixed[:early]
+        power = self._scaled(coasting)[3]
+        self._judged: Array | float = 1.0
+        self._shape[..., row.REQUIRED] = 1.0
+        if np.count_nonzero(power < 1.0):
+            lacking = np.maximum(1.0 - power.min(axis=1) ** (1 / 6), 0.0)
+            unnoticed = np.minimum(lacking, self._rules.violation_tolerance / 6)
+            lacking = np.where(self._exact, unnoticed, lacking)
+            late = np.maximum(np.arange(self._rules.steps + 1) - 1, 0) * dt
+            regained = 0.5 * _RECOVERY * late**2 / self._axes[..., 0]
+            required = 1.0 - np.maximum(lacking[:, None] - regained, 0.0)
+            self._shape[..., row.REQUIRED] = required
+            self._judged = np.where(self._exact[:, None], 1.0, required**6)
 
-    def _scaled(self, states: Array) -> tuple[Array, Array, Array, Array]:
-        ahead, left = in_frame(states[self.pairs[:, 0]], states[self.pairs[:, 1]])
-        margin = self._margin[:, :, : states.shape[1]]
-        p = np.maximum(np.abs(ahead) - margin[0], 0.0) / self._axes[:, :1]
-        q = np.maximum(np.abs(left) - margin[1], 0.0) / self._axes[:, 1:]
-        return ahead, left, p, q
+    def _scaled(self, states: Array) -> tuple[Plane, Array, Array, Array]:
+        """Return the offsets, how far ahead each other is, (p, q), and p^6 + q^6."""
+        steps = states.shape[1]
+        place = np.ascontiguousarray(states).view(np.complex128)[..., 0]
+        offset = place.take(self._other, axis=0) - place.take(self._owner, axis=0)
+        local = offset * np.exp(-1j * states[..., HEADING]).take(self._owner, axis=0)
+        apart = np.abs(local.view(np.float64).reshape(-1, steps, 2)) - self._margin[:, :steps]
+        scaled = np.maximum(apart, 0.0) / self._axes[:, :steps]
+        square = scaled * scaled
+        power = (square * square * square).reshape(-1, 2).dot(_BOTH).reshape(-1, steps)
+        return offset, local.real, scaled, power
+
+    def near_entries(self, states: Array) -> Indices:
+        """Return the entries of the rows that are near, without linearising them."""
+        pair, step = (self._scaled(states)[3] < self._near).nonzero()
+        return self._entries.take(pair, axis=0) + step[:, None]
 
     def linearise(self, states: Array, priced: Indices) -> tuple[Rows, Array]:
         """Return the near rows and those with `priced` keys, and each pair's worst h."""
-        ahead, left, p, q = self._scaled(states)
-        side = np.where(ahead < 0, -1.0, 1.0)
-        in_line = q < _IN_LINE
-        power = sixth_powers(p, q)
-        _hold_the_order(side, in_line, p)
-        passed = side * ahead < 0
-        power[passed] = 0.0
+        offset, ahead, scaled, power = self._scaled(states)
+        behind, in_line = ahead < 0, scaled[..., 1] < _IN_LINE
+        crossing = in_line[:, 1:] & in_line[:, :-1] & (behind[:, 1:] != behind[:, :-1])
+        if np.count_nonzero(crossing):
+            _hold_the_order(behind, in_line, scaled[..., 0], crossing)
+            power[behind != (ahead < 0)] = 0.0
         worst = (self._judged - power)[:, 1:].max(axis=1)
-        near = power < (1.0 + NEAR / self._axes[:, :1]) ** 6
-        near.flat[priced[priced < near.size]] = True
-        near[:, 0] = False
-        key = np.flatnonzero(near)
+        near = power < self._near
+        near.put(priced[priced < near.size], True)
+        key = near.ravel().nonzero()[0]
         pair, step = np.divmod(key, near.shape[1])
-        ahead, left, p, q, side = (value.take(key) for value in (ahead, left, p, q, side))
-        (long, wide), players = self._axes[pair].T, self.pairs[pair]
-        norm = np.maximum(power.take(key), 1e-30) ** (1 / 6)
+        entries, offset = self._entries.take(pair, axis=0) + step[:, None], offset.take(key)
+        shape = self._shape.reshape(-1, row.SHAPE_COLUMNS).take(key, axis=0)
+        shape[:, row.OFFSET] = offset.view(np.float64).reshape(-1, 2)
+        shape[:, row.TURN] = states[self._owner[pair], step, HEADING]
+        clearance, gradient = row.evaluate(shape)
         # Deep inside, the norm's gradient may point across, where there is no room: go along.
-        along = in_line.take(key) & (norm < 0.9)
-        p, q = (
-            np.where(along, side, side * p / norm),
-            np.where(along, 0.0, np.sign(left) * q / norm),
-        )
-        norm = np.where(along, (side * ahead - self._margin[0].take(key)) / long, norm)
-        by_ahead, by_left = p**5, q**5 * long / wide
-        heading = states[players[:, 0], step, HEADING]
-        cos, sin = np.cos(heading), np.sin(heading)
-        by_x, by_y = by_ahead * cos - by_left * sin, by_ahead * sin + by_left * cos
-        bend = np.where(along, 0.0, 5.0 * long * (p * q) ** 4 / np.maximum(norm, 0.5))
-        rows = Rows(
-            key=key,
-            players=players,
-            entries=(players[:, [1, 1, 0, 0, 0]] * 4 + _COLUMNS) * near.shape[1] + step[:, None],
-            gradient=np.array([by_x, by_y, -by_x, -by_y, by_ahead * left - by_left * ahead]).T,
-            clearance=long * (norm - self._required.take(key)),
-            compliance=np.zeros(len(key)),
-            shape=np.array([bend, q / long, -p / wide, cos, sin, ahead, left, ~along]).T,
-        )
-        return rows, worst
+        along = (in_line & (power < _DEEP)).take(key).nonzero()[0]
+        if len(along):
+            side, deep = 1.0 - 2.0 * behind.take(key[along]), shape[along]
+            needed = deep[:, row.MARGIN.start] + deep[:, row.AXES.start] * deep[:, row.REQUIRED]
+            clearance[along] = side * ahead.take(key[along]) - needed
+            gradient[along] = row.spread(side * np.exp(1j * deep[:, row.TURN]), offset[along])
+            shape[along, row.CURVED] = 0.0
+        players = self.pairs.take(pair, axis=0)
+        return Rows(key, players, entries, gradient, clearance, np.zeros(len(key)), shape), worst
 
 
-def curvature(shape: Array, gradient: Array) -> Array:
-    """Return each row's Hessian by its five entries, shape (rows, 5, 5)."""
-    bend, by_ahead, by_left, cos, sin, ahead, left, curved = shape.T
-    x, y = by_ahead * cos - by_left * sin, by_ahead * sin + by_left * cos
-    tangent = np.array([x, y, -x, -y, by_ahead * left - by_left * ahead]).T
-    result = bend[:, None, None] * tangent[:, :, None] * tangent[:, None, :]
-    # The rest comes from the turning of the owner's frame.
-    by_x, by_y = gradient[:, 0] * curved, gradient[:, 1] * curved
-    turning = np.array([-by_y, by_x, by_y, -by_x]).T
-    result[:, 4, :4] += turning
-    result[:, :4, 4] += turning
-    result[:, 4, 4] -= by_x * (ahead * cos - left * sin) + by_y * (ahead * sin + left * cos)
-    return result
-
-
-def _hold_the_order(side: Array, in_line: Mask, p: Array) -> None:
+def _hold_the_order(behind: Mask, in_line: Mask, p: Array, crossing: Mask) -> None:
     """Where trajectories pass through each other, keep one order for as long as they are in line.
 
     It is the order in which they came into line, unless they were already abreast then.
     """
-    crossing = in_line[:, 1:] & in_line[:, :-1] & (side[:, 1:] != side[:, :-1])
     for pair in np.flatnonzero(crossing.any(axis=1)):
         edges = np.flatnonzero(np.diff(in_line[pair], prepend=False, append=False))
         for first, end in edges.reshape(-1, 2):
             entered_apart = first == 0 or p[pair, first] > 0.5
-            side[pair, first:end] = side[pair, first if entered_apart else end - 1]
+            behind[pair, first:end] = behind[pair, first if entered_apart else end - 1]

@@ -24,13 +24,17 @@ def integrator(steps: int, dt: float) -> Array:
 def roll_out(vehicle: Vehicle, start: Array, controls: Array) -> Array:
     """Return the states, shape (steps + 1, 4), that controls of shape (steps, 2) lead to."""
     summed = integrator(len(controls), vehicle.dt)
-    states = np.empty((len(summed), 4))
-    states[:, SPEED] = speed = start[SPEED] + summed @ controls[:, ACCELERATION]
-    speed = speed[:-1]
-    turn = speed * np.tan(controls[:, STEERING]) / vehicle.length
-    states[:, HEADING] = heading = start[HEADING] + summed @ turn
-    states[:, X] = start[X] + summed @ (speed * np.cos(heading[:-1]))
-    states[:, Y] = start[Y] + summed @ (speed * np.sin(heading[:-1]))
+    states = np.zeros((len(summed), 4))
+    states[:, SPEED] = gained = summed.dot(controls[:, ACCELERATION])
+    speed, steering = gained[:-1] + start[SPEED], controls[:, STEERING]
+    if start[HEADING] or np.count_nonzero(steering):
+        states[:, HEADING] = turned = summed.dot(speed * np.tan(steering)) / vehicle.length
+        heading = turned[:-1] + start[HEADING]
+        states[:, X] = summed.dot(speed * np.cos(heading))
+        states[:, Y] = summed.dot(speed * np.sin(heading))
+    else:
+        states[:, X] = summed.dot(speed)
+    states += start
     return states
 
 
@@ -58,41 +62,66 @@ def straight_jacobian(steps: int, dt: float) -> Array:
     return result
 
 
-def jacobian(vehicle: Vehicle, states: Array, controls: Array) -> Array:
-    """Return d state / d control along a roll-out, shape (4, steps + 1, 2 * steps)."""
-    steps = len(controls)
-    summed = integrator(steps, vehicle.dt)
-    speed, heading = states[:-1, SPEED], states[:-1, HEADING]
-    cos, sin, tan = np.cos(heading), np.sin(heading), np.tan(controls[:, STEERING])
-    result = np.zeros((4, steps + 1, 2 * steps))
-    result[SPEED, :, :steps] = summed
-    result[HEADING, :, :steps] = (summed * (tan / vehicle.length)) @ summed[:-1]
-    result[HEADING, :, steps:] = summed * (speed * (1.0 + tan * tan) / vehicle.length)
-    d_speed, d_heading = result[SPEED, :-1], result[HEADING, :-1]
-    np.matmul(summed, cos[:, None] * d_speed - (speed * sin)[:, None] * d_heading, out=result[X])
-    np.matmul(summed, sin[:, None] * d_speed + (speed * cos)[:, None] * d_heading, out=result[Y])
-    return result
+class Derivatives:
+    """The first and second derivatives of one roll-out by its controls.
 
-
-def curvature(
-    vehicle: Vehicle, states: Array, controls: Array, derivative: Array, load: Array
-) -> Array:
-    """Return the Hessian of sum(load * states) by the controls, shape (2 * steps, 2 * steps).
-
-    `derivative` is `jacobian`'s result and `load` has shape (4, steps + 1). A braking vehicle
-    can lose distance by weaving, so this term is as large as the cost's own and may be negative.
+    A *load* has shape (4, steps + 1), and stands for the function sum(load * states.T).
     """
-    steps = len(controls)
-    summed = integrator(steps, vehicle.dt)
-    speed, heading = states[:-1, SPEED], states[:-1, HEADING]
-    cos, sin, tan = np.cos(heading), np.sin(heading), np.tan(controls[:, STEERING])
-    on_x, on_y = load[X] @ summed, load[Y] @ summed
-    across = on_y * cos - on_x * sin
-    on_heading = load[HEADING] @ summed + (speed * across) @ summed[:-1]
-    on_steering = on_heading * (1.0 + tan * tan) / vehicle.length
-    d_speed, d_heading = derivative[SPEED, :-1], derivative[HEADING, :-1]
-    along = -0.5 * speed * (on_x * cos + on_y * sin)
-    half = d_heading.T @ (along[:, None] * d_heading + across[:, None] * d_speed)
-    half[steps:] += on_steering[:, None] * d_speed
-    half.flat[steps * (2 * steps + 1) :: 2 * steps + 1] += on_steering * speed * tan
-    return half + half.T
+
+    def __init__(self, vehicle: Vehicle, states: Array, controls: Array) -> None:
+        self._steps, self._wheelbase = len(controls), vehicle.length
+        self._summed = integrator(self._steps, vehicle.dt)
+        self._speed, heading = states[:-1, SPEED], states[:-1, HEADING]
+        self._cos, self._sin = np.cos(heading), np.sin(heading)
+        self._tan = np.tan(controls[:, STEERING])
+        self._secant = (1.0 + self._tan * self._tan) / vehicle.length
+
+    def jacobian(self) -> Array:
+        """Return d state / d control, shape (4, steps + 1, 2 * steps)."""
+        steps, summed, speed = self._steps, self._summed, self._speed
+        result = np.zeros((4, steps + 1, 2 * steps))
+        result[SPEED, :, :steps] = summed
+        result[HEADING, :, :steps] = (summed * (self._tan / self._wheelbase)).dot(summed[:-1])
+        result[HEADING, :, steps:] = summed * (speed * self._secant)
+        cos, sin = self._cos, self._sin
+        rates = np.array([[cos, -speed * sin], [sin, speed * cos]]).transpose(2, 0, 1)
+        by_step = rates @ result[SPEED:, :-1].transpose(1, 0, 2)
+        np.matmul(summed, by_step.transpose(1, 0, 2), out=result[:SPEED])
+        return result
+
+    def pull_back(self, load: Array) -> tuple[Array, Array, Array]:
+        """Return what a load comes to on each step's rates: forward, sideways and turning."""
+        later = load.dot(self._summed)
+        on_x, on_y = later[X], later[Y]
+        along, across = on_x * self._cos + on_y * self._sin, on_y * self._cos - on_x * self._sin
+        return along, across, later[HEADING] + (self._speed * across).dot(self._summed[:-1])
+
+    def gradient(self, load: Array, pulled: tuple[Array, Array, Array]) -> Array:
+        """Return the load's gradient by the controls. `pulled` is `pull_back`'s result."""
+        along, _, turning = pulled
+        on_speed = load[SPEED].copy()
+        on_speed[:-1] += along + turning * self._tan / self._wheelbase
+        return np.concatenate([on_speed.dot(self._summed), turning * self._speed * self._secant])
+
+    def hessian(
+        self, jacobian: Array, weights: Array, pulled: tuple[Array, Array, Array], share: float
+    ) -> Array:
+        """Return the lower triangle of J^T diag(weights) J plus `share` of the load's Hessian.
+
+        `weights` has shape (4, steps + 1). A braking vehicle can lose distance by weaving, so
+        the load's term is as large as the first and may be negative.
+        """
+        steps, (along, across, turning) = self._steps, pulled
+        mixing = np.zeros((steps + 1, 16))
+        mixing[:, ::5] = weights.T
+        mixing[:-1, 5 * HEADING] -= share * self._speed * along
+        mixing[:-1, 4 * SPEED + HEADING] = mixing[:-1, 4 * HEADING + SPEED] = share * across
+        mixed = np.empty_like(jacobian)
+        np.matmul(mixing.reshape(-1, 4, 4), jacobian.transpose(1, 0, 2), mixed.transpose(1, 0, 2))
+        on_steering, size = share * turning * self._secant, 2 * steps
+        mixed[SPEED].ravel()[steps :: size + 1][:steps] += on_steering
+        result = mixed.reshape(-1, size).T.dot(jacobian.reshape(-1, size))
+        result.ravel()[steps * (size + 1) :: size + 1] += (
+            2.0 * on_steering * self._speed * self._tan
+        )
+        return result

@@ -1,37 +1,77 @@
-"""A vehicle's own constraints: the paper's box, lane and driving behaviour families."""
+"""A vehicle's own constraints: the paper's box, lane and driving behaviour families.
+
+Each is linear in (a, steering, v, y, sin heading, cos heading), so one small table holds them all.
+"""
+
+from functools import lru_cache
 
 import numpy as np
 
 from v2x_sim.model.arrays import HEADING, SPEED, Array, Indices, Y
+from v2x_sim.model.dynamics import coast
 from v2x_sim.model.vehicle import BODY_PADDING, Vehicle
 
-# Rows of `excess`, each a value for every step. A lane keeper has the first four alone.
-_MOST_ACCELERATION, _MOST_BRAKING, _MOST_SPEED, _LEAST_SPEED = range(4)
-_MOST_LEFT, _MOST_RIGHT, WRONG_SIDE, FIRST_CORNER = range(4, 8)
-_SIDE = np.array([1.0, 1.0, -1.0, -1.0])  # left, left, right, right
-_END = np.array([1.0, -1.0, 1.0, -1.0])  # front, rear, front, rear
+# Rows of `excess`, each a value for every step: acceleration, braking, most and least speed, and
+# for a lane changer also steering left and right, the wrong side of its lane, and four corners.
+WRONG_SIDE, FIRST_CORNER = 6, 7
 # How close each family must be for one round's change of prices to reach it.
 NEAR = np.array([1.0, 1.0, 0.3, 0.3, 0.3, 0.3, 1e-6, 0.2, 0.2, 0.2, 0.2])
+_GRACE = 1.0  # s in which a start beyond a lateral limit must come back
+
+
+@lru_cache(maxsize=1024)
+def _table(vehicle: Vehicle) -> tuple[Array, Array]:
+    """Return the coefficients, shape (families, 6), and the bounds, shape (families, 1)."""
+    rows: list[list[float]] = [
+        [1, 0, 0, 0, 0, 0, vehicle.max_acceleration],
+        [-1, 0, 0, 0, 0, 0, vehicle.max_braking],
+        [0, 0, 1, 0, 0, 0, vehicle.max_speed],
+        [0, 0, -1, 0, 0, 0, 0],
+    ]
+    if vehicle.changes_lane:
+        back = -1.0 if vehicle.target_y > vehicle.lane_y else 1.0
+        low, high = vehicle.road_edges
+        swing, flank = (vehicle.length + BODY_PADDING) / 2, (vehicle.width + BODY_PADDING) / 2
+        rows += [
+            [0, 1, 0, 0, 0, 0, vehicle.max_steering],
+            [0, -1, 0, 0, 0, 0, vehicle.max_steering],
+            [0, 0, 0, back, 0, 0, back * vehicle.lane_y],
+            [0, 0, 0, 1, swing, flank, high],
+            [0, 0, 0, 1, -swing, flank, high],
+            [0, 0, 0, -1, -swing, flank, -low],
+            [0, 0, 0, -1, swing, flank, -low],
+        ]
+    table = np.array(rows, dtype=float)
+    return table[:, :6].copy(), table[:, 6:].copy()
 
 
 def excess(vehicle: Vehicle, states: Array, controls: Array) -> Array:
     """Return g <= 0 for each control and the state after it: shape (4 or 11, steps), SI units."""
-    result = np.empty((11 if vehicle.changes_lane else 4, len(controls)))
-    acceleration, steering = controls.T
-    result[_MOST_ACCELERATION] = acceleration - vehicle.max_acceleration
-    result[_MOST_BRAKING] = -vehicle.max_braking - acceleration
-    result[_MOST_SPEED] = states[1:, SPEED] - vehicle.max_speed
-    result[_LEAST_SPEED] = -states[1:, SPEED]
+    table, bounds = _table(vehicle)
+    heading = states[1:, HEADING]
+    after = [states[1:, SPEED], states[1:, Y], np.sin(heading), np.cos(heading)]
+    return table.dot(np.array([controls[:, 0], controls[:, 1], *after])) - bounds
+
+
+def allowance(vehicle: Vehicle, start: Array, steps: int) -> Array:
+    """Return by how much `excess` may be positive from this start, in its shape.
+
+    No control moves y at the first step, so the wrong side is not judged there. A start that is
+    already beyond a lateral limit (an estimate can be) gets `_GRACE` to come back.
+    """
+    table, bounds = _table(vehicle)
+    result = np.zeros((len(table), steps))
     if vehicle.changes_lane:
-        y, heading = states[1:, Y], states[1:, HEADING]
-        result[_MOST_LEFT] = steering - vehicle.max_steering
-        result[_MOST_RIGHT] = -steering - vehicle.max_steering
-        result[WRONG_SIDE] = _direction(vehicle) * (vehicle.lane_y - y)
-        low, high = vehicle.road_edges
-        swing = (vehicle.length + BODY_PADDING) / 2 * np.sin(heading)
-        flank = (vehicle.width + BODY_PADDING) / 2 * np.cos(heading)
-        left, right = y + flank - high, low - y + flank
-        result[FIRST_CORNER:] = left + swing, left - swing, right - swing, right + swing
+        y = start[Y] + vehicle.dt * start[SPEED] * np.sin(start[HEADING])
+        beyond = (
+            WRONG_SIDE
+            + (table[WRONG_SIDE:, 3:].dot([y, 0, 1]) > bounds[WRONG_SIDE:, 0]).nonzero()[0]
+        )
+        if len(beyond):
+            worst = excess(vehicle, coast(vehicle, start, 2), np.zeros((2, 2)))[beyond].max(axis=1)
+            fading = np.maximum(1.0 - (vehicle.dt / _GRACE * np.arange(steps)) ** 2, 0.0)
+            result[beyond] = np.maximum(worst, 0.0)[:, None] * fading
+        result[WRONG_SIDE, 0] += 1.0
     return result
 
 
@@ -39,21 +79,26 @@ def excess_gradient(vehicle: Vehicle, states: Array, derivative: Array, rows: In
     """Return the gradient by the controls of some flat entries of `excess`: (rows, controls)."""
     steps = len(states) - 1
     family, step = np.divmod(rows, steps)
-    on_states = np.zeros((11, 4))
-    on_states[_MOST_SPEED, SPEED], on_states[_LEAST_SPEED, SPEED] = 1.0, -1.0
-    on_states[WRONG_SIDE, Y], on_states[FIRST_CORNER:, Y] = -_direction(vehicle), _SIDE
-    weights = on_states[family]
-    corner = family >= FIRST_CORNER
-    if corner.any():
-        which, heading = family[corner] - FIRST_CORNER, states[step[corner] + 1, HEADING]
-        swing = (vehicle.length + BODY_PADDING) / 2 * np.cos(heading)
-        flank = (vehicle.width + BODY_PADDING) / 2 * np.sin(heading)
-        weights[corner, HEADING] = _SIDE[which] * _END[which] * swing - flank
-    gradient = np.einsum("rd,drc->rc", weights, derivative[:, step + 1])
-    boxed = np.flatnonzero((family < WRONG_SIDE) & (family // 2 != 1))
-    gradient[boxed, step[boxed] + steps * (family[boxed] // 4)] = 1.0 - 2.0 * (family[boxed] % 2)
+    table, after, each = _table(vehicle)[0][family], step + 1, np.arange(len(rows))
+    heading = states[after, HEADING]
+    on_states = np.zeros((len(rows), 1, 4))
+    on_states[:, 0, SPEED], on_states[:, 0, Y] = table[:, 2], table[:, 3]
+    on_states[:, 0, HEADING] = table[:, 4] * np.cos(heading) - table[:, 5] * np.sin(heading)
+    gradient = (on_states @ derivative.transpose(1, 0, 2)[after])[:, 0]
+    gradient[each, step] += table[:, 0]
+    if vehicle.changes_lane:
+        gradient[each, step + steps] += table[:, 1]
     return gradient
 
 
-def _direction(vehicle: Vehicle) -> float:
-    return 1.0 if vehicle.target_y > vehicle.lane_y else -1.0
+def excess_load(vehicle: Vehicle, states: Array, multipliers: Array) -> tuple[Array, Array]:
+    """Return the gradient of sum(multipliers * excess) by the states and by the controls.
+
+    `multipliers` is flat. The results have shapes (4, steps + 1) and (2, steps).
+    """
+    table, heading = _table(vehicle)[0], states[1:, HEADING]
+    summed = table.T.dot(multipliers.reshape(len(table), -1))
+    load = np.zeros((4, len(states)))
+    load[SPEED, 1:], load[Y, 1:] = summed[2], summed[3]
+    load[HEADING, 1:] = summed[4] * np.cos(heading) - summed[5] * np.sin(heading)
+    return load, summed[:2]

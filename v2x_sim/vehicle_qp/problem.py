@@ -5,28 +5,46 @@ QP. A lane changer's is solved by SQP with the exact Hessian wherever that is po
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtri
+from scipy.linalg.blas import dtrsm, dtrsv
+from scipy.linalg.lapack import dtrtri
 
 from v2x_sim.model import dynamics, limits
-from v2x_sim.model.arrays import Array
+from v2x_sim.model.arrays import HEADING, SPEED, Array
 from v2x_sim.model.reference import reference_states
 from v2x_sim.model.styles import split_weights
 from v2x_sim.model.vehicle import Vehicle
-from v2x_sim.vehicle_qp.terms import Terms, entries_of, levers
+from v2x_sim.vehicle_qp.solvers import cholesky
+from v2x_sim.vehicle_qp.terms import Terms, entries_of, springs_of
 
 _CURVATURE_SHARES = (1.0, 0.7, 0.3, 0.0)
-_LEAST_PIVOT = 0.05  # of the control's own weight: below it the Hessian counts as indefinite
+_LEAST_PIVOT = 0.05  # of the least weight on a control: below it the Hessian counts as indefinite
 
 
 @dataclass(slots=True)
 class Linearised:
-    """The problem near a strategy, in unknowns w with d controls = whiten^T w."""
+    """The problem near a strategy, in unknowns w whose Hessian is I: d controls = whiten^T w."""
 
     derivative: Array  # (4, steps + 1, controls)
-    whiten: Array  # (controls, controls): the inverse of the Hessian's Cholesky factor
-    gradient: Array  # (controls,), by w
+    factor: Array  # (controls, controls): the Hessian's lower Cholesky factor
+    exact: bool = True  # False if curvature was left out to keep the Hessian positive
+
+    @property
+    def whiten(self) -> Array:
+        """The inverse of the factor."""
+        return dtrtri(self.factor, lower=1)[0]
+
+    def by_w(self, rows: Array) -> Array:
+        """Turn gradients by the controls, shape (controls,) or (n, controls), into those by w."""
+        if rows.ndim == 1:
+            return dtrsv(self.factor, rows, lower=1)
+        return dtrsm(1.0, self.factor, rows, side=1, lower=1, trans_a=1)
+
+    def change(self, w: Array) -> Array:
+        """Return the flat change of the controls."""
+        return dtrsv(self.factor, w, lower=1, trans=1)
 
 
 class VehicleProblem:
@@ -38,10 +56,27 @@ class VehicleProblem:
         self.vehicle, self.weights, self.start = vehicle, weights, start
         self.steps, self.solver = steps, solver
         self.inputs = 2 if vehicle.changes_lane else 1
-        self.reference = reference_states(vehicle, start[0], steps)
-        self.on_states, on_controls = split_weights(weights)
-        self._on_controls = np.repeat(on_controls[: self.inputs], steps)
-        self._whiten: Array | None = None
+        self.on_states, self._on_inputs = split_weights(weights)
+
+    @cached_property
+    def reference(self) -> Array:
+        """The states that it would like, shape (steps + 1, 4)."""
+        return reference_states(self.vehicle, self.start[0], self.steps)
+
+    @cached_property
+    def _on_controls(self) -> Array:
+        return self._on_inputs[: self.inputs].repeat(self.steps)
+
+    @cached_property
+    def _allowance(self) -> Array:
+        return limits.allowance(self.vehicle, self.start, self.steps)
+
+    @property
+    def at_ease(self) -> bool:
+        """Whether it keeps its lane at its desired speed, so that doing nothing costs nothing."""
+        speed, vehicle = self.start[SPEED], self.vehicle
+        cruising = speed == vehicle.desired_speed and 0.0 <= speed <= vehicle.max_speed
+        return bool(self.inputs == 1 and cruising and not self.start[HEADING])
 
     def flatten(self, controls: Array) -> Array:
         """List the controls that this vehicle uses: accelerations, then steering angles."""
@@ -53,67 +88,63 @@ class VehicleProblem:
         result.T[: self.inputs] += change.reshape(self.inputs, -1)
         return result
 
-    def springs(self, terms: Terms) -> Array | float:
-        """Return the spring on each watched entry."""
-        return terms.spring * levers(terms.watched, self.steps) ** 2 if terms.spring else 0.0
-
     def objective(self, states: Array, controls: Array, terms: Terms) -> float:
         """Return J plus what the terms charge."""
         error, flat = states - self.reference, self.flatten(controls)
-        own = (error * error).sum(axis=0) @ self.on_states + (self._on_controls * flat) @ flat
+        own = (error * error).dot(self.on_states).sum() + (self._on_controls * flat).dot(flat)
         miss = entries_of(states)[terms.watched] - terms.expected
-        return float(0.5 * own + (terms.prices + 0.5 * self.springs(terms) * miss) @ miss)
+        charge = terms.prices + 0.5 * springs_of(terms, self.steps) * miss
+        return float(0.5 * own + charge.dot(miss))
 
     def excess(self, states: Array, controls: Array) -> Array:
-        """Return the own constraints g <= 0, flat.
+        """Return the own constraints g <= 0, flat, less what its start excuses."""
+        return (limits.excess(self.vehicle, states, controls) - self._allowance).ravel()
 
-        No control moves y at the first step, so the lateral ones are left out there. A start
-        that is already beyond them (an estimate can be) gets a second to come back.
+    def load(self, states: Array) -> Array:
+        """Return the gradient of J by the states, shape (4, steps + 1)."""
+        return ((states - self.reference) * self.on_states).T.copy()
+
+    def expand(
+        self, states: Array, controls: Array, load: Array, springs: Array | None, bent_by: Array
+    ) -> tuple[Array, Linearised | None]:
+        """Return the flat gradient by the controls of their own cost plus a load on the states.
+
+        Given `springs`, shape (4, steps + 1), also factor the Hessian, with the dynamics'
+        curvature under the load `bent_by`.
         """
-        values = limits.excess(self.vehicle, states, controls)
-        if self.inputs == 2:
-            lateral = values[limits.WRONG_SIDE :]
-            if lateral[0, 0] > 0.0:
-                lateral[0] -= self._grace()
-            lateral[0, 0] = -1.0
-        return values.ravel()
-
-    def _grace(self) -> Array:
-        vehicle = self.vehicle
-        coasting = dynamics.coast(vehicle, self.start, 2)
-        beyond = limits.excess(vehicle, coasting, np.zeros((2, 2)))[limits.WRONG_SIDE].max()
-        return max(beyond, 0.0) * np.maximum(1.0 - (vehicle.dt * np.arange(self.steps)) ** 2, 0.0)
-
-    def linearise(
-        self, states: Array, controls: Array, terms: Terms, keep_hessian: bool
-    ) -> Linearised:
-        """Build the QP at a roll-out. `keep_hessian` reuses the last call's factor."""
+        gradient = self._on_controls * self.flatten(controls)
         if self.inputs == 1:
-            derivative = dynamics.straight_jacobian(self.steps, self.vehicle.dt)
-        else:
-            derivative = dynamics.jacobian(self.vehicle, states, controls)
-        load = self.on_states[:, None] * (states - self.reference).T
-        springs = self.springs(terms)
-        if len(terms.watched):
-            miss = entries_of(states)[terms.watched] - terms.expected
-            load.flat[terms.watched] += terms.prices + springs * miss
-        stacked = derivative.reshape(-1, derivative.shape[2])
-        if self._whiten is None or not keep_hessian:
-            on_entries = np.repeat(self.on_states, self.steps + 1)
-            on_entries[terms.watched] += springs
-            scaled = np.sqrt(on_entries)[:, None] * stacked
-            hessian = scaled.T @ scaled
-            hessian.flat[:: len(hessian) + 1] += self._on_controls
-            bend = None
-            if self.inputs == 2:
-                bend = dynamics.curvature(self.vehicle, states, controls, derivative, load)
-            self._whiten = self._inverse_factor(hessian, bend)
-        gradient = load.ravel() @ stacked + self._on_controls * self.flatten(controls)
-        return Linearised(derivative, self._whiten, self._whiten @ gradient)
-
-    def _inverse_factor(self, hessian: Array, bend: Array | None) -> Array:
+            straight = dynamics.straight_jacobian(self.steps, self.vehicle.dt)
+            gradient += load.ravel().dot(straight.reshape(-1, self.steps))
+            if springs is None:
+                return gradient, None
+            return gradient, self._straight(springs) if np.count_nonzero(
+                springs
+            ) else self._unsprung
+        derivatives = dynamics.Derivatives(self.vehicle, states, controls)
+        pulled = derivatives.pull_back(load)
+        gradient += derivatives.gradient(load, pulled)
+        if springs is None:
+            return gradient, None
+        pulled = pulled if bent_by is load else derivatives.pull_back(bent_by)
+        jacobian, weights = derivatives.jacobian(), springs + self.on_states[:, None]
         for share in _CURVATURE_SHARES:
-            factor, failed = dpotrf(hessian if bend is None else hessian + share * bend, lower=1)
-            if not failed and (factor.diagonal() ** 2 > _LEAST_PIVOT * self._on_controls).all():
-                break
-        return dtrtri(factor, lower=1, overwrite_c=1)[0]
+            hessian = derivatives.hessian(jacobian, weights, pulled, share)
+            factor = self._factor(hessian, _LEAST_PIVOT * min(self._on_inputs))
+            if factor is not None:
+                return gradient, Linearised(jacobian, factor, share == 1.0)
+        return gradient, None
+
+    @cached_property
+    def _unsprung(self) -> Linearised | None:
+        return self._straight(np.zeros((4, self.steps + 1)))
+
+    def _straight(self, springs: Array) -> Linearised | None:
+        straight = dynamics.straight_jacobian(self.steps, self.vehicle.dt)
+        stacked, weights = straight.reshape(-1, self.steps), springs + self.on_states[:, None]
+        factor = self._factor((stacked.T * weights.ravel()).dot(stacked), 0.0)
+        return None if factor is None else Linearised(straight, factor)
+
+    def _factor(self, hessian: Array, least_pivot: float) -> Array | None:
+        hessian.ravel()[:: len(hessian) + 1] += self._on_controls
+        return cholesky(hessian, least_pivot)

@@ -1,23 +1,26 @@
 """Solving a vehicle's problem under one round's terms, and reporting its sensitivity to prices."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg.lapack import dpstrf
 
 from v2x_sim.model import limits
-from v2x_sim.model.arrays import NO_VALUES, Array, Indices, X
+from v2x_sim.model.arrays import HEADING, NO_VALUES, Array, Indices, X, largest
 from v2x_sim.model.dynamics import roll_out
 from v2x_sim.model.reference import reference_states
+from v2x_sim.vehicle_qp.constraints import Constraints
 from v2x_sim.vehicle_qp.problem import Linearised, VehicleProblem
-from v2x_sim.vehicle_qp.solvers import least_distance
-from v2x_sim.vehicle_qp.terms import Answer, Terms, Walls, entries_of
+from v2x_sim.vehicle_qp.terms import Answer, Terms, springs_of
 
-_MOST_REFINEMENTS = 6
-_LONG_STEP = 0.3  # m: a longer refinement is searched along
+_MOST_REFINEMENTS = 10
+_LONG_STEP = 0.3  # m: a longer refinement is searched along, unless it is an answer's first
 _MOST_TURN = 0.25  # rad: a refinement that turns the heading further is cut back
-_STALE_HESSIAN = 0.01  # m: after a longer step the Hessian is built again
-_LAST_RESORT_COMPLIANCE = 1e-4
+_STALE_HESSIAN = 0.1  # m: this far from where it was built, the Hessian is built again
+_SLOW = 0.3  # and also after a step of more than this share of the one before
+_NOTABLE_PULL = 0.01  # per metre
+_LEAST_SHARE = 0.05  # of a step, in the line search
 _RANK_TOLERANCE = 1e-9
 
 
@@ -31,6 +34,7 @@ class Solution:
     reactions: Array  # the multipliers of its own constraints, flat
     step: float
     solved: bool
+    excess: Array  # its own constraints, flat
 
     def free_mobility(self, entries: Indices | slice) -> Array:
         """Return Z, shape (entries, controls): d entries = -Z Z^T d prices, its limits aside."""
@@ -40,7 +44,7 @@ class Solution:
     def limit_rows(self, problem: VehicleProblem, rows: Indices) -> Array:
         """Return the gradients by w of some of its own constraints."""
         gradient = limits.excess_gradient(problem.vehicle, self.states, self.local.derivative, rows)
-        return gradient @ self.local.whiten.T
+        return self.local.by_w(gradient)
 
     def mobility(self, problem: VehicleProblem, entries: Indices | slice = slice(None)) -> Array:
         """Return Z with its active limits held."""
@@ -52,60 +56,126 @@ class Solution:
 
 
 def solve(problem: VehicleProblem, terms: Terms) -> Solution:
-    """Refine `terms.controls` into the best strategy at the given prices."""
-    controls, step = terms.controls, np.inf
-    states = roll_out(problem.vehicle, problem.start, controls)
-    for _ in range(_MOST_REFINEMENTS):
-        local = problem.linearise(states, controls, terms, keep_hessian=step < _STALE_HESSIAN)
-        w, reactions, solved = _constrained_step(problem, local, states, controls, terms)
-        change = w @ local.whiten
-        if problem.inputs == 1:
-            controls, step = problem.moved(controls, change), 0.0
-            states = roll_out(problem.vehicle, problem.start, controls)
-            break
-        moves = np.abs(local.derivative @ change).max(axis=1)
-        step = float(moves.max())
+    """Refine `terms.controls` into the best strategy at the given prices.
+
+    Every refinement has the exact gradient. Short ones reuse the last Hessian.
+    """
+    vehicle, controls = problem.vehicle, terms.controls
+    states = roll_out(vehicle, problem.start, controls)
+    constraints = Constraints(problem, terms.walls)
+    prices, springs, expected = np.zeros((3, 4, problem.steps + 1))
+    prices.put(terms.watched, terms.prices)
+    if terms.spring:
+        springs.put(terms.watched, springs_of(terms, problem.steps))
+        expected.put(terms.watched, terms.expected)
+    local, values, step, travelled = None, None, np.inf, np.inf
+    for refinement in range(_MOST_REFINEMENTS):
+        load = bent_by = problem.load(states) + prices
+        if terms.spring:
+            # At first the springs pull hard toward a place where they will not pull at all.
+            load = load + springs * (states.T - expected)
+            bent_by = load if refinement else bent_by
+        pressed = np.count_nonzero(constraints.multipliers)
+        on_controls = constraints.add_load(states, load) if pressed else 0.0
+        anew = travelled > _STALE_HESSIAN
+        gradient, built = problem.expand(states, controls, load, springs if anew else None, bent_by)
+        local = built or local
+        if local is None or not np.isfinite(gradient.dot(gradient)):
+            return _failed(problem, controls, states)
+        gradient = local.by_w(gradient + on_controls)
+        if pressed:
+            gradient -= constraints.multipliers.dot(constraints.rows(local, states, anew))
+        while True:
+            w = -gradient
+            if len(constraints.taken):
+                values = constraints.values(states, controls) if values is None else values
+                rows = constraints.rows(local, states, anew and not pressed)
+                w = constraints.step(rows, gradient, values)
+            trial = problem.moved(controls, local.change(w))
+            reached = roll_out(vehicle, problem.start, trial)
+            after = constraints.values(reached, trial)
+            if not constraints.take_broken(after):
+                break
+        last, step = step, largest(reached - states) if problem.inputs == 2 else 0.0
         if step > _LONG_STEP:
-            change *= min(1.0, _MOST_TURN / max(moves[3], 1e-12))
-            if terms.walls is None:
-                change *= _line_search(problem, states, controls, change, terms, reactions)
-        controls = problem.moved(controls, change)
-        states = roll_out(problem.vehicle, problem.start, controls)
-        if step <= terms.precision:
+            share = min(1.0, _MOST_TURN / max(largest((reached - states)[:, HEADING]), 1e-12))
+            if refinement or not local.exact:
+                share = _line_search(problem, terms, constraints, controls, trial, share)
+            if share < 1.0:
+                trial = controls + share * (trial - controls)
+                reached = roll_out(vehicle, problem.start, trial)
+                after = constraints.values(reached, trial)
+        controls, states, values = trial, reached, after
+        travelled = step if anew else travelled + step
+        # The first Hessian knows neither the reactions nor the pull that is left in the springs.
+        unbent = (
+            problem.inputs == 2 and not refinement and (terms.wants_drift or step > terms.precision)
+        )
+        unbent = unbent and (
+            len(constraints.taken) > 0 or largest(springs * (states.T - expected)) > _NOTABLE_PULL
+        )
+        if unbent or step > _SLOW * last:
+            travelled = np.inf
+        if step <= terms.precision and not unbent:
             break
-    return Solution(controls, states, local, reactions, step, solved and bool(np.isfinite(step)))
+    assert local is not None and values is not None
+    own, solved = constraints.own, constraints.met and bool(np.isfinite(step))
+    reactions = constraints.reactions()[:own]
+    return Solution(controls, states, local, reactions, step, solved, values[:own])
 
 
 def report(problem: VehicleProblem, terms: Terms, solution: Solution) -> Answer:
     """Say what the RSU needs of a solution: G H^-1 G^T on the watched entries, as a factor."""
     answer = Answer(solution.controls, np.zeros((0, 0)), solution.step, solution.solved)
     if len(terms.watched):
-        mobility = solution.free_mobility(terms.watched)
-        excess = problem.excess(solution.states, solution.controls).reshape(-1, problem.steps)
-        near = (excess > -limits.NEAR[: len(excess), None]).ravel() | (solution.reactions > 0)
-        if near.any():
-            rows = np.flatnonzero(near)
-            answer.slack, answer.reactions = -excess.take(rows), solution.reactions[rows]
-            mobility = np.concatenate([mobility, solution.limit_rows(problem, rows)])
-        square = mobility @ mobility.T
-        least = max(_RANK_TOLERANCE * square.diagonal().max(), 1e-14)
-        factor, order, rank, _ = dpstrf(square, tol=least, lower=1)
+        derivative, excess = solution.local.derivative, solution.excess
+        rows = derivative.reshape(-1, derivative.shape[2]).take(terms.watched, axis=0)
+        near = ((excess > _near(len(excess), problem.steps)) | (solution.reactions > 0)).nonzero()[
+            0
+        ]
+        if len(near):
+            answer.slack, answer.reactions = -excess[near], solution.reactions[near]
+            own = limits.excess_gradient(problem.vehicle, solution.states, derivative, near)
+            rows = np.concatenate([rows, own])
+        mobility = solution.local.by_w(rows)
+        square = mobility.dot(mobility.T)
+        least = max(_RANK_TOLERANCE * largest(square.diagonal()), 1e-14)
+        factor, order, rank, _ = dpstrf(square.T, tol=least, lower=1, overwrite_a=1)
         answer.give = np.empty((len(square), rank))
-        answer.give[order - 1] = np.tril(factor[:, :rank])
+        answer.give[order - 1] = factor[:, :rank] * _lower(len(square))[:, :rank]
         answer.drift = _drift(problem, terms, solution) if terms.wants_drift else NO_VALUES
     return answer
 
 
 def respond(problem: VehicleProblem, terms: Terms) -> Answer:
     """Answer one round."""
+    if problem.at_ease and not len(terms.watched) and terms.walls is None:
+        return Answer(np.zeros((problem.steps, 2)), np.zeros((0, 0)), 0.0, True)
     return report(problem, terms, solve(problem, terms))
+
+
+@lru_cache(maxsize=32)
+def _near(size: int, steps: int) -> Array:
+    return -limits.NEAR.repeat(steps)[:size]
+
+
+@lru_cache(maxsize=64)
+def _lower(size: int) -> Array:
+    return np.asfortranarray(np.tri(size, dtype=np.float64))
+
+
+def _failed(problem: VehicleProblem, controls: Array, states: Array) -> Solution:
+    """Return a solution that cannot move, for terms or weights that are not finite."""
+    size, excess = problem.inputs * problem.steps, problem.excess(states, controls)
+    still = Linearised(np.zeros((4, problem.steps + 1, size)), np.eye(size))
+    return Solution(controls, states, still, np.zeros(len(excess)), np.inf, False, excess)
 
 
 def _drift(problem: VehicleProblem, terms: Terms, solution: Solution) -> Array:
     """Starting further on carries the whole trajectory along, and brings the lane change nearer."""
     mobility = solution.mobility(problem, terms.watched)
     carried = (terms.watched <= problem.steps).astype(float)
-    carried -= terms.spring * (mobility @ (carried @ mobility))
+    carried -= mobility @ ((carried * springs_of(terms, problem.steps)) @ mobility)
     if problem.inputs == 1:
         return carried
     nudge = 1e-4
@@ -113,80 +183,25 @@ def _drift(problem: VehicleProblem, terms: Terms, solution: Solution) -> Array:
     pull = (later - problem.reference) * (problem.on_states / nudge)
     pull[:, X] = 0.0
     local = solution.local
-    return carried + mobility @ (local.whiten @ np.tensordot(pull.T, local.derivative, 2))
-
-
-def _constrained_step(
-    problem: VehicleProblem, local: Linearised, states: Array, controls: Array, terms: Terms
-) -> tuple[Array, Array, bool]:
-    """Solve the QP, bringing in only the own constraints that a trial step comes near.
-
-    Returns w, the own constraints' multipliers, and whether the constraints could be met.
-    """
-    w, solved = -local.gradient, True
-    rows, bounds, compliance = _wall_rows(terms.walls, local, states)
-    multipliers, taken, now = np.zeros(len(bounds)), None, None
-    reactions = np.zeros((11 if problem.inputs == 2 else 4) * problem.steps)
-    for attempt in range(12):
-        if len(bounds):
-            shifted = bounds + rows @ local.gradient
-            found = least_distance(rows, shifted, compliance, problem.solver)
-            solved = found is not None
-            if found is None:
-                soft = compliance + _LAST_RESORT_COMPLIANCE
-                found = least_distance(rows, shifted, soft, problem.solver)
-            if found is None:
-                return np.zeros_like(w), reactions, False
-            w, multipliers = found[0] - local.gradient, found[1]
-        change = w @ local.whiten
-        trial = problem.excess(
-            states + (local.derivative @ change).T, problem.moved(controls, change)
-        )
-        if taken is not None:
-            trial[taken] = -np.inf
-        if trial.max() <= 1e-9 or attempt == 11:
-            break
-        new = np.flatnonzero(trial > -0.02)
-        now = problem.excess(states, controls) if now is None else now
-        gradient = limits.excess_gradient(problem.vehicle, states, local.derivative, new)
-        taken = new if taken is None else np.concatenate([taken, new])
-        rows = np.vstack([rows, gradient @ local.whiten.T])
-        bounds = np.concatenate([bounds, -now[new]])
-        compliance = np.concatenate([compliance, np.zeros(len(new))])
-    if taken is not None:
-        reactions[taken] = multipliers[-len(taken) :]
-    return w, reactions, solved
-
-
-def _wall_rows(walls: Walls | None, local: Linearised, states: Array) -> tuple[Array, Array, Array]:
-    size = len(local.gradient)
-    if walls is None:
-        return np.zeros((0, size)), NO_VALUES, NO_VALUES
-    derivative = local.derivative.reshape(-1, size)[walls.entries]
-    rows = np.einsum("re,rec->rc", walls.gradient, derivative) @ local.whiten.T
-    now = (walls.gradient * entries_of(states)[walls.entries]).sum(axis=1)
-    return rows, walls.bounds - now, walls.compliance
+    return carried + mobility @ local.by_w(np.tensordot(pull.T, local.derivative, 2))
 
 
 def _line_search(
     problem: VehicleProblem,
-    states: Array,
-    controls: Array,
-    change: Array,
     terms: Terms,
-    reactions: Array,
+    constraints: Constraints,
+    controls: Array,
+    trial: Array,
+    share: float,
 ) -> float:
-    """Halve a long step until it lowers the cost plus a penalty on its own worst violation."""
-    penalty = 1.0 + 1.5 * reactions.sum()
+    """Halve a share of a long step until it lowers the cost plus a penalty on violations."""
 
-    def merit(at: Array, using: Array) -> float:
-        worst = max(problem.excess(at, using).max(), 0.0)
-        return problem.objective(at, using, terms) + penalty * worst
+    def merit(using: Array) -> float:
+        states = roll_out(problem.vehicle, problem.start, using)
+        penalty = constraints.penalty(constraints.values(states, using))
+        return problem.objective(states, using, terms) + penalty
 
-    before, share = merit(states, controls), 1.0
-    while share > 0.1:
-        trial = problem.moved(controls, share * change)
-        if merit(roll_out(problem.vehicle, problem.start, trial), trial) < before:
-            break
+    before = merit(controls)
+    while share > _LEAST_SHARE and merit(controls + share * (trial - controls)) >= before:
         share /= 2
     return share

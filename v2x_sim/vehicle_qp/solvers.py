@@ -6,56 +6,57 @@
 A row with zero compliance is hard. A row's multiplier is its slack over its compliance.
 """
 
-from typing import Any
-
 import daqp
 import numpy as np
+from scipy.linalg.lapack import dpotrf
 
 from v2x_sim.model.arrays import Array
 
-_TRACE_COMPLIANCE = 1e-12  # keeps rows that repeat each other from making the solver singular
+_TOLERANCE = 1e-9  # by which DAQP may leave a row broken
+
+
+def cholesky(matrix: Array, least_pivot: float) -> Array | None:
+    """Factor a lower triangle. Return None unless every pivot is above the least."""
+    factor, failed = dpotrf(matrix, lower=1)
+    pivots = factor.diagonal()
+    return factor if not failed and pivots[pivots.argmin()] ** 2 > least_pivot else None
 
 
 def least_distance(
-    rows: Any, bounds: Array, compliance: Array | None = None, solver: str = "daqp"
+    rows: Array, bounds: Array, compliance: Array, solver: str = "daqp"
 ) -> tuple[Array, Array] | None:
     """Return w and the multipliers, or None if there is no solution or the solver failed.
 
-    `rows` has shape (m, n); it may be sparse for "osqp".
+    `rows` has shape (m, n).
     """
-    if solver == "osqp":
-        return _by_osqp(rows, bounds, compliance)
     size = rows.shape[1]
-    if compliance is not None and compliance.any():
+    if not np.isfinite(bounds.dot(bounds)):
+        return None
+    if np.count_nonzero(compliance):
         rows = np.hstack([rows, -np.diag(np.sqrt(compliance))[:, compliance > 0]])
     if rows.shape[1] == 0:
         return (np.zeros(0), np.zeros(len(bounds))) if bounds.min() >= 0 else None
-    w, _, status, info = daqp.solve(
-        np.eye(rows.shape[1]),
-        np.zeros(rows.shape[1]),
-        np.ascontiguousarray(rows),
-        np.ascontiguousarray(bounds),
-        primal_tol=1e-9,
-    )
-    if status != 1 or not np.isfinite(w).all():
+    found = (_by_osqp if solver == "osqp" else _by_daqp)(rows, bounds)
+    if found is None or not np.isfinite(found[0].dot(found[0])):
         return None
-    return w[:size], np.maximum(info["lam"], 0.0)
+    return found[0][:size], found[1]
 
 
-def _by_osqp(rows: Any, bounds: Array, compliance: Array | None) -> tuple[Array, Array] | None:
+def _by_daqp(rows: Array, bounds: Array) -> tuple[Array, Array] | None:
+    rows = np.ascontiguousarray(rows)
+    w, _, status, info = daqp.solve(None, None, rows, bounds, primal_tol=_TOLERANCE)
+    return (w, np.maximum(info["lam"], 0.0)) if status == 1 else None
+
+
+def _by_osqp(rows: Array, bounds: Array) -> tuple[Array, Array] | None:
     import osqp
     from scipy import sparse
 
-    size = rows.shape[1]
-    give = np.sqrt(
-        _TRACE_COMPLIANCE + (np.zeros(len(bounds)) if compliance is None else compliance)
-    )
-    matrix = sparse.csc_matrix(sparse.hstack([sparse.csc_matrix(rows), -sparse.diags(give)]))
     problem = osqp.OSQP()
     problem.setup(
-        sparse.identity(matrix.shape[1], format="csc"),
-        np.zeros(matrix.shape[1]),
-        matrix,
+        sparse.identity(rows.shape[1], format="csc"),
+        np.zeros(rows.shape[1]),
+        sparse.csc_matrix(rows),
         np.full(len(bounds), -np.inf),
         bounds,
         eps_abs=1e-7,
@@ -69,4 +70,4 @@ def _by_osqp(rows: Any, bounds: Array, compliance: Array | None) -> tuple[Array,
     if result.info.status != "solved":
         return None
     multipliers = np.maximum(result.y, 0.0)
-    return result.x[:size], np.where(multipliers > 1e-9 * multipliers.max(), multipliers, 0.0)
+    return result.x, np.where(multipliers > 1e-9 * multipliers.max(), multipliers, 0.0)

@@ -4,10 +4,11 @@ An *entry* is one number of a trajectory, indexed column * (steps + 1) + step.
 """
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
-from v2x_sim.model.arrays import HEADING, NO_INDICES, NO_VALUES, Array, Indices
+from v2x_sim.model.arrays import NO_INDICES, NO_VALUES, Array, Indices
 
 _HEADING_LEVER = 3.0  # m: about how far a zone's edge moves per radian
 
@@ -31,7 +32,7 @@ class Terms:
     watched: Indices = field(default_factory=lambda: NO_INDICES)  # entries that matter to others
     prices: Array = field(default_factory=lambda: NO_VALUES)  # cost per unit of each watched entry
     expected: Array = field(default_factory=lambda: NO_VALUES)  # where the RSU expects them to go
-    spring: float = 0.0  # adds spring / 2 * |lever * (entries - expected)|^2 to the cost
+    spring: float = 0.0  # each entry with a price adds spring / 2 * (lever * (entry - expected))^2
     precision: float = 1e-3  # m: the vehicle may stop refining at a step of this size
     wants_drift: bool = False
     walls: Walls | None = None
@@ -50,9 +51,18 @@ class Answer:
     drift: Array = field(default_factory=lambda: NO_VALUES)  # d watched entries / d start x
 
 
-def levers(entries: Indices, steps: int) -> Array:
-    """Return the metres that one unit of each entry counts for."""
-    return np.where(entries // (steps + 1) % 4 == HEADING, _HEADING_LEVER, 1.0)
+@lru_cache(maxsize=32)
+def levers(steps: int) -> Array:
+    """Return the metres that one unit of each of a vehicle's entries counts for."""
+    result = np.array([1.0, 1.0, 1.0, _HEADING_LEVER]).repeat(steps + 1)
+    result.flags.writeable = False
+    return result
+
+
+def springs_of(terms: Terms, steps: int) -> Array:
+    """Return the spring on each watched entry. One that has no price has none."""
+    lever = levers(steps)[terms.watched]
+    return terms.spring * lever * lever * (terms.prices != 0)
 
 
 def entries_of(states: Array) -> Array:

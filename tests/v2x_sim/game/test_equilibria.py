@@ -1,0 +1,168 @@
+"""The price method reaches the variational equilibrium, or says that it did not."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.optimize import least_squares
+
+from launch.benchmark.accuracy import COST_GAP_ALLOWED, measure_accuracy, total_cost
+from launch.benchmark.random_games import STEPS, Setup, paper_game, random_game
+from v2x_sim.game.joint import play_out, solve_jointly
+from v2x_sim.game.prices import PriceGame
+from v2x_sim.game.rules import Rules
+from v2x_sim.model.dynamics import roll_out
+from v2x_sim.model.safety_zone import intrusion, semi_axes
+from v2x_sim.model.styles import tracking_cost, typical_weights
+from v2x_sim.model.vehicle import Vehicle
+from v2x_sim.vehicle_qp.problem import VehicleProblem
+from v2x_sim.vehicle_qp.response import respond
+
+USUAL = Rules(STEPS)
+TIGHT = Rules(STEPS, step_tolerance=1e-6, violation_tolerance=1e-8)
+
+
+def solved(setup, rules=USUAL, players=None):
+    game = solve_jointly(players or setup.players(), setup.weights_by_id(), rules)
+    assert game.verdict.converged, game.verdict
+    return game
+
+
+def in_one_lane(places, speeds, **facts):
+    vehicles = [Vehicle(f"v{i}", desired_speed=v, **facts) for i, v in enumerate(speeds)]
+    starts = [np.array([x, 0.0, v, 0.0]) for x, v in zip(places, speeds, strict=True)]
+    return Setup(vehicles, [typical_weights(vehicle) for vehicle in vehicles], starts)
+
+
+@pytest.mark.parametrize(
+    ("x", "total", "human", "last_x"),
+    [(3.0, 1.7308, 0.3323, 34.624), (2.0, 4.9415, 1.0207, 34.255)],
+)
+def test_the_papers_game_has_the_costs_that_ipopt_finds(x, total, human, last_x):
+    setup = paper_game(x)
+    game = solved(setup, TIGHT)
+    cost = tracking_cost(setup.weights[3], game.states[3], game.controls[3], game.references[3])
+    assert (total_cost(game, setup), cost) == pytest.approx((total, human), abs=1e-4)
+    assert game.states[3, -1, 0] == pytest.approx(last_x, abs=1e-3)
+    assert total_cost(solved(setup), setup) == pytest.approx(total, rel=1e-3)
+
+
+def test_one_metre_ahead_the_lane_changer_is_safe_but_never_arrives():
+    setup = paper_game(1.0)
+    game = solved(setup)
+    assert total_cost(game, setup) == pytest.approx(5.0338, rel=1e-3)
+    assert game.states[0, :, 1].max() < 2.0
+
+
+def test_random_games_cost_what_ipopt_finds_from_our_solution():
+    accuracy = measure_accuracy(range(1000, 1012))
+    assert (accuracy.not_converged, accuracy.unjudged) == ([], [])
+    assert accuracy.worst_gap <= COST_GAP_ALLOWED
+    assert accuracy.worst_violation <= 1e-3
+    assert accuracy.median_rounds <= 6
+
+
+def test_the_accuracy_check_reports_games_that_ran_out_of_rounds():
+    accuracy = measure_accuracy(range(1000, 1012), replace(USUAL, max_rounds=1))
+    assert len(accuracy.not_converged) == round(12 * (1 - accuracy.converged_share)) > 0
+
+
+@pytest.mark.parametrize("seed", range(1000, 1006))
+def test_tight_tolerances_are_met_with_give_in_single_precision(seed):
+    setup = random_game(seed)
+    game, weights = PriceGame(setup.players(), TIGHT), setup.weights_by_id()
+    while not game.verdict.stop:
+        answers = {}
+        for name, terms in game.terms().items():
+            vehicle = game.players[game.index[name]].vehicle
+            answer = respond(VehicleProblem(vehicle, weights[name], terms.start, STEPS), terms)
+            answers[name] = replace(answer, give=answer.give.astype(np.float32).astype(float))
+        game.advance(answers)
+    assert game.verdict.converged
+
+
+@pytest.mark.parametrize("setup", [paper_game(), *map(random_game, range(1000, 1004))])
+def test_shifting_by_ten_kilometres_and_reordering_change_nothing(setup):
+    shift = np.array([1e4, 0.0, 0.0, 0.0])
+    vehicles = [
+        replace(vehicle, id=name, change_start=vehicle.change_start + 1e4)
+        for vehicle, name in zip(setup.vehicles, "dcba", strict=True)
+    ]
+    here = solved(setup)
+    there = solved(Setup(vehicles, setup.weights, [start + shift for start in setup.starts]))
+    assert there.verdict.round == here.verdict.round
+    np.testing.assert_allclose(there.states[::-1] - shift, here.states, atol=1e-6)
+    np.testing.assert_array_equal(solved(setup, players=setup.players()[::-1]).states, here.states)
+
+
+def test_a_warm_start_from_the_solution_needs_one_round():
+    setup = paper_game()
+    first, players = solved(setup, TIGHT), setup.players()
+    for player, controls, paid in zip(players, first.controls, first.paid, strict=True):
+        player.controls, player.prices = controls, paid
+    assert solved(setup, players=players).verdict.round == 1
+
+
+def test_a_predicted_human_is_given_its_margin_and_no_more():
+    setup = paper_game()
+    players, predicted = setup.players(), solved(setup).states[3]
+    players[3].fixed, players[3].exact = predicted, False
+    players[3].margin = np.tile([0.3, 0.0], (STEPS + 1, 1))
+    game = solved(setup, players=players)
+    np.testing.assert_array_equal(game.states[3], predicted)
+    axes = semi_axes(setup.vehicles[3], setup.vehicles[0], "paper")
+    closest = intrusion(predicted + np.array([0.3, 0, 0, 0]), game.states[0], axes).max()
+    assert abs(closest) <= 1e-3
+
+
+@pytest.mark.parametrize("step", [10, 18, 24])
+def test_a_game_restarts_in_mid_lane_change_from_an_estimate(step):
+    setup = paper_game()
+    players = replace(setup, starts=list(solved(setup).states[:, step])).players()
+    players[3].start, players[3].exact = players[3].start + np.array([0.05, 0, 0.05, 0]), False
+    assert solved(setup, players=players).states[0, -1, 1] == pytest.approx(4.0, abs=0.3)
+
+
+def test_osqp_reaches_the_equilibrium_that_daqp_does():
+    setup = in_one_lane([0.0, 9.0], [15.0, 8.0])  # the leader accelerates as hard as it may
+    games = [solved(setup, replace(USUAL, qp=qp)) for qp in ("daqp", "osqp")]
+    assert games[0].controls[1, 0, 0] == pytest.approx(2.0)
+    np.testing.assert_allclose(games[1].states, games[0].states, atol=1e-3)
+
+
+def test_an_impossible_game_fails_quickly_and_names_the_vehicles():
+    setup = in_one_lane([0.0, 8.0, 200.0], [20.0, 0.0, 10.0])
+    game = solve_jointly(setup.players(), setup.weights_by_id(), USUAL)
+    assert not game.verdict.converged
+    assert game.verdict.round <= 15
+    assert game.verdict.conflicts == [["v0", "v1"]]
+
+
+def test_weights_that_are_not_numbers_never_converge():
+    setup = paper_game()
+    game = PriceGame(setup.players(), USUAL)
+    play_out(game, {**setup.weights_by_id(), "cav1": np.full(6, np.nan)})
+    assert game.verdict.failure
+    assert not game.verdict.converged
+
+
+def test_time_gaps_minimise_their_stated_cost():
+    setup = in_one_lane([0.0, 12.0, 27.0], [11.0, 10.0, 10.0], time_gap=1.2, gap_weight=0.05)
+    game = solved(setup, TIGHT)
+    length = semi_axes(setup.vehicles[0], setup.vehicles[0], "paper")[0]
+
+    def residuals(flat):
+        parts, paths = [], []
+        for i, accelerations in enumerate(flat.reshape(3, STEPS)):
+            controls = np.c_[accelerations, np.zeros(STEPS)]
+            paths.append(roll_out(setup.vehicles[i], setup.starts[i], controls)[1:])
+            error = paths[i] - game.references[i, 1:]
+            parts += list(np.sqrt(setup.weights[i])[:, None] * [*error.T[[0, 2]], accelerations])
+        for follower, leader in (paths[:2], paths[1:]):
+            lacking = length + 1.2 * follower[:, 2] - (leader[:, 0] - follower[:, 0])
+            parts.append(np.sqrt(0.05) * np.maximum(lacking, 0.0))
+        return np.concatenate(parts)
+
+    expected = least_squares(residuals, np.zeros(3 * STEPS), ftol=1e-12).x.reshape(3, STEPS)
+    assert np.abs(expected).max() > 0.3
+    np.testing.assert_allclose(game.controls[:, :, 0], expected, atol=1e-4)

@@ -1,1 +1,51 @@
-"""Cooperative driving in mixed traffic (arXiv:2510.15573)."""
+"""Cooperative driving in mixed traffic, solved by message.
+
+The names in `__all__` are the whole public interface. Everything else may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from v2x_sim._door import run
+from v2x_sim.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from v2x_sim.extending import Channel, Driver, Estimator, Evidence, Transmission, View
+    from v2x_sim.model.vehicle import Vehicle
+    from v2x_sim.results.folder import load_run
+    from v2x_sim.results.schema import Result
+    from v2x_sim.scenario.loading import load_scenario
+    from v2x_sim.scenario.schema import Scenario
+
+__version__ = "0.1.0"
+__all__ = [
+    "Channel",
+    "Driver",
+    "Estimator",
+    "Evidence",
+    "InputError",
+    "Result",
+    "RunError",
+    "Scenario",
+    "Transmission",
+    "Vehicle",
+    "View",
+    "load_run",
+    "load_scenario",
+    "run",
+]
+
+# Imported on first use, so that `--help` and a CAV's actor load no more than they need.
+_HOMES = {
+    "Result": "results.schema",
+    "Scenario": "scenario.schema",
+    "Vehicle": "model.vehicle",
+    "load_run": "results.folder",
+    "load_scenario": "scenario.loading",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'v2x_sim' has no attribute {name!r}")
+    return getattr(import_module(f"v2x_sim.{_HOMES.get(name, 'extending')}"), name)

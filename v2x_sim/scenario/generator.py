@@ -1,0 +1,100 @@
+"""Seeded highway traffic: a `[traffic]` table stands for a list of vehicles."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import ConfigDict, Field, model_validator
+
+from v2x_sim.model.styles import STYLES, style_ratios
+from v2x_sim.scenario.schema import MOST_STEPS, MOST_VEHICLES
+from v2x_sim.scenario.settings import Road
+from v2x_sim.scenario.table import Table
+from v2x_sim.seeds import stream
+
+_LEAST_SPACING = 7.0  # m between centres
+_CHANGE_SECONDS = 4.0
+_SETTLING_SECONDS = 2.0  # left after the last change
+
+
+class Traffic(Table):
+    """Generated traffic, in place of `vehicles`."""
+
+    vehicles: int = Field(ge=1, le=MOST_VEHICLES)
+    """How many."""
+    density: float = Field(default=40.0, ge=0.1, le=120)
+    """Vehicles a kilometre in each lane."""
+    human_share: float = Field(default=0.2, ge=0, le=1)
+    """Share of them that humans drive."""
+    changer_share: float = Field(default=0.2, ge=0, le=1)
+    """Share of them that change lane once, at a random time."""
+    speed: float = Field(default=14.0, ge=2, le=50)
+    """Mean speed, m/s."""
+    speed_spread: float = Field(default=0.5, ge=0, le=2)
+    """Speeds are uniform within this of the mean, m/s."""
+    weight_spread: float = Field(default=0.3, ge=0, le=1)
+    """Standard deviation of each log weight around its style's."""
+    time_gap: float = Field(default=0.0, ge=0, le=5)
+    """Every vehicle's `time_gap`, s."""
+
+
+class _Request(Table):
+    """The keys of a scenario that the generator reads."""
+
+    model_config = ConfigDict(extra="ignore")
+    traffic: Traffic
+    road: Road
+    steps: int = Field(ge=2, le=MOST_STEPS)
+    dt: float = Field(default=0.1, ge=0.01, le=0.5)
+    seed: int = Field(default=0, ge=0, lt=2**63)
+    vehicles: list[Any] = []
+
+    @model_validator(mode="after")
+    def _stands_alone(self) -> "_Request":
+        if self.vehicles:
+            raise ValueError("traffic: give either this table or vehicles, not both")
+        return self
+
+
+def with_traffic(data: dict[str, Any]) -> dict[str, Any]:
+    """Return the scenario's keys with `traffic` replaced by its vehicles."""
+    if "traffic" not in data:
+        return data
+    request = _Request.model_validate({k: v for k, v in data.items() if k in _Request.model_fields})
+    return {**{k: v for k, v in data.items() if k != "traffic"}, "vehicles": _vehicles(request)}
+
+
+def _vehicles(request: _Request) -> list[dict[str, Any]]:
+    traffic, lanes, random = request.traffic, request.road.lanes, stream(request.seed, "traffic")
+    count, spacing = traffic.vehicles, 1000.0 / traffic.density
+    humans = random.permutation(count) < round(traffic.human_share * count)
+    changers = random.permutation(count) < round(traffic.changer_share * count) * (lanes > 1)
+    latest = max(request.steps * request.dt - _CHANGE_SECONDS - _SETTLING_SECONDS, 0.0)
+    front, entries = random.uniform(0.0, spacing, lanes), []
+    for number in range(count):
+        lane, kind = number % lanes, "hv" if humans[number] else "cav"
+        x = float(front[lane])
+        front[lane] += _LEAST_SPACING + (spacing - _LEAST_SPACING) * random.uniform(0.5, 1.5)
+        speed = traffic.speed + random.uniform(-1.0, 1.0) * traffic.speed_spread
+        style = STYLES[random.integers(len(STYLES))]
+        ratios = np.array(style_ratios(style, bool(changers[number])))
+        weights = ratios * np.exp(traffic.weight_spread * random.standard_normal(len(ratios)))
+        entry = {
+            "id": f"{kind}{number:0{len(str(count - 1))}}",
+            "kind": kind,
+            "lane": lane,
+            "x": round(x, 2),
+            "speed": round(speed, 2),
+            "style": style,
+            "weights": np.maximum(weights.round(3), 0.02).tolist(),
+            "time_gap": traffic.time_gap,
+            "limits": {"max_speed": max(20.0, traffic.speed + 6.0)},
+        }
+        if changers[number]:
+            beside = [other for other in (lane - 1, lane + 1) if 0 <= other < lanes]
+            entry["lane_change"] = {
+                "to": beside[random.integers(len(beside))],
+                "start_x": round(x + speed * random.uniform(0.0, latest), 2),
+                "length": max(round(speed * _CHANGE_SECONDS, 2), 1.0),
+            }
+        entries.append(entry)
+    return entries

@@ -1,0 +1,59 @@
+"""Writing `messages.mcap` so that it opens up to the last finished stage, whatever happens."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import msgpack
+from mcap.writer import IndexType, Writer
+
+from v2x_sim.errors import RunError
+from v2x_sim.log.record import LOG_FORMAT, PROFILE, Record
+
+
+class LogWriter:
+    """One topic for each kind of message."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._count = path, 0
+        self._channels: dict[str, int] = {}
+        with self._reporting():
+            self._stream = path.open("wb")
+            self._writer = Writer(self._stream, index_types=IndexType.ALL)
+            self._writer.start(profile=PROFILE, library=PROFILE)
+            self._writer.add_metadata(PROFILE, {"format": str(LOG_FORMAT)})
+        self.flush()
+
+    def add(self, kind: str, record: Record) -> None:
+        """Append a record."""
+        nanoseconds = round(record.time * 1e9)
+        self._count += 1
+        with self._reporting():
+            if kind not in self._channels:
+                self._channels[kind] = self._writer.register_channel(f"/{kind}", "msgpack", 0)
+            data = msgpack.packb(record._asdict())
+            self._writer.add_message(
+                self._channels[kind], nanoseconds, data, nanoseconds, self._count
+            )
+
+    def flush(self) -> None:
+        """Put everything so far into the file."""
+        with self._reporting():
+            self._writer.flush()
+
+    def close(self) -> None:
+        """Write the index, and close the file."""
+        try:
+            with self._reporting():
+                self._writer.finish()
+                self._stream.flush()
+        finally:
+            with suppress(OSError):
+                self._stream.close()
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise RunError(f"{self._path}: cannot be written: {error.strerror}") from None

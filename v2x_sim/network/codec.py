@@ -1,0 +1,100 @@
+"""Dataclasses and arrays to msgpack and back. Decoding builds declared types and nothing else.
+
+A dataclass is a map without the fields that have their default. An array is an extension type:
+its kind (1 float64, 2 float32, 3 uint16), then the number of axes, each length as uint16, a bit
+for each value that is not zero, and those values. All numbers are little-endian.
+"""
+
+import struct
+from collections.abc import Callable
+from dataclasses import MISSING, fields, is_dataclass
+from functools import cache
+from math import prod
+from types import UnionType
+from typing import Any, get_args, get_origin, get_type_hints
+
+import msgpack
+import numpy as np
+
+_DTYPES = {1: "<f8", 2: "<f4", 3: "<u2"}
+_MOST_VALUES = 10_000_000
+
+
+def pack(value: Any) -> bytes:
+    """Encode plain data, dataclasses and arrays."""
+    packed: bytes = msgpack.packb(value, default=_plain)
+    return packed
+
+
+def unpack(data: bytes) -> Any:
+    """Decode into plain data and arrays. Raises ValueError if the bytes are not ours."""
+    try:
+        return msgpack.unpackb(data, ext_hook=_array)
+    except (KeyError, IndexError, TypeError, struct.error, msgpack.UnpackException) as error:
+        raise ValueError(f"damaged msgpack: {error!r}") from None
+
+
+@cache
+def builder(hint: Any) -> Callable[[Any], Any]:
+    """Return the function that makes `unpack`'s data into this type, or raises TypeError."""
+    origin, members = get_origin(hint), get_args(hint)
+    if isinstance(hint, type) and is_dataclass(hint):
+        parts = {name: builder(member) for name, member in get_type_hints(hint).items()}
+        return lambda data: hint(**{name: parts[name](value) for name, value in data.items()})
+    if origin is UnionType or type(None) in members:
+        inner = builder(members[0])
+        return lambda data: None if data is None else inner(data)
+    if origin in (list, tuple):
+        inner = builder(members[0])
+        return lambda data: origin(map(inner, data))
+    if origin is dict:
+        inner = builder(members[1])
+        return lambda data: {key: inner(value) for key, value in data.items()}
+    expected = (int, float) if hint is float else hint if isinstance(hint, type) else np.ndarray
+
+    def checked(data: Any) -> Any:
+        if not isinstance(data, expected):
+            raise TypeError(f"expected {hint}, not {type(data).__name__}")
+        return data
+
+    return checked
+
+
+@cache
+def _defaults(cls: type) -> list[tuple[str, Any]]:
+    return [
+        (f.name, f.default if f.default_factory is MISSING else f.default_factory())
+        for f in fields(cls)
+    ]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        code = 3 if value.dtype.kind != "f" else 2 if value.dtype == np.float32 else 1
+        flat = value.ravel()
+        used = flat != 0
+        head = struct.pack(f"<B{value.ndim}H", value.ndim, *value.shape)
+        values = flat[used].astype(_DTYPES[code], copy=False)
+        return msgpack.ExtType(code, head + np.packbits(used).tobytes() + values.tobytes())
+    if isinstance(value, np.generic):
+        return value.item()
+    kept = {}
+    for name, default in _defaults(type(value)):  # type: ignore[arg-type]
+        member = getattr(value, name)
+        if isinstance(member, np.ndarray):
+            if member.size or not isinstance(default, np.ndarray):
+                kept[name] = member
+        elif member != default:
+            kept[name] = member
+    return kept
+
+
+def _array(code: int, data: bytes) -> np.ndarray:
+    shape = struct.unpack_from(f"<{data[0]}H", data, 1)
+    size, start = prod(shape), 1 + 2 * data[0]
+    if size > _MOST_VALUES:
+        raise ValueError("an array is too large")
+    used = np.unpackbits(np.frombuffer(data, np.uint8, (size + 7) // 8, start), count=size)
+    array = np.zeros(size, dtype=np.intp if code == 3 else np.float64)
+    array[used.view(bool)] = np.frombuffer(data, _DTYPES[code], offset=start + (size + 7) // 8)
+    return array.reshape(shape)

@@ -1,0 +1,65 @@
+"""A node is a plain class: timed frames in, timed frames out. It meters its own CPU time."""
+
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from time import thread_time
+from typing import Any, NamedTuple
+
+from v2x_sim.network.messages import Header, decode, encode
+
+Timed = tuple[float, bytes]  # simulated time in s, and a frame
+
+
+class Output(NamedTuple):
+    """What one call to a node gave. The times are measurements, and reach no other node."""
+
+    frames: list[Timed]
+    wake_at: float | None  # when it wants a timeout, s
+    cpu: dict[str, float]  # s by game, coding included
+    coding: float  # s spent on msgpack
+
+
+class Node(ABC):
+    """Its outputs depend on the order of its inputs, and not on how they were batched."""
+
+    def __init__(self) -> None:
+        self.now = 0.0
+        self.wake_at: float | None = None
+        self._frames: list[Timed] = []
+        self._cpu: dict[str, float] = defaultdict(float)
+        self._game, self._since, self._coding = "", 0.0, 0.0
+
+    @abstractmethod
+    def receive(self, header: Header, body: Any) -> None:
+        """Act on one message at the time `now`."""
+
+    def handle(self, frames: list[Timed]) -> Output:
+        """Receive these frames in order."""
+        self._frames, self._cpu, self._coding = [], defaultdict(float), 0.0
+        self._since = thread_time()
+        for time, frame in frames:
+            began = thread_time()
+            header, body = decode(frame)
+            self._coding += thread_time() - began
+            self._game, self.now = header.game, max(self.now, time)
+            self.receive(header, body)
+            self.charge(header.game)
+        return Output(self._frames, self.wake_at, dict(self._cpu), self._coding)
+
+    def charge(self, game: str) -> None:
+        """Count the CPU time from here on toward this game."""
+        now = thread_time()
+        self._cpu[self._game] += now - self._since
+        self._game, self._since = game, now
+
+    def send(self, header: Header, body: Any) -> bytes:
+        """Send a message now, and return its frame."""
+        began = thread_time()
+        frame = encode(header, body)
+        self._coding += thread_time() - began
+        self.resend(frame)
+        return frame
+
+    def resend(self, frame: bytes) -> None:
+        """Send a frame again."""
+        self._frames.append((self.now, frame))

@@ -1,0 +1,53 @@
+"""What the RSU tells the coordinator when a stage's negotiation is over."""
+
+from dataclasses import dataclass, field
+
+from v2x_sim.model.arrays import Array
+
+
+@dataclass(slots=True)
+class GameReport:
+    """One game. A game that was solved several times, as in learning, adds up its rounds."""
+
+    name: str  # its phase, then a colon and a vehicle's id if the phase has several games
+    rounds: int = 0
+    converged: bool = False
+    warm: bool = False
+    failure: str = ""
+    conflicts: list[list[str]] = field(default_factory=list)
+    stand_ins: list[str] = field(default_factory=list)  # silent CAVs that the RSU answered for
+    starts: dict[str, Array] = field(default_factory=dict)  # of those who decided
+    controls: dict[str, Array] = field(default_factory=dict)
+
+
+@dataclass(slots=True)
+class HumanReport:
+    """What the RSU believes of one human."""
+
+    weights: Array
+    predicted: Array  # (steps + 1, 4)
+    predicted_controls: Array  # (steps, 2)
+    spread: Array  # (steps + 1, 2): standard deviation of x and y, m
+    margin: Array  # (steps + 1, 2): the room that plans add along and across, m
+    game: str = ""  # the game that predicted it
+    covariance: Array | None = None  # of the log weights less their mean
+    styles: dict[str, float] = field(default_factory=dict)  # each one's probability
+    undetermined: list[Array] = field(default_factory=list)  # directions in log weights
+    time_gap: float = 0.0
+    desired_speed: float = 0.0
+    note: str = ""
+
+
+@dataclass(slots=True)
+class StageReport:
+    """A whole stage."""
+
+    games: list[GameReport] = field(default_factory=list)
+    humans: dict[str, HumanReport] = field(default_factory=dict)
+    unplanned: dict[str, str] = field(default_factory=dict)  # CAVs with no new plan, and why
+    without_margin: list[str] = field(default_factory=list)  # CAVs whose plan had no room for it
+
+
+def phase_of(game: str) -> str:
+    """Return "status", "learn", "predict", "plan" or "agree"."""
+    return game.partition(":")[0]

@@ -1,0 +1,72 @@
+"""A run's folder: `scenario.toml`, `messages.mcap` and `result.json`."""
+
+import json
+import os
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from v2x_sim.errors import InputError
+from v2x_sim.files import read_text, write_whole
+from v2x_sim.log.record import LOG_NAME
+from v2x_sim.results.schema import Result
+from v2x_sim.scenario.loading import load_scenario, scenario_text
+from v2x_sim.scenario.schema import Scenario
+
+SCENARIO_NAME, RESULT_NAME, REPORT_NAME = "scenario.toml", "result.json", "report.html"
+_MOST_RESULT_BYTES = 1_000_000_000
+
+
+def check_folder(folder: Path, force: bool) -> None:
+    """Refuse a place that cannot take a run, or that holds something which was not offered."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
+    if not existing.is_dir():
+        raise InputError(f"--out {folder}: {existing} is a file, not a folder")
+    if not os.access(existing, os.W_OK | os.X_OK):
+        raise InputError(f"--out {folder}: {existing} cannot be written to")
+    if existing == folder and not force and any(folder.iterdir()):
+        raise InputError(f"--out {folder}: exists and is not empty; choose another, or add --force")
+
+
+def start_folder(folder: Path, scenario: Scenario, force: bool) -> None:
+    """Claim the folder. Of an earlier run, only the files that a run writes are removed."""
+    check_folder(folder, force)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name in (RESULT_NAME, REPORT_NAME, LOG_NAME) if force else ():
+            (folder / name).unlink(missing_ok=True)
+        (folder / LOG_NAME).touch(exist_ok=False)  # of two runs that race, one stops here
+    except OSError as error:
+        raise InputError(f"--out {folder}: cannot be used: {error.strerror}") from None
+    write_whole(folder / SCENARIO_NAME, scenario_text(scenario))
+
+
+def save_result(folder: Path, result: Result) -> None:
+    """Write `result.json` whole, or not at all."""
+    write_whole(folder / RESULT_NAME, result.model_dump_json())
+
+
+def load_run(folder: str | os.PathLike[str]) -> tuple[Scenario, Result]:
+    """Return the scenario and the result of a finished run. Raises InputError."""
+    folder = Path(folder)
+    path = folder / RESULT_NAME
+    if not os.path.isfile(path):
+        began = os.path.isfile(folder / LOG_NAME)
+        cause = "the run did not finish" if began else "this is not a run folder"
+        raise InputError(f"{folder}: has no {RESULT_NAME}: {cause}")
+    try:
+        data = json.loads(read_text(path, _MOST_RESULT_BYTES))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not valid JSON: {error}") from None
+    if isinstance(data, dict) and isinstance(data.get("format"), int) and data["format"] > 1:
+        raise InputError(f"{path}: format: version {data['format']} needs a newer v2x-sim")
+    try:
+        result = Result.model_validate(data)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise InputError(f"{path}: {'.'.join(map(str, fault['loc']))}: {fault['msg']}") from None
+    scenario = load_scenario(folder / SCENARIO_NAME)
+    driven = [(vehicle.id, len(vehicle.controls)) for vehicle in result.vehicles]
+    if driven != [(entry.id, scenario.steps) for entry in scenario.vehicles]:
+        raise InputError(f"{path}: vehicles: they do not match those of {SCENARIO_NAME}")
+    return scenario, result

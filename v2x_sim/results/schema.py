@@ -1,0 +1,256 @@
+"""What a run found: `result.json`. Each docstring is that field's entry in the manual."""
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict
+
+Rows = list[list[float]]
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True, allow_inf_nan=False)
+
+
+class VehicleResult(_Part):
+    """One vehicle, as driven."""
+
+    id: str
+    """Its id."""
+    kind: str
+    """`hv` or `cav`."""
+    states: Rows
+    """steps + 1 rows of x, y, v, heading."""
+    controls: Rows
+    """steps rows of acceleration, steering."""
+    arrived: bool
+    """Whether it ended within 0.5 m of its target lane's centre."""
+
+
+class Timing(_Part):
+    """Time spent, ms."""
+
+    wall_ms: float = 0.0
+    """By the coordinator's clock."""
+    critical_path_ms: float = 0.0
+    """Derived: each round's slowest CAV's CPU time, plus the RSU's, plus the channel's delay."""
+    compute_ms: float = 0.0
+    """Of that, the CPU time of each round's busiest process, without serialisation."""
+    serialisation_ms: float = 0.0
+    """Of that, the CPU time that the same process spent on msgpack."""
+    transport_ms: float = 0.0
+    """The rest of `wall_ms`: Ray's calls, waiting for a core, the channel model and the log."""
+    air_ms: float = 0.0
+    """Simulated time on the channel, time-outs included."""
+
+
+class GameResult(Timing):
+    """One game. Games that shared a round share its wall time by their CPU times."""
+
+    name: str
+    """`learn`, `predict` or `plan`, with `:` and a vehicle's id where a phase has several."""
+    players: list[str]
+    """Who decided in it."""
+    rounds: int
+    """Rounds, over all its solves."""
+    converged: bool
+    """Whether it met the stopping criterion."""
+    warm: bool
+    """Whether it started from an earlier game's solution."""
+    failure: str
+    """Why it did not converge."""
+    conflicts: list[list[str]]
+    """Then, the vehicles in conflict. One alone could not meet its own limits."""
+    stand_ins: list[str]
+    """Silent CAVs whose typical answer the RSU computed itself."""
+    cost: float | None
+    """The players' summed cost, under the weights that they played with."""
+    messages: int
+    """Radio messages sent, resends included."""
+    bytes: int
+    """Their size."""
+    packets: int
+    """Their fragments."""
+    lost: int
+    """Those not delivered."""
+    history: Rows
+    """For each round: relative step, violation, highest price."""
+
+
+class HumanResult(_Part):
+    """One human in one stage."""
+
+    learned_weights: list[float]
+    """The estimate, of unit length."""
+    true_weights: list[float]
+    """The truth, which only the scoring sees."""
+    weight_error: float
+    """The norm of their difference."""
+    covariance: Rows | None
+    """Of the log weights less their mean. From `fit` alone."""
+    style: str | None
+    """The likeliest style. From `fit` alone."""
+    styles: dict[str, float]
+    """Each style's probability."""
+    undetermined: Rows
+    """Directions in log weights that keep more than half of the prior's variance."""
+    time_gap: float
+    """Known or learned, s."""
+    desired_speed: float
+    """Known or learned, m/s."""
+    note: str
+    """Why the estimate was kept, or what went wrong."""
+    predicted_states: Rows
+    """From the stage's first state, over the horizon."""
+    band: Rows
+    """Half width of the 95% band in x and y at each predicted step, m."""
+    margin: Rows
+    """Room that plans added along and across at each step, m."""
+    prediction_error: float
+    """The paper's measure: the norm of the error in states and controls, over steps + 1."""
+    position_rms: float
+    """Root mean square error of the predicted position over the driven steps, m."""
+    observed: Rows
+    """The sensor's x and y that this stage learned from."""
+    observation_error: float | None
+    """The paper's measure: the norm of their error, over their number + 1."""
+    converged: bool
+    """Whether the human solved its own game."""
+    believed: dict[str, Rows]
+    """The x and y of everyone in the human's own game."""
+    modelled: dict[str, Rows]
+    """The x and y of everyone in the CAVs' model of that game."""
+
+
+class Certificate(_Part):
+    """Definition 4 of the paper, checked on everyone's plans apart from the solver."""
+
+    gains: dict[str, float | None]
+    """The cost that each vehicle could save alone, with its true weights. None: not found."""
+    cav_gain: float | None
+    """The largest among CAVs."""
+    human_gain: float | None
+    """The largest among humans."""
+    cognitive_threshold: float
+    """The largest distance of a CAV's true weights from its typical ones (epsilon_c)."""
+    perceptual_threshold: float
+    """The gain that a human does not notice (epsilon_p)."""
+    feasible: bool
+    """Whether the plans stay out of each other's zones over the whole horizon."""
+    hyper_nash: bool
+    """Feasible, no CAV gains beyond the solver's tolerance, and no human beyond epsilon_p."""
+    margin_cost: float | None
+    """What the safety margin added to the CAVs' summed cost."""
+
+
+class StageResult(_Part):
+    """One stage."""
+
+    first_step: int
+    """The step at which it starts."""
+    steps: int
+    """Steps driven."""
+    games: list[GameResult]
+    """Its games."""
+    humans: dict[str, HumanResult]
+    """By id."""
+    phases: dict[str, Timing]
+    """The time of `status`, `learn`, `predict`, `plan` and `agree`."""
+    total: Timing
+    """Their sum."""
+    exchanges: int
+    """Calls to the RSU: one for each round of messages."""
+    least_clearance: float | None
+    """The least distance from any zone's edge, m; negative inside. None: nobody was near."""
+    plans: dict[str, Rows]
+    """The x and y of the plan that each CAV held as the stage began."""
+    without_margin: list[str]
+    """CAVs whose game could be solved only without the margin."""
+    certificate: Certificate | None
+    """None if switched off."""
+
+
+class Incident(_Part):
+    """An unbroken run of steps in which something was violated."""
+
+    vehicles: list[str]
+    """Who."""
+    first_step: int
+    """The first state."""
+    steps: int
+    """How many states."""
+    worst: float
+    """The paper's h for a zone, the excess in SI units for a limit, 1 for a contact."""
+
+
+class Fallback(_Part):
+    """A vehicle drove without a fresh plan."""
+
+    vehicle: str
+    """Who."""
+    step: int
+    """From which step."""
+    time: float
+    """From when, s."""
+    action: str
+    """`old plan`, or `own sensing`."""
+    reason: str
+    """Why."""
+
+
+class Placement(_Part):
+    """Where a node ran."""
+
+    host: str
+    """The machine's name."""
+    address: str = ""
+    """Its address in the cluster."""
+    ray_node: str = ""
+    """Ray's id of it."""
+    pid: int
+    """The process."""
+    memory_mb: float
+    """The process's resident memory at the end."""
+    restarts: int = 0
+    """How often it was rebuilt."""
+
+
+class Result(_Part):
+    """A whole run."""
+
+    format: Literal[1] = 1
+    """Version of the file format."""
+    version: str
+    """The v2x-sim that wrote it."""
+    name: str
+    """The scenario's."""
+    backend: str
+    """`ray` or `central`."""
+    safe: bool
+    """No zone entry, no contact, and no limit exceeded, in the trajectories as driven."""
+    arrived: bool
+    """Every vehicle arrived."""
+    converged: bool
+    """Every game converged, the humans' own too."""
+    zone_entries: list[Incident]
+    """Where h was above 0.001."""
+    contacts: list[Incident]
+    """Where bodies overlapped."""
+    limit_violations: list[Incident]
+    """Where a vehicle passed its own limits or its lanes' edges by more than 0.001."""
+    fallbacks: list[Fallback]
+    """Who fell back, when and why."""
+    certificate: Certificate | None
+    """The worst over the stages; `margin_cost` is their sum."""
+    startup_ms: float
+    """Time to start the back end and build the nodes."""
+    placement: dict[str, Placement]
+    """By node."""
+    vehicles: list[VehicleResult]
+    """In the scenario's order."""
+    stages: list[StageResult]
+    """In order."""
+
+    @property
+    def exit_code(self) -> int:
+        """0 if the run was safe and every game converged, or else 3."""
+        return 0 if self.safe and self.converged else 3

@@ -1,0 +1,61 @@
+"""What drives a CAV: its agreed plan, then the rest of an old one, then its own sensing."""
+
+from collections.abc import Callable, Collection
+
+from agents.fallback import Sensed, evade, threat
+from v2x_sim.model.arrays import Array
+from v2x_sim.model.dynamics import roll_out
+from v2x_sim.model.vehicle import Vehicle
+from v2x_sim.network.messages import Drive
+
+PLAN, OLD_PLAN, OWN_SENSING = "plan", "old plan", "own sensing"
+_GUARDED_SECONDS = 1.0
+
+
+class Autopilot:
+    """It knows only what its CAV handed to it, and what it senses."""
+
+    def __init__(self, vehicle: Vehicle, stage_steps: int, zone: str, always_guard: bool) -> None:
+        self._vehicle, self._stage_steps = vehicle, stage_steps
+        self._zone, self._always_guard = zone, always_guard
+        self._plan = Drive()
+        self._abandoned = 0  # plans up to this stage no longer start from where it is
+        self.action, self.cause = PLAN, ""
+
+    def take(self, drive: Drive) -> None:
+        """Hold this plan in place of the last."""
+        self._plan = drive
+
+    def remaining(self, step: int) -> Array | None:
+        """Return the controls that are left of its plan, if any."""
+        plan = self._plan
+        if plan.controls is None or plan.agreed <= self._abandoned:
+            return None
+        left = plan.controls[step - (plan.agreed - 1) * self._stage_steps :]
+        return left if len(left) else None
+
+    def control(
+        self, step: int, state: Array, sense: Callable[[], Sensed], hazards: Collection[str]
+    ) -> Array:
+        """Return this step's control. `hazards` are the vehicles that drive by own sensing."""
+        left = self.remaining(step)
+        if left is None:
+            if self.action != OWN_SENSING:
+                self.cause = "it holds no plan" if self._plan.controls is None else "its plan ended"
+            self.action = OWN_SENSING
+            self._abandoned = step // self._stage_steps + 1
+            return evade(self._vehicle, state, sense(), self._zone)
+        old = self._plan.agreed <= step // self._stage_steps
+        self.action, self.cause = OLD_PLAN if old else PLAN, ""
+        wary = old or self._always_guard
+        if wary or hazards:
+            sensed = sense()
+            unsure = [(v, s) for v, s in sensed if v.id in hazards or (wary and v.kind == "hv")]
+            ahead = left[: max(round(_GUARDED_SECONDS / self._vehicle.dt), 2)]
+            path = roll_out(self._vehicle, state, ahead)[1:]
+            met = threat(self._vehicle, path, unsure, self._zone)
+            if met is not None:
+                self._abandoned = self._plan.agreed
+                self.action, self.cause = OWN_SENSING, f"its plan came too near {met}"
+                return evade(self._vehicle, state, sensed, self._zone)
+        return left[0]

@@ -1,0 +1,28 @@
+"""The simple controls of vehicles that drive without a game."""
+
+from typing import Any
+
+import numpy as np
+
+from v2x_sim.model.arrays import SPEED, Array
+from v2x_sim.model.vehicle import Vehicle
+
+_CLOSING_RATE = 0.8  # 1/s: the share of a lateral offset that is closed each second
+_TURNING_RATE = 3.2  # 1/s: four times that, for critical damping
+_STEEPEST = 0.25  # rad
+
+
+def steer_toward(vehicle: Vehicle, offset: Any, speed: Any, heading: Any, slope: Any = 0.0) -> Any:
+    """Return the steering that closes a lateral `offset` (m) to a line that heads `slope` (rad)."""
+    approach = np.clip(_CLOSING_RATE * offset / np.maximum(speed, 2.0), -_STEEPEST, _STEEPEST)
+    turn = min(_TURNING_RATE, 0.8 / vehicle.dt) * (slope + approach - heading)
+    steering = np.arctan(vehicle.length * turn / np.maximum(speed, 1.0))
+    return np.clip(steering, -vehicle.max_steering, vehicle.max_steering)
+
+
+def within_limits(vehicle: Vehicle, state: Array, acceleration: float, steering: float) -> Array:
+    """Return the nearest control that the vehicle can apply, shape (2,)."""
+    least = max(-vehicle.max_braking, -state[SPEED] / vehicle.dt)
+    most = min(vehicle.max_acceleration, (vehicle.max_speed - state[SPEED]) / vehicle.dt)
+    turn = vehicle.max_steering if vehicle.changes_lane else 0.0
+    return np.array([min(max(acceleration, least), most), min(max(steering, -turn), turn)])

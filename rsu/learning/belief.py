@@ -1,0 +1,115 @@
+"""What the RSU believes of one human: a Gaussian, under the likeliest of three styles' priors.
+
+The parameters are the log weights less their mean, then x, y, v, heading, time gap and desired
+speed. A known one has no variance. The styles' priors differ only in their centres, so each other
+style's posterior and evidence follow from this one's in closed form.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from v2x_sim.model.arrays import SPEED, Array, X
+from v2x_sim.model.styles import STYLES, style_ratios, unit
+from v2x_sim.model.vehicle import Vehicle
+from v2x_sim.network.setups import Assumption
+
+LOGS, STATE, TIME_GAP, DESIRED_SPEED = slice(0, -6), slice(-6, -2), -2, -1
+LEAST_NOISE = 1e-4  # m, m/s or rad: what an exact signal is trusted to
+_SHOWN_STYLE = 0.8  # prior probability that a human's weights are near its visible style's
+_TIME_GAP_STD, _DESIRED_SPEED_STD = 0.5, 2.0  # s, m/s
+_LEAST_TIME_GAP = 0.02  # s
+_WIDEST_LOG = 6.0
+
+
+def centred_logs(weights: Array | list[float]) -> Array:
+    """Return the log weights less their mean."""
+    logs = np.log(weights)
+    return logs - logs.mean()
+
+
+@dataclass(frozen=True)
+class Belief:
+    """`wander` is the acceleration that the model fails to explain, m/s^2 rms."""
+
+    assumed: Vehicle
+    mean: Array
+    covariance: Array
+    centres: dict[str, Array]  # of each style's prior
+    prior_std: float  # zero if the weights are not fitted
+    style: str
+    wander: float = 0.0
+
+    def human(self, point: Array | None = None) -> tuple[Vehicle, Array, Array]:
+        """Return the vehicle, its weights and its state at these parameters, or at the mean."""
+        point, vehicle = self.mean if point is None else point, self.assumed
+        if self.covariance[TIME_GAP, TIME_GAP] > 0:
+            vehicle = replace(vehicle, time_gap=max(float(point[TIME_GAP]), _LEAST_TIME_GAP))
+        if self.covariance[DESIRED_SPEED, DESIRED_SPEED] > 0:
+            vehicle = replace(vehicle, desired_speed=max(float(point[DESIRED_SPEED]), 0.0))
+        state = point[STATE].copy()
+        state[SPEED] = min(max(state[SPEED], 0.0), vehicle.max_speed)
+        return vehicle, unit(np.exp(np.clip(point[LOGS], -_WIDEST_LOG, _WIDEST_LOG))), state
+
+    def with_weights(self, weights: Array) -> "Belief":
+        """Return the belief with weights that another estimator found."""
+        return replace(self, mean=np.r_[centred_logs(weights), self.mean[LOGS.stop :]])
+
+    def under(self, style: str) -> "Belief":
+        """Return what the same data would have led to from another style's prior."""
+        pull = (self.centres[style] - self.centres[self.style]) / self.prior_std**2
+        return replace(self, mean=self.mean + self.covariance[:, LOGS] @ pull, style=style)
+
+    def styles(self) -> dict[str, float]:
+        """Return each style's probability."""
+        if not self.prior_std:
+            return {}
+        centre, evidence = self.centres[self.style], []
+        for style, other in self.centres.items():
+            pull = (other - centre) / self.prior_std**2
+            fit = pull @ (self.mean[LOGS] - (centre + other) / 2)
+            prior = _SHOWN_STYLE if style == self.assumed.style else (1 - _SHOWN_STYLE) / 2
+            evidence.append(np.log(prior) + fit + pull @ self.covariance[LOGS, LOGS] @ pull / 2)
+        odds = np.exp(np.array(evidence) - max(evidence))
+        return dict(zip(self.centres, (odds / odds.sum()).tolist(), strict=True))
+
+    def doubt(self) -> Array:
+        """Return the expected squared error about the mean, over all three styles."""
+        total = self.covariance.copy()
+        for style, probability in self.styles().items():
+            shift = self.under(style).mean - self.mean
+            total += probability * np.outer(shift, shift)
+        return total
+
+    def undetermined(self) -> list[Array]:
+        """Return the directions in log weights that keep more than half of the prior's variance."""
+        variances, directions = np.linalg.eigh(self.covariance[LOGS, LOGS])
+        kept = directions.T[variances > 0.5 * self.prior_std**2]
+        return [d * np.sign(d[np.argmax(np.abs(d).round(9))]) for d in kept]
+
+
+def first_belief(
+    vehicle: Vehicle, assumption: Assumption, history: Array, noise_std: float, prior_std: float
+) -> Belief:
+    """Fit a steady approach along its lane to the samples up to the run's start."""
+    count = len(assumption.weights)
+    mean = np.r_[centred_logs(assumption.weights), 0, vehicle.lane_y, 0, 0, 0, 0]
+    mean[TIME_GAP], mean[DESIRED_SPEED] = vehicle.time_gap, vehicle.desired_speed
+    covariance = np.zeros((len(mean), len(mean)))
+    covariance[LOGS, LOGS] = prior_std**2 * (np.eye(count) - 1.0 / count)
+    if prior_std:
+        covariance[TIME_GAP, TIME_GAP] = assumption.learns_time_gap * _TIME_GAP_STD**2
+        covariance[-1, -1] = assumption.learns_desired_speed * _DESIRED_SPEED_STD**2
+    times = vehicle.dt * np.arange(1 - len(history), 1)
+    noise = max(noise_std, LEAST_NOISE)
+    rows, values = np.column_stack([np.ones(len(times)), times]), history[:, X] - history[-1, X]
+    if history.shape[1] > 2:
+        trust = noise / LEAST_NOISE
+        rows, values = np.vstack([rows, [0.0, trust]]), np.r_[values, trust * history[-1, SPEED]]
+    spread = np.linalg.inv(rows.T @ rows)
+    along = [count + X, count + SPEED]
+    mean[along] = spread @ (values @ rows) + [history[-1, X], 0.0]
+    covariance[np.ix_(along, along)] = noise**2 * spread
+    centres = {style: centred_logs(style_ratios(style, vehicle.changes_lane)) for style in STYLES}
+    centres[vehicle.style] = mean[LOGS].copy()
+    return Belief(vehicle, mean, covariance, centres, prior_std, vehicle.style)

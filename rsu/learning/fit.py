@@ -1,0 +1,107 @@
+"""The `fit` estimator: the parameters whose perceived equilibrium best explains the track.
+
+It is an iterated extended Kalman filter. The first step is free, from the forecast that the last
+stage made. Each further one solves the perceived game again, with the CAVs, at the new parameters.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import chdtri
+
+from rsu.games.perceived import Forecast, Scene, forecast
+from rsu.games.play import record
+from rsu.learning.belief import LOGS, Belief
+from rsu.learning.update import Track, Update, condition
+from rsu.tasks import Desk, Task
+from v2x_sim.model.arrays import X
+from v2x_sim.network.reports import GameReport
+
+_MOST_SOLVES = 25
+_LONGEST_STEP = 1.0  # in a log weight
+_BENDS_WITHIN = 0.5  # m, m/s or s: a change in any other parameter that counts as 1 in a log weight
+_NEGLIGIBLE = 0.3  # of the noise: what linearising may leave out
+_WEIGHT_STEP_PER_NOISE = 30.0  # 1/m: a last step in a log weight, over the noise
+_FALSE_ALARM = 1e-5  # chance of calling a human who is the model a misfit
+_WANDERS = (0.0, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0)  # m/s^2
+_DOUBTING_THE_MODEL = 6.0  # the -2 log prior odds against any wander
+_FORGETTING = 0.6  # of last stage's wander that is still expected
+
+
+def fit(
+    desk: Desk, report: GameReport, prior: Belief, scene: Scene, first: Forecast, track: Track
+) -> Task[tuple[Update, Forecast] | None]:
+    """Return the posterior and its forecast, or None if no parameters explain the track."""
+    prior, update = _step(prior, scene, first, track)
+    best, share = first, 1.0
+    for solves in range(_MOST_SOLVES):
+        change = share * (update.point - best.point)
+        if solves and _is_linear(best, change, len(prior.mean), track):
+            break
+        change /= max(np.abs(change[: len(prior.mean)][LOGS]).max() / _LONGEST_STEP, 1.0)
+        trial = yield from forecast(desk, report, scene, prior, best.point + change, best.warm)
+        if trial.game and condition(prior, scene, trial, track).cost_here < update.cost_here + 1.0:
+            best, share = trial, min(2.0 * share, 1.0)
+            prior, update = _step(prior, scene, best, track)
+        elif share > 0.1:
+            share /= 3.0
+        else:
+            break
+    assert best.game is not None
+    record(best.game, report)  # a rejected trial is not this game's outcome
+    settled = _is_linear(best, update.point - best.point, len(prior.mean), track)
+    cost = update.cost if settled else update.cost_here
+    return (update, best) if cost <= chdtri(update.count, _FALSE_ALARM) else None
+
+
+def is_explained(update: Update) -> bool:
+    """Return whether the noise can account for what an update leaves."""
+    return bool(update.cost <= chdtri(update.count, _FALSE_ALARM))
+
+
+def follow(prior: Belief, scene: Scene, first: Forecast, track: Track) -> Update:
+    """Estimate the state alone, with as much unexplained acceleration as the track calls for."""
+    size = len(prior.mean)
+    derivative = first.derivative.copy()
+    derivative[:, :, : size + LOGS.stop] = 0.0
+    held, best = replace(first, derivative=derivative), None
+    for wander in _WANDERS:
+        update = condition(replace(prior, wander=wander), scene, held, track)
+        update = replace(update, surprise=update.surprise + _DOUBTING_THE_MODEL * (wander > 0))
+        if best is None or update.surprise < best.surprise:
+            best = update
+        if not wander and update.cost <= update.count:
+            break
+    assert best is not None
+    return best
+
+
+def carried_wander(prior: Belief, posterior: Belief, found: bool) -> Belief:
+    """Return the posterior with the wander to expect next: the newly `found`, or the old fading."""
+    wander = max(_FORGETTING * prior.wander, posterior.wander * found)
+    return replace(posterior, wander=wander if wander >= _WANDERS[1] / 2 else 0.0)
+
+
+def depends_on_weights(first: Forecast, prior: Belief, track: Track) -> bool:
+    """Return whether the prior's spread of weights would show in the track at all."""
+    rows = track.scaled(first.derivative[:, :, : len(prior.mean)][:, :, LOGS])
+    return bool(np.linalg.norm(rows) * max(prior.prior_std, 1.0) > _NEGLIGIBLE)
+
+
+def _step(prior: Belief, scene: Scene, at: Forecast, track: Track) -> tuple[Belief, Update]:
+    update = condition(prior, scene, at, track)
+    styles = update.at_start.styles()
+    likeliest = max(styles, key=lambda style: styles[style])
+    if styles[likeliest] < 1.2 * styles[prior.style]:
+        return prior, update
+    prior = prior.under(likeliest)
+    return prior, condition(prior, scene, at, track)
+
+
+def _is_linear(at: Forecast, change: np.ndarray, size: int, track: Track) -> bool:
+    """The second-order term is about the first-order one, times half the step's reach."""
+    in_weights = float(np.abs(change[:size][LOGS]).max())
+    reach = max(in_weights, float(np.abs(change[size + LOGS.stop :]).max()) / _BENDS_WITHIN)
+    moved = float(np.linalg.norm(track.scaled(at.derivative @ change)))
+    small = in_weights <= min(_WEIGHT_STEP_PER_NOISE * track.noise[X], _LONGEST_STEP / 2)
+    return small and 0.5 * reach * moved <= _NEGLIGIBLE

@@ -1,0 +1,192 @@
+"""Learning and predicting one human, stage after stage."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from importlib import import_module
+from statistics import NormalDist
+
+import numpy as np
+
+from rsu.games.perceived import Forecast, Scene, forecast
+from rsu.learning import fit, kkt
+from rsu.learning.belief import LEAST_NOISE, LOGS, STATE, Belief, first_belief
+from rsu.learning.custom import CustomEstimator
+from rsu.learning.update import Track, Update, condition, position_std
+from rsu.tasks import Desk, Task
+from v2x_sim.game.warm_start import WarmStart
+from v2x_sim.model.arrays import Array, X
+from v2x_sim.model.neighbours import seen_by
+from v2x_sim.model.vehicle import Vehicle
+from v2x_sim.network.reports import GameReport, HumanReport
+from v2x_sim.network.setups import RsuSetup
+
+NO_INTERACTION = "the human did not interact, so the estimate is kept"
+_MISFIT = "no weights explain its motion, so the estimate is kept and the band widened"
+_BLIND_WANDER = 1.5  # m/s^2: expected of a human whose game could not be solved
+_STEP_PER_NOISE, _VIOLATION_PER_NOISE = 0.2, 0.02  # 1/m: games are solved well below the noise
+
+
+class Learner:
+    """Call `meet` once; then each stage `learn` (if there is a track), `look_around`, `predict`."""
+
+    _belief: Belief
+    _scene: Scene
+
+    def __init__(self, setup: RsuSetup, name: str) -> None:
+        self._setup, self._name, learning = setup, name, setup.learning
+        self._suffix = f":{name}" if len(setup.humans) > 1 else ""
+        self._estimator = "none" if setup.cognition == "level1" else learning.estimator
+        self._custom = CustomEstimator(learning) if ":" in self._estimator else None
+        if self._estimator == "kkt":
+            import_module("cvxpy")  # now, so that the second it takes is not timed as learning
+        self._forecast: Forecast | None = None
+        self._warm, self._note, self._has_learned = WarmStart(), "nothing observed yet", False
+        self._rules = rules = setup.rules
+        if self._estimator == "fit" and setup.method != "best-response":
+            noise = 0.0 if learning.exact_signals else learning.noise_std
+            noise = max(noise, LEAST_NOISE / 20)
+            self._rules = replace(
+                rules,
+                step_tolerance=min(rules.step_tolerance, _STEP_PER_NOISE * noise),
+                violation_tolerance=min(rules.violation_tolerance, _VIOLATION_PER_NOISE * noise),
+            )
+
+    @property
+    def vehicle(self) -> Vehicle:
+        """The vehicle, with its learned time gap and desired speed."""
+        return self._belief.human()[0]
+
+    @property
+    def state(self) -> Array:
+        """Its estimated state."""
+        return self._belief.human()[2]
+
+    @property
+    def position_variance(self) -> float:
+        """Of its estimated x, m^2."""
+        return float(self._belief.covariance[STATE, STATE][X, X])
+
+    def meet(self, history: Array) -> None:
+        """Start from its approach."""
+        setup, learning = self._setup, self._setup.learning
+        self._belief = first_belief(
+            setup.vehicles[self._name],
+            setup.humans[self._name],
+            history,
+            learning.noise_std,
+            learning.prior_std if self._estimator == "fit" else 0.0,
+        )
+
+    def look_around(
+        self, states: Mapping[str, Array], near: list[str], variances: Mapping[str, float]
+    ) -> None:
+        """Settle who is in its game now. `variances` are those of other humans' estimated x."""
+        vehicles, blur = self._setup.vehicles, self._setup.learning.human_noise_std
+        names = [n for n in seen_by(self._name, vehicles, states, near) if n != self._name]
+        moving = [name for name in names if vehicles[name].kind != "obstacle"]
+        self._scene = Scene(
+            {name: vehicles[name] for name in names},
+            {name: states[name] for name in names},
+            {name: float(np.sqrt(blur**2 + variances.get(name, 0.0))) for name in moving},
+            self._rules,
+        )
+
+    def learn(self, desk: Desk, samples: Array) -> Task[None]:
+        """Take in the last stage's track, or offline the recording."""
+        name, prior, scene = f"learn{self._suffix}", self._belief, self._scene
+        desk.charge(name)
+        track = Track.of(samples, self._setup.learning.noise_std, prior.assumed.changes_lane)
+        report, self._note = GameReport(name), ""
+        last = self._forecast
+        if last is None:
+            last = yield from forecast(desk, report, scene, prior, scene.centre(prior), self._warm)
+            self._warm = last.warm
+        update = None
+        if self._estimator == "fit" and last.game:
+            update = yield from self._fit(desk, report, last, track)
+        followed = update is None
+        update = update or fit.follow(prior, scene, last, track)
+        belief = update.at_end if self._setup.online else update.at_start
+        self._belief = fit.carried_wander(prior, belief, followed)
+        if self._estimator not in ("fit", "none"):
+            weights = yield from self._estimate(desk, report, update.at_start, last, track)
+            if weights is not None:
+                self._belief, self._has_learned = self._belief.with_weights(weights), True
+                self._belief = replace(
+                    self._belief, wander=self._belief.wander * self._setup.online
+                )
+        if report.rounds:
+            desk.report.games.append(report)
+        if self._setup.online:
+            self._warm = self._warm.after(self._setup.stage_steps)
+
+    def predict(self, desk: Desk) -> Task[HumanReport]:
+        """Solve its perceived game at the estimate, and say how much room to leave around it."""
+        setup, scene, belief = self._setup, self._scene, self._belief
+        report = desk.open_game(f"predict{self._suffix}")
+        ahead = yield from forecast(desk, report, scene, belief, scene.centre(belief), self._warm)
+        self._forecast, self._warm = ahead, ahead.warm
+        if ahead.game is None:
+            belief = replace(belief, wander=max(belief.wander, _BLIND_WANDER))
+            self._note = "its game did not converge, so it is predicted at constant speed"
+        elif self._estimator == "none":
+            self._note = "learning is off"
+        spread = position_std(belief, scene, ahead)
+        guarded = setup.risk > 0 and setup.cognition == "level2"
+        sigmas = -NormalDist().inv_cdf(setup.risk) if guarded else 0.0
+        # Beyond the driven steps later stages can still react, so the room stops growing.
+        margin = sigmas * spread[np.minimum(np.arange(len(spread)), setup.stage_steps)]
+        margin[:, X] += setup.margin
+        vehicle, weights, _ = belief.human()
+        fitted = self._estimator == "fit"
+        return HumanReport(
+            weights,
+            ahead.states,
+            ahead.controls,
+            spread,
+            margin,
+            report.name,
+            belief.doubt()[LOGS, LOGS] if fitted else None,
+            belief.styles(),
+            belief.undetermined() if fitted else [],
+            vehicle.time_gap,
+            vehicle.desired_speed,
+            self._note,
+        )
+
+    def _fit(
+        self, desk: Desk, report: GameReport, last: Forecast, track: Track
+    ) -> Task[Update | None]:
+        prior, scene = self._belief, self._scene
+        if not fit.depends_on_weights(last, prior, track):
+            derivative = last.derivative.copy()
+            derivative[:, :, : len(prior.mean) + LOGS.stop] = 0.0
+            update = condition(prior, scene, replace(last, derivative=derivative), track)
+            if fit.is_explained(update):
+                self._note = NO_INTERACTION
+                return update
+        found = yield from fit.fit(desk, report, prior, scene, last, track)
+        if found is None:
+            self._note = _MISFIT
+            return None
+        self._warm = found[1].warm
+        return found[0]
+
+    def _estimate(
+        self, desk: Desk, report: GameReport, belief: Belief, last: Forecast, track: Track
+    ) -> Task[Array | None]:
+        if self._custom:
+            weights = self._custom.estimate(belief, self._scene, last, track.samples)
+            self._note = "the estimator kept the estimate" * (weights is None)
+            return weights
+        vehicle, _, start = belief.human()
+        if not kkt.interacted(vehicle, start, track):
+            self._note = NO_INTERACTION
+            return None
+        # The first estimate is a guess, so the first update owes it nothing.
+        caution = self._setup.learning.conservativeness * self._has_learned
+        weights = yield from kkt.estimate(desk, report, belief, self._scene, last, track, caution)
+        self._note = "the inverse problem had no solution, so the estimate is kept" * (
+            weights is None
+        )
+        return weights

@@ -1,0 +1,64 @@
+"""The RSU's work is written as generators that yield requests and are sent the replies.
+
+So an algorithm reads as straight code, and knows nothing of time-outs, resends or the back end.
+"""
+
+from collections.abc import Callable, Generator, Iterable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar
+
+from v2x_sim.game.rules import Verdict
+from v2x_sim.network.reports import GameReport, StageReport
+from v2x_sim.network.setups import RsuSetup
+
+T = TypeVar("T")
+
+
+class Request(NamedTuple):
+    """Something to ask a CAV. Its reply is the CAV's message, or None if none came in time."""
+
+    receiver: str
+    game: str
+    round: int
+    body: Any
+
+
+Task = Generator[list[Request], list[Any], T]
+
+
+@dataclass
+class Desk:
+    """What the tasks of one stage share."""
+
+    setup: RsuSetup
+    stage: int
+    announce: Callable[[str, int, Verdict], None]  # tell the coordinator a game's verdict
+    charge: Callable[[str], None]  # count CPU time toward a game
+    report: StageReport = field(default_factory=StageReport)
+    silent: set[str] = field(default_factory=set)  # CAVs that are not asked any more
+    deadline_share: float = 1.0  # of the stage's deadline, that the present phase may use
+
+    def open_game(self, name: str) -> GameReport:
+        """Start a game's report."""
+        self.charge(name)
+        self.report.games.append(GameReport(name))
+        return self.report.games[-1]
+
+
+def side_by_side(tasks: Iterable[Task[T]]) -> Task[list[T]]:
+    """Run tasks in lockstep, so that their requests share each round, and return their results."""
+    running = dict(enumerate(tasks))
+    results: dict[int, T] = {}
+    replies: dict[int, Any] = dict.fromkeys(running)
+    while True:
+        asked = {}
+        for number, task in list(running.items()):
+            try:
+                asked[number] = task.send(replies[number])
+            except StopIteration as finished:
+                results[number] = finished.value
+                del running[number]
+        if not running:
+            return [results[number] for number in sorted(results)]
+        answers = iter((yield [request for requests in asked.values() for request in requests]))
+        replies = {number: [next(answers) for _ in requests] for number, requests in asked.items()}

@@ -1,0 +1,84 @@
+"""The roadside unit's node: it carries a stage's requests over a channel that may lose them."""
+
+from math import inf
+from typing import Any
+
+from rsu.stage import Hypergame
+from rsu.tasks import Desk, Request, Task
+from v2x_sim.game.rules import Verdict
+from v2x_sim.network.messages import COORDINATOR, RSU, Header, Observation, Poll, Timeout
+from v2x_sim.network.node import Node
+from v2x_sim.network.setups import RsuSetup
+
+_REPLY_PER_REQUEST_BYTE = 12  # an answer is seldom more than this many times its question's size
+
+
+class RoadsideUnit(Node):
+    """A reply counts once, and only if it repeats the stage and serial of an open request."""
+
+    def __init__(self, setup: RsuSetup) -> None:
+        super().__init__()
+        self._setup, self._hypergame = setup, Hypergame(setup)
+        self._desk = Desk(setup, 0, self._announce, self.charge)
+        self._task: Task[None] | None = None
+        self._began, self._serial, self._resends = 0.0, 0, 0
+        self._open: dict[tuple[str, int], tuple[int, Header, Any]] = {}  # place, header and body
+        self._replies: list[Any] = []
+
+    def receive(self, header: Header, body: Any) -> None:
+        """Act on one message."""
+        if isinstance(body, Observation):
+            self._desk = Desk(self._setup, header.stage, self._announce, self.charge)
+            self._task = self._hypergame.negotiate(self._desk, body)
+            self._began, self._serial = self.now, 0
+            self._resume(None)
+        elif header.stage != self._desk.stage or not self._open:
+            return
+        elif isinstance(body, Timeout):
+            self._resends += 1
+            if self._resends > self._setup.patience.resends or self.now >= self._deadline():
+                self._resume(self._replies)
+            else:
+                self._transmit()
+        elif (header.sender, header.serial) in self._open:
+            self._replies[self._open.pop((header.sender, header.serial))[0]] = body
+            if not self._open:
+                self._resume(self._replies)
+
+    def _resume(self, replies: Any) -> None:
+        """Run the stage until it waits for the air, or ends."""
+        assert self._task is not None
+        self._open, self._resends, self.wake_at = {}, 0, None
+        while not self._open:
+            try:
+                requests = self._task.send(replies)
+            except StopIteration:
+                self.send(Header(RSU, COORDINATOR, self._desk.stage), self._desk.report)
+                return
+            replies = self._replies = [None] * len(requests)
+            if self.now < self._deadline():
+                self._open = dict(self._number(*entry) for entry in enumerate(requests))
+        self._transmit()
+
+    def _number(self, place: int, request: Request) -> tuple[tuple[str, int], Any]:
+        # A CAV sends its status unasked, with serial 0, so a poll is only ever a resend.
+        self._serial += not isinstance(request.body, Poll)
+        header = Header(
+            RSU, request.receiver, self._desk.stage, request.game, request.round, self._serial
+        )
+        return (request.receiver, self._serial), (place, header, request.body)
+
+    def _transmit(self) -> None:
+        size, patience = 0, self._setup.patience
+        for _, header, body in self._open.values():
+            unasked = isinstance(body, Poll) and not self._resends
+            size += 20 if unasked else len(self.send(header, body))
+        wait = patience.timeout + patience.per_byte * size * (1 + _REPLY_PER_REQUEST_BYTE)
+        self.wake_at = min(self.now + wait, self._deadline())
+
+    def _deadline(self) -> float:
+        deadline = self._setup.patience.deadline
+        return inf if deadline is None else self._began + self._desk.deadline_share * deadline
+
+    def _announce(self, game: str, round_number: int, verdict: Verdict) -> None:
+        self.send(Header(RSU, COORDINATOR, self._desk.stage, game, round_number), verdict)

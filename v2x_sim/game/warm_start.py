@@ -1,0 +1,55 @@
+"""Carrying one game's solution into the next."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from v2x_sim.game.board import Game
+from v2x_sim.game.prices import PriceGame
+from v2x_sim.game.rules import Player
+from v2x_sim.model.arrays import Array
+from v2x_sim.model.dynamics import coast, shifted
+from v2x_sim.model.vehicle import Vehicle
+
+
+@dataclass(frozen=True)
+class WarmStart:
+    """Strategies and prices by vehicle. An empty one is a cold start."""
+
+    controls: dict[str, Array] = field(default_factory=dict)
+    prices: dict[str, Array] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, game: Game) -> "WarmStart":
+        """Return a game's solution."""
+        controls = {game.names[i]: game.controls[i] for i in game.deciding}
+        if not isinstance(game, PriceGame):
+            return cls(controls)
+        return cls(controls, {game.names[i]: game.paid[i] for i in game.deciding})
+
+    def after(self, driven: int) -> "WarmStart":
+        """Return what is left of it after some steps."""
+        left = {name: c for name, c in self.controls.items() if driven < len(c)}
+        prices = {name: np.zeros_like(p) for name, p in self.prices.items() if name in left}
+        for name, later in prices.items():
+            later[:, :-driven] = self.prices[name][:, driven:]
+        return WarmStart({name: shifted(c, driven, len(c)) for name, c in left.items()}, prices)
+
+    def players(
+        self,
+        names: Iterable[str],
+        vehicles: Mapping[str, Vehicle],
+        starts: Mapping[str, Array],
+        steps: int,
+        exact: bool,
+    ) -> list[Player]:
+        """Return these vehicles as players. Obstacles stand still."""
+        return [
+            Player(vehicles[n], starts[n], fixed=coast(vehicles[n], starts[n], steps), exact=exact)
+            if vehicles[n].kind == "obstacle"
+            else Player(
+                vehicles[n], starts[n], self.controls.get(n), self.prices.get(n), exact=exact
+            )
+            for n in names
+        ]

@@ -1,0 +1,59 @@
+"""What the coordinator needs of a back end, and the choice between the two."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Protocol
+
+from launch.backends.host import Host
+from v2x_sim.errors import InputError, suggestion
+from v2x_sim.network.node import Output, Timed
+from v2x_sim.results.schema import Placement
+from v2x_sim.scenario.settings import Cluster
+
+BACKENDS = ("ray", "central")
+
+
+class Backend(Protocol):
+    """Runs nodes somewhere."""
+
+    process_of: dict[str, int]  # nodes with the same number compute one after the other
+
+    def deliver(self, batches: Mapping[str, list[Timed]]) -> dict[str, Output]:
+        """Hand each node its frames, and wait for every output."""
+
+    def placement(self) -> dict[str, Placement]:
+        """Say where each node is."""
+
+
+class Central(Host):
+    """Every node in this process."""
+
+    def __init__(self, setups: Mapping[str, bytes]) -> None:
+        super().__init__(setups)
+        self.process_of = dict.fromkeys(setups, 0)
+
+    def placement(self) -> dict[str, Placement]:
+        """Say where each node is."""
+        return dict.fromkeys(self.process_of, Placement(**self.describe()))
+
+
+def check_backend(name: str, address: str | None) -> None:
+    """Refuse an unknown back end, or an address that it cannot use."""
+    if name not in BACKENDS:
+        raise InputError(f"--backend: unknown back end {name!r}; {suggestion(name, BACKENDS)}")
+    if address is not None and name != "ray":
+        raise InputError("--address: only for --backend ray")
+
+
+@contextmanager
+def open_backend(
+    name: str, setups: Mapping[str, bytes], cluster: Cluster, address: str | None
+) -> Iterator[Backend]:
+    """Start the nodes, and stop them afterwards."""
+    if name == "central":
+        yield Central(setups)
+        return
+    from launch.backends.actors import ray_backend
+
+    with ray_backend(setups, cluster, address) as backend:
+        yield backend

@@ -1,0 +1,52 @@
+"""The `v2x-sim` command: its subcommands, and how errors become one line and an exit code."""
+
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+import v2x_sim
+from launch.cli import run, scenarios, traffic
+from launch.cli.common import printable
+from v2x_sim.errors import InputError, RunError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+_COMMANDS = {
+    "Run": [run.run],
+    "Scenarios": [scenarios.scenarios, scenarios.new, scenarios.validate, scenarios.schema],
+    "Recorded traffic": [traffic.import_, traffic.export, traffic.predict, traffic.evaluate],
+}
+for _panel, _commands in _COMMANDS.items():
+    for _command in _commands:
+        app.command(_command.__name__.rstrip("_"), rich_help_panel=_panel)(_command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"v2x-sim {v2x_sim.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print it.")
+    ] = False,
+) -> None:
+    """Cooperative driving in mixed traffic, solved by message. Start with `v2x-sim run`."""
+
+
+def main() -> None:
+    """Run the command line, and exit."""
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        app(prog_name="v2x-sim")
+    except (InputError, RunError) as error:
+        print(f"error: {printable(error)}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)

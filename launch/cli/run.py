@@ -1,0 +1,53 @@
+"""`v2x-sim run`."""
+
+from pathlib import Path
+
+from typer import Exit
+
+from launch.cli import common
+
+
+def run(
+    scenario: common.ScenarioName = "online",
+    backend: common.Backend = "ray",
+    out: common.OutFolder = None,
+    seed: common.Seed = None,
+    settings: common.Settings = None,
+    address: common.Address = None,
+    plugins: common.Plugins = None,
+    force: common.Force = False,
+    as_json: common.Json = False,
+) -> None:
+    """Run a scenario, and leave its result and its messages in a folder.
+
+    Exit code 0: safe and converged. 3: written, but unsafe or not converged. 2: bad input.
+
+    Examples:
+
+        v2x-sim run
+
+        v2x-sim run offline --backend central --seed 3
+
+        v2x-sim run my.toml --set channel.preset=its-g5 --set vehicles.hv.x=1 --out runs/g5
+    """
+    loaded = common.scenario_from(scenario, seed, settings)
+
+    from launch.cli.summary import print_summary
+    from launch.coordinator.run import run_scenario
+
+    folder = out or common.new_folder(Path(scenario).stem)
+    with common.progress("Stages", -(-loaded.steps // loaded.stage_steps)) as advance:
+        result = run_scenario(
+            loaded,
+            backend=backend,
+            out=folder,
+            address=address,
+            plugins=plugins or [],
+            force=force,
+            on_stage=lambda _: advance(1),
+        )
+    if as_json:
+        common.print_json({"folder": str(folder), **result.model_dump()})
+    else:
+        print_summary(result, folder, loaded.dt)
+    raise Exit(result.exit_code)

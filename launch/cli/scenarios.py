@@ -1,0 +1,88 @@
+"""The commands on scenario files: `scenarios`, `new`, `validate` and `schema`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from launch.cli import common
+from v2x_sim.errors import InputError
+from v2x_sim.files import write_whole
+
+
+def scenarios(as_json: common.Json = False) -> None:
+    """List the bundled scenarios.
+
+    Example:
+
+        v2x-sim scenarios
+    """
+    from v2x_sim.scenario.loading import bundled_scenarios
+
+    about = {
+        name: path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
+        for name, path in bundled_scenarios().items()
+    }
+    if as_json:
+        common.print_json([{"name": name, "about": text} for name, text in about.items()])
+    else:
+        common.print_table(["name", "about"], about.items(), left=2)
+
+
+def new(
+    file: Annotated[Path, Argument(metavar="FILE", help="The scenario to write.")],
+    source: Annotated[
+        str, Option("--from", metavar="SCENARIO", help="Start from this file or bundled name.")
+    ] = "online",
+    seed: common.Seed = None,
+    settings: common.Settings = None,
+    force: common.Force = False,
+) -> None:
+    """Start a scenario file, with a comment on every key.
+
+    Examples:
+
+        v2x-sim new my.toml
+
+        v2x-sim new traffic.toml --from highway --set traffic.vehicles=40 --seed 7
+    """
+    from v2x_sim.scenario.reference import commented_text
+
+    if file.is_dir() or not file.parent.is_dir():
+        raise InputError(f"{file}: must be a file in a folder that exists")
+    if file.exists() and not force:
+        raise InputError(f"{file}: exists; choose another name, or add --force")
+    write_whole(file, commented_text(common.scenario_from(source, seed, settings)))
+    print(common.printable(f"Wrote {file}. Edit it, then run it with `v2x-sim run`."))
+
+
+def validate(
+    scenario: common.ScenarioName, settings: common.Settings = None, as_json: common.Json = False
+) -> None:
+    """Check a scenario without running it. Exit code 2 if it is wrong.
+
+    Example:
+
+        v2x-sim validate my.toml
+    """
+    loaded = common.scenario_from(scenario, None, settings)
+    humans = sum(entry.kind == "hv" for entry in loaded.vehicles)
+    cavs, seconds = len(loaded.vehicles) - humans, round(loaded.steps * loaded.dt, 6)
+    if as_json:
+        common.print_json({"valid": True, "cavs": cavs, "humans": humans, "seconds": seconds})
+    else:
+        facts = f"{cavs} CAV(s), {humans} human(s), {seconds:g} s {loaded.mode}"
+        print(common.printable(f"{scenario}: valid: {facts}"))
+
+
+def schema() -> None:
+    """Print the JSON Schema of scenario files, for editors.
+
+    Example:
+
+        v2x-sim schema > scenario.schema.json
+    """
+    from v2x_sim.scenario.reference import json_schema
+
+    print(json.dumps(json_schema(), indent=2))

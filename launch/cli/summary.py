@@ -1,0 +1,119 @@
+"""A run's result in words: a table a stage, then what went wrong, then the verdict."""
+
+import shlex
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import fmean
+
+from launch.cli.common import print_table, printable
+from v2x_sim.network.reports import phase_of
+from v2x_sim.results.schema import Result, StageResult
+
+_TIMED = ("learn", "predict", "plan")
+_MOST_LINES = 8
+_HEADERS = [
+    "stage",
+    "rounds\nl/p/p",
+    *(f"{phase}\nms" for phase in _TIMED),
+    "stage\nms",
+    "weight\nerror",
+    "prediction\nerror, m",
+    "least\nclearance, m",
+]
+
+
+def print_summary(result: Result, folder: Path, dt: float) -> None:
+    """Print it."""
+    print(
+        printable(f"{result.name or 'Scenario'}: {len(result.vehicles)} vehicles, {result.backend}")
+    )
+    print()
+    print_table(_HEADERS, [_row(number, s) for number, s in enumerate(result.stages, 1)], left=0)
+    print()
+    for lines in (_notes(result), _failures(result), _incidents(result, dt), _fallbacks(result)):
+        found = list(lines)
+        for line in found[:_MOST_LINES]:
+            print(printable(line))
+        if len(found) > _MOST_LINES:
+            print(f"... and {len(found) - _MOST_LINES} more, in result.json")
+    if result.certificate:
+        print(_certificate(result))
+    late = [vehicle.id for vehicle in result.vehicles if not vehicle.arrived]
+    verdict = [
+        "Safe" if result.safe else "NOT SAFE",
+        "converged" if result.converged else "NOT CONVERGED",
+        f"not arrived: {', '.join(late[:_MOST_LINES])}" if late else "arrived",
+    ]
+    print(printable(", ".join(verdict) + "."))
+    print(f"\nSaved in {printable(folder)}. To see it:")
+    print(f"  v2x-sim report {printable(shlex.quote(str(folder)))} --open")
+
+
+def _row(number: int, stage: StageResult) -> list[object]:
+    humans = list(stage.humans.values())
+    rounds = [
+        max((g.rounds for g in stage.games if phase_of(g.name) == phase), default=0)
+        for phase in _TIMED
+    ]
+    return [
+        number,
+        "/".join(map(str, rounds)),
+        *(f"{stage.phases[phase].wall_ms:.1f}" for phase in _TIMED),
+        f"{stage.total.wall_ms:.1f}",
+        f"{fmean(human.weight_error for human in humans):.3f}" if humans else "-",
+        f"{fmean(human.position_rms for human in humans):.3f}" if humans else "-",
+        "-" if stage.least_clearance is None else f"{stage.least_clearance:.3f}",
+    ]
+
+
+def _notes(result: Result) -> Iterator[str]:
+    stages: dict[tuple[str, str], list[str]] = {}
+    for number, stage in enumerate(result.stages, 1):
+        for name, human in stage.humans.items():
+            if human.note and human.converged:
+                stages.setdefault((name, human.note), []).append(str(number))
+    for (name, note), numbers in stages.items():
+        yield f"{name}, stage {', '.join(numbers[:6])}{', ...' * (len(numbers) > 6)}: {note}."
+
+
+def _failures(result: Result) -> Iterator[str]:
+    for number, stage in enumerate(result.stages, 1):
+        for game in (game for game in stage.games if not game.converged):
+            who = "; ".join(" and ".join(names) for names in game.conflicts)
+            conflict = f"; in conflict: {who}" if who else ""
+            yield f"Stage {number}, {game.name} did not converge: {game.failure}{conflict}."
+        for name, human in stage.humans.items():
+            if not human.converged:
+                yield f"Stage {number}, {name}: {human.note}."
+        if stage.without_margin:
+            yield f"Stage {number}: planned with no margin: {', '.join(stage.without_margin[:6])}."
+
+
+def _incidents(result: Result, dt: float) -> Iterator[str]:
+    for label, incidents in (
+        ("Contact", result.contacts),
+        ("Zone entry", result.zone_entries),
+        ("Limit exceeded", result.limit_violations),
+    ):
+        for incident in incidents:
+            who, when = " and ".join(incident.vehicles), incident.first_step * dt
+            yield f"{label}: {who}, at {when:.1f} s, for {incident.steps} steps."
+
+
+def _fallbacks(result: Result) -> Iterator[str]:
+    for fallback in result.fallbacks:
+        who = f"{fallback.vehicle}, at {fallback.time:.1f} s"
+        yield f"{who}, on {fallback.action}: {fallback.reason}."
+
+
+def _certificate(result: Result) -> str:
+    assert result.certificate
+    found = result.certificate
+    cav, human, margin = (
+        "unknown" if value is None else f"{value:.3f}"
+        for value in (found.cav_gain, found.human_gain, found.margin_cost)
+    )
+    return (
+        f"Hyper Nash equilibrium: {'yes' if found.hyper_nash else 'no'}. Gain from deviating "
+        f"alone: CAV {cav}, human {human}. The margin cost the CAVs {margin}."
+    )

@@ -1,0 +1,105 @@
+"""The humans of a run: what each sees, and who or what drives it."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from agents.fallback import Sensed, evade
+from agents.human import Human, Intention
+from agents.idm import Idm
+from agents.steering import within_limits
+from v2x_sim.extending import Driver, View
+from v2x_sim.model.arrays import Array
+from v2x_sim.model.dynamics import roll_out
+from v2x_sim.model.full_space import strategy
+from v2x_sim.model.neighbours import within_sight
+from v2x_sim.network.reports import StageReport
+from v2x_sim.plugins import blaming, load_plugin
+from v2x_sim.scenario.fleet import Fleet, rules_of
+from v2x_sim.scenario.schema import Scenario
+from v2x_sim.seeds import stream
+
+
+class Humans:
+    """`intentions` holds this stage's plan of each human who plays the game."""
+
+    def __init__(self, scenario: Scenario, fleet: Fleet, plugins: Sequence[str]) -> None:
+        self._scenario, self._fleet, names = scenario, fleet, fleet.of_kind("hv")
+        rules, method = rules_of(scenario), scenario.solver.method
+        self._minds = {n: Human(fleet.vehicles[n], fleet.weights[n], rules, method) for n in names}
+        self._random = {name: stream(scenario.seed, "human", name) for name in names}
+        self._drivers: dict[str, tuple[str, Callable[[], Driver]]] = {
+            e.id: (
+                e.driver,
+                Idm if e.driver == "idm" else load_plugin(e.driver, "control", plugins),
+            )
+            for e in scenario.vehicles
+            if e.driver != "game"
+        }
+        self._driving: dict[str, Driver] = {}
+        self.intentions: dict[str, Intention] = {}
+
+    def decide(self, states: Mapping[str, Array], report: StageReport) -> None:
+        """Make this stage's plans. At level0 a human drives its part of the one game."""
+        self.intentions = {}
+        games = {game.name: game for game in report.games}
+        for name, near in within_sight(self._minds, states).items():
+            human = report.humans[name]
+            if self._scenario.cognition == "level0" and human.game:
+                game, vehicles = games[human.game], self._fleet.vehicles
+                believed = {
+                    other: roll_out(vehicles[other], game.starts[other], game.controls[other])
+                    for other in (name, *near)
+                    if other in game.controls
+                }
+                self.intentions[name] = Intention(human.predicted_controls, believed)
+            elif name not in self._drivers:
+                self.intentions[name] = self._intend(name, near, states, self._minds[name])
+
+    def rehearse(self, states: Mapping[str, Array]) -> dict[str, Array]:
+        """Return the offline recording: each human, among others who drive as it expects."""
+        recordings, fleet = {}, self._fleet
+        for name, near in within_sight(self._minds, states).items():
+            vehicle, method = fleet.vehicles[name], self._scenario.solver.method
+            mind = Human(vehicle, fleet.weights[name], rules_of(self._scenario), method)
+            intention = self._intend(name, near, states, mind)
+            self.intentions = {} if name in self._drivers else {name: intention}
+            path, controls = [states[name]], np.zeros_like(intention.controls)
+            for step in range(len(controls)):
+                around = [
+                    (fleet.public[n], s[step]) for n, s in intention.believed.items() if n != name
+                ]
+                controls[step] = self.control(name, step, step, path[-1], around.copy)
+                path.append(roll_out(vehicle, path[-1], controls[step : step + 1])[1])
+            recordings[name] = strategy(np.array(path), controls)
+        self._driving = {}
+        return recordings
+
+    def control(
+        self, name: str, step: int, into_stage: int, state: Array, sense: Callable[[], Sensed]
+    ) -> Array:
+        """Return a human's control. One whose game had no solution evades instead."""
+        vehicle = self._fleet.vehicles[name]
+        if name in self._drivers:
+            reference, build = self._drivers[name]
+            view = View(step * vehicle.dt, vehicle, state.copy(), sense(), self._random[name])
+            with blaming(reference):
+                if name not in self._driving:
+                    self._driving[name] = build()
+                acceleration, steering = map(float, self._driving[name].control(view))
+                if not np.isfinite([acceleration, steering]).all():
+                    raise ValueError(f"it returned {acceleration}, {steering}")
+            return within_limits(vehicle, state, acceleration, steering)
+        if self.intentions[name].failure:
+            return evade(vehicle, state, sense(), self._scenario.safety.zone)
+        return self.intentions[name].controls[into_stage]
+
+    def _intend(
+        self, name: str, near: list[str], states: Mapping[str, Array], mind: Human
+    ) -> Intention:
+        seen, blur = {name: states[name]}, self._scenario.human_noise_std
+        for other in sorted(near):
+            moving = self._fleet.vehicles[other].kind != "obstacle"
+            error = blur * self._random[name].standard_normal() if moving and blur else 0.0
+            seen[other] = states[other] + [error, 0.0, 0.0, 0.0]
+        return mind.intend(self._fleet.public, seen, self._scenario.stage_steps)

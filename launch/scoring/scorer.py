@@ -1,0 +1,115 @@
+"""Building a run's result, stage by stage."""
+
+import numpy as np
+
+import v2x_sim
+from launch.coordinator.ledger import in_milliseconds
+from launch.coordinator.world import World
+from launch.scoring.certificate import certify, cost_of_margin, worst_of
+from launch.scoring.safety import SafetyRecord
+from launch.scoring.stage import StageFacts, positions, score_game, score_human
+from v2x_sim.game.rules import Player
+from v2x_sim.model.arrays import Y
+from v2x_sim.model.dynamics import roll_out
+from v2x_sim.results.schema import (
+    Certificate,
+    Placement,
+    Result,
+    StageResult,
+    Timing,
+    VehicleResult,
+)
+from v2x_sim.scenario.fleet import Fleet
+from v2x_sim.scenario.schema import Scenario
+
+PHASES = ("status", "learn", "predict", "plan", "agree")
+_ARRIVED_WITHIN = 0.5  # m of the target lane's centre
+
+
+class Scorer:
+    """The only part of a run that sees both the truth and the estimates."""
+
+    def __init__(self, scenario: Scenario, fleet: Fleet) -> None:
+        self._scenario, self._fleet = scenario, fleet
+        self._safety = SafetyRecord(fleet.vehicles, scenario.safety.zone)
+        self._stages: list[StageResult] = []
+        self._all_planned = True
+
+    def score(self, facts: StageFacts) -> StageResult:
+        """Score a stage that has been driven."""
+        fleet, report, ledger = self._fleet, facts.report, facts.ledger
+        level1 = self._scenario.cognition == "level1"
+        self._all_planned &= not report.unplanned
+        plans = {
+            n: roll_out(fleet.vehicles[n], facts.states[n][0], c) for n, c in facts.plans.items()
+        }
+        stage = StageResult(
+            first_step=facts.first_step,
+            steps=len(next(iter(facts.controls.values()))),
+            games=[score_game(game, facts, fleet, level1) for game in report.games],
+            humans={name: score_human(name, facts, fleet) for name in report.humans},
+            phases={phase: Timing(**in_milliseconds(ledger.phases[phase])) for phase in PHASES},
+            total=Timing(**in_milliseconds(ledger.total())),
+            exchanges=ledger.exchanges,
+            least_clearance=self._safety.add(facts.first_step, facts.states, facts.controls),
+            plans=positions(plans),
+            without_margin=report.without_margin,
+            certificate=self._certify(facts) if self._scenario.certificate.enabled else None,
+        )
+        self._stages.append(stage)
+        return stage
+
+    def result(
+        self, world: World, backend: str, startup: float, placement: dict[str, Placement]
+    ) -> Result:
+        """Return the finished run's result. `startup` is in seconds."""
+        vehicles = []
+        for entry in self._scenario.vehicles:
+            states, controls = (
+                part[world.index[entry.id]] for part in (world.states, world.controls)
+            )
+            off = abs(states[-1, Y] - self._fleet.vehicles[entry.id].target_y)
+            vehicles.append(
+                VehicleResult(
+                    id=entry.id,
+                    kind=entry.kind,
+                    states=states.tolist(),
+                    controls=controls.tolist(),
+                    arrived=bool(off <= _ARRIVED_WITHIN),
+                )
+            )
+        entries, contacts, beyond = map(self._safety.incidents, ("zone", "contact", "limit"))
+        solved = [game.converged for stage in self._stages for game in stage.games]
+        solved += [human.converged for stage in self._stages for human in stage.humans.values()]
+        certificates = [stage.certificate for stage in self._stages if stage.certificate]
+        return Result(
+            version=v2x_sim.__version__,
+            name=self._scenario.name,
+            backend=backend,
+            safe=not (entries or contacts or beyond),
+            arrived=all(vehicle.arrived for vehicle in vehicles),
+            converged=self._all_planned and all(solved),
+            zone_entries=entries,
+            contacts=contacts,
+            limit_violations=beyond,
+            fallbacks=world.fallbacks,
+            certificate=worst_of(certificates) if certificates else None,
+            startup_ms=round(1e3 * startup, 1),
+            placement=placement,
+            vehicles=vehicles,
+            stages=self._stages,
+        )
+
+    def _certify(self, facts: StageFacts) -> Certificate:
+        """Judge the plans over the horizon if everyone has one, and else what was driven."""
+        scenario, fleet = self._scenario, self._fleet
+        starts = {name: states[0] for name, states in facts.states.items()}
+        fresh = {n: plan for n, plan in facts.plans.items() if n not in facts.report.unplanned}
+        margin_cost = None
+        if len(fresh) == len(fleet.of_kind("cav")):
+            players = {n: Player(fleet.vehicles[n], starts[n], plan) for n, plan in fresh.items()}
+            margin_cost = cost_of_margin(scenario, fleet, facts.report, players)
+        planned = {name: np.zeros((scenario.horizon, 2)) for name in fleet.of_kind("obstacle")}
+        planned |= fresh | {n: i.controls for n, i in facts.intentions.items() if not i.failure}
+        whole = len(planned) == len(fleet.vehicles)
+        return certify(scenario, fleet, starts, planned if whole else facts.controls, margin_cost)

@@ -83,9 +83,10 @@ def _slide(
         if target is None:
             break
         remaining, length = _norm(target.move), largest((target.move - best.move) * market.levers)
-        if length <= _SHORT:
-            return target, remaining
-        slide, cost = min(length, radius, _LONGEST_SLIDE), _cost(market, blocks, best)
+        slide = min(length, radius, _LONGEST_SLIDE)
+        if slide <= _SHORT:
+            return target if slide == length else best.toward(target, slide / length), remaining
+        cost = _cost(market, blocks, best)
         while True:
             tried = _around(market, blocks, model, best.toward(target, slide / length))
             found = tried.convex(market.compliance)

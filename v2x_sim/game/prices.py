@@ -18,8 +18,9 @@ from v2x_sim.vehicle_qp.terms import Answer, Terms, levers
 _SPRING = 0.3  # per m^2 and per unit of the highest price: holds a lane changer where expected
 _TOKEN_PRICE = 1e-12  # puts a spring on an entry that would have no price
 _LEAST_SPRING = 0.5  # per m^2
-_FIRST_RADIUS, _LEAST_RADIUS, _LARGEST_RADIUS = 0.8, 0.02, 1.5  # m
+_FIRST_RADIUS, _LEAST_RADIUS, _LARGEST_RADIUS = 0.8, 1e-9, 1.5  # m
 _SURPRISE = 0.3  # of its move: a vehicle that misses its place by more is trusted less far
+_NOTABLE_MISS = 0.02  # m
 _TURNED_BACK = 0.6  # as is one whose step undoes this share of the last
 _FIRST_PRECISION = 0.3  # m
 _PRECISION = 0.15  # of the largest move
@@ -107,7 +108,7 @@ class PriceGame(Game):
 
     def _trust(self, index: int, miss: float) -> None:
         moved = largest(self._last_move[index])
-        if miss > _SURPRISE * moved and miss > _LEAST_RADIUS:
+        if miss > _SURPRISE * moved and miss > _NOTABLE_MISS:
             self._radius[index] = max(0.5 * min(self._radius[index], moved), _LEAST_RADIUS)
         elif moved > 0.4 * self._radius[index]:
             self._radius[index] = min(1.5 * self._radius[index], _LARGEST_RADIUS)

@@ -13,6 +13,8 @@ from v2x_sim.model.safety_zone import semi_axes
 NEAR = 0.6  # m: a row with less clearance is linearised
 _IN_LINE = 0.6  # of the zone's half width: closer than this, only the order along the road helps
 _DEEP = 0.9**6  # a 6-norm's sixth power below which its gradient is not trusted in line
+_ABREAST = 0.2  # of the zone's half length
+_BESIDE = 0.9  # of the zone's half width
 _UNAVOIDABLE_STEPS = 3
 _RECOVERY = 1.0  # m/s^2 at which room that was lacking at the start must be regained
 _COLUMNS = np.array([X, Y, X, Y, HEADING])
@@ -112,6 +114,10 @@ class Zones:
             power[behind != (ahead < 0)] = 0.0
         worst = (self._judged - power)[:, 1:].max(axis=1)
         near = power < self._near
+        deep = in_line & (power < _DEEP)
+        escape = self._escapes(offset, behind, deep, power) if np.count_nonzero(deep) else None
+        if escape is not None:
+            near[:, 1:] |= escape[:, 1:] != 0
         near.put(priced[priced < near.size], True)
         key = near.ravel().nonzero()[0]
         pair, step = np.divmod(key, near.shape[1])
@@ -120,16 +126,35 @@ class Zones:
         shape[:, row.OFFSET] = offset.view(np.float64).reshape(-1, 2)
         shape[:, row.TURN] = states[self._owner[pair], step, HEADING]
         clearance, gradient = row.evaluate(shape)
-        # Deep inside, the norm's gradient may point across, where there is no room: go along.
-        along = (in_line & (power < _DEEP)).take(key).nonzero()[0]
-        if len(along):
-            side, deep = 1.0 - 2.0 * behind.take(key[along]), shape[along]
-            needed = deep[:, row.MARGIN.start] + deep[:, row.AXES.start] * deep[:, row.REQUIRED]
-            clearance[along] = side * ahead.take(key[along]) - needed
-            gradient[along] = row.spread(side * np.exp(1j * deep[:, row.TURN]), offset[along])
-            shape[along, row.CURVED] = 0.0
+        if escape is not None:
+            linear = escape.take(key).nonzero()[0]
+            way, inside = escape.take(key[linear]), shape[linear]
+            needed = inside[:, row.MARGIN] + inside[:, row.AXES] * inside[:, row.REQUIRED, None]
+            normal = way * np.exp(1j * inside[:, row.TURN])
+            gained = (normal.conj() * offset[linear]).real
+            clearance[linear] = gained - np.where(way.real, needed[:, 0], needed[:, 1])
+            gradient[linear] = row.spread(normal, offset[linear])
+            shape[linear, row.CURVED] = 0.0
         players = self.pairs.take(pair, axis=0)
         return Rows(key, players, entries, gradient, clearance, np.zeros(len(key)), shape), worst
+
+    def _escapes(self, offset: Plane, behind: Mask, deep: Mask, power: Array) -> Plane:
+        """Return the way out of a zone in its owner's frame, or zero where the norm shows it.
+
+        Deep inside, the norm's gradient may point across, where there is no room: go along. But
+        a vehicle that comes in from the side and draws abreast is in neither order, and forcing
+        one on it ends in a swerve. It starts by keeping to its side.
+        """
+        escape = deep * (1.0 - 2.0 * behind + 0j)
+        abreast = (power < 1.0) & (np.abs(offset.real) < _ABREAST * self._axes[..., 0])
+        for pair in (abreast.any(axis=1) & deep.any(axis=1)).nonzero()[0]:
+            dx, dy = offset[pair].real, offset[pair].imag
+            long, wide = (self._axes[pair] + self._margin[pair]).T
+            inside = (np.abs(dx) < long) & (np.abs(dy) < wide)
+            before = max(int(inside.argmax()) - 1, 0)
+            if abs(dx[before]) < long[before] and abs(dy[before]) > _BESIDE * wide[before]:
+                escape[pair, inside] = 1j * np.sign(dy[before])
+        return escape
 
 
 def _hold_the_order(behind: Mask, in_line: Mask, p: Array, crossing: Mask) -> None:

@@ -22,6 +22,8 @@ class Constraints:
         self.taken: Indices = NO_INDICES
         self.multipliers: Array = NO_VALUES  # of those taken
         self._rows: Array | None = None  # their gradients by w
+        self.pressed = False  # whether any multiplier is positive
+        self.active: Indices = NO_INDICES  # the own limits whose multipliers are
         self.met = True
 
     def values(self, states: Array, controls: Array) -> Array:
@@ -89,6 +91,8 @@ class Constraints:
         if found is None:
             return np.zeros_like(gradient)
         self.multipliers = found[1]
+        active = self.taken[self.multipliers > 0]
+        self.pressed, self.active = len(active) > 0, active[active < self.own]
         return found[0] - gradient
 
     def penalty(self, values: Array) -> float:

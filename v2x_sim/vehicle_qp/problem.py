@@ -12,7 +12,7 @@ from scipy.linalg.blas import dtrsm, dtrsv
 from scipy.linalg.lapack import dtrtri
 
 from v2x_sim.model import dynamics, limits
-from v2x_sim.model.arrays import HEADING, SPEED, Array
+from v2x_sim.model.arrays import HEADING, SPEED, Array, Indices
 from v2x_sim.model.reference import reference_states
 from v2x_sim.model.styles import split_weights
 from v2x_sim.model.vehicle import Vehicle
@@ -20,6 +20,7 @@ from v2x_sim.vehicle_qp.solvers import cholesky
 from v2x_sim.vehicle_qp.terms import Terms, entries_of, springs_of
 
 _CURVATURE_SHARES = (1.0, 0.7, 0.3, 0.0)
+_HOLD = 100.0  # per square of a limit's unit
 _LEAST_PIVOT = 0.05  # of the least weight on a control: below it the Hessian counts as indefinite
 
 
@@ -29,7 +30,7 @@ class Linearised:
 
     derivative: Array  # (4, steps + 1, controls)
     factor: Array  # (controls, controls): the Hessian's lower Cholesky factor
-    exact: bool = True  # False if curvature was left out to keep the Hessian positive
+    exact: bool = True  # False if the Hessian was altered to keep it positive
 
     @property
     def whiten(self) -> Array:
@@ -105,12 +106,13 @@ class VehicleProblem:
         return ((states - self.reference) * self.on_states).T.copy()
 
     def expand(
-        self, states: Array, controls: Array, load: Array, springs: Array | None, bent_by: Array
+        self, states: Array, controls: Array, load: Array, springs: Array | None, bent_by: Array, active: Indices
     ) -> tuple[Array, Linearised | None]:
         """Return the flat gradient by the controls of their own cost plus a load on the states.
 
         Given `springs`, shape (4, steps + 1), also factor the Hessian, with the dynamics'
-        curvature under the load `bent_by`.
+        curvature under the load `bent_by`. If that is not positive, the `active` own limits are
+        held by stiff springs, and failing that some curvature is left out.
         """
         gradient = self._on_controls * self.flatten(controls)
         if self.inputs == 1:
@@ -128,11 +130,16 @@ class VehicleProblem:
             return gradient, None
         pulled = pulled if bent_by is load else derivatives.pull_back(bent_by)
         jacobian, weights = derivatives.jacobian(), springs + self.on_states[:, None]
-        for share in _CURVATURE_SHARES:
-            hessian = derivatives.hessian(jacobian, weights, pulled, share)
-            factor = self._factor(hessian, _LEAST_PIVOT * min(self._on_inputs))
+        least_pivot = _LEAST_PIVOT * min(self._on_inputs)
+        factor = self._factor(derivatives.hessian(jacobian, weights, pulled, 1.0), least_pivot)
+        if factor is not None:
+            return gradient, Linearised(jacobian, factor)
+        held = limits.excess_gradient(self.vehicle, states, jacobian, active)
+        for share in _CURVATURE_SHARES[0 if len(active) else 1 :]:
+            hessian = derivatives.hessian(jacobian, weights, pulled, share) + _HOLD * held.T @ held
+            factor = self._factor(hessian, least_pivot)
             if factor is not None:
-                return gradient, Linearised(jacobian, factor, share == 1.0)
+                return gradient, Linearised(jacobian, factor, exact=False)
         return gradient, None
 
     @cached_property

@@ -75,10 +75,10 @@ def solve(problem: VehicleProblem, terms: Terms) -> Solution:
             # At first the springs pull hard toward a place where they will not pull at all.
             load = load + springs * (states.T - expected)
             bent_by = load if refinement else bent_by
-        pressed = np.count_nonzero(constraints.multipliers)
+        pressed = constraints.pressed
         on_controls = constraints.add_load(states, load) if pressed else 0.0
         anew = travelled > _STALE_HESSIAN
-        gradient, built = problem.expand(states, controls, load, springs if anew else None, bent_by)
+        gradient, built = problem.expand(states, controls, load, springs if anew else None, bent_by, constraints.active)
         local = built or local
         if local is None or not np.isfinite(gradient.dot(gradient)):
             return _failed(problem, controls, states)

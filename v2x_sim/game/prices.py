@@ -19,7 +19,9 @@ _SPRING = 0.3  # per m^2 and per unit of the highest price: holds a lane changer
 _TOKEN_PRICE = 1e-12  # puts a spring on an entry that would have no price
 _LEAST_SPRING = 0.5  # per m^2
 _FIRST_RADIUS, _LEAST_RADIUS, _LARGEST_RADIUS = 0.8, 1e-9, 1.5  # m
-_SURPRISE = 0.3  # of its move: a vehicle that misses its place by more is trusted less far
+_SURPRISE = 1.0  # of its move: a vehicle that misses its place by more is trusted less far
+_SHORTFALL = 0.3  # of its move: as is one that stops this short of it
+_RADIUS_GROWTH = 1.5
 _NOTABLE_MISS = 0.02  # m
 _TURNED_BACK = 0.6  # as is one whose step undoes this share of the last
 _FIRST_PRECISION = 0.3  # m
@@ -95,7 +97,7 @@ class PriceGame(Game):
                 miss = (self.states[i].T - self.expected[i]) * sprung
                 self._springs[i] = self._spring[i] * sprung * sprung
                 self.paid[i] += self._spring[i] * sprung * miss
-                self._trust(i, largest(miss))
+                self._trust(i, miss)
         step, worst, settled = self.reprice()
         highest = largest(self._multipliers) if len(self._keys) else 0.0
         verdict = self.judge(step, worst, highest, settled)
@@ -106,12 +108,14 @@ class PriceGame(Game):
             self.fail("no strategies were found that meet every constraint", worst)
         return verdict
 
-    def _trust(self, index: int, miss: float) -> None:
-        moved = largest(self._last_move[index])
-        if miss > _SURPRISE * moved and miss > _NOTABLE_MISS:
-            self._radius[index] = max(0.5 * min(self._radius[index], moved), _LEAST_RADIUS)
+    def _trust(self, index: int, miss: Array) -> None:
+        move = self._last_move[index]
+        moved, missed = largest(move), largest(miss)
+        short = -np.vdot(miss, move) > _SHORTFALL * np.vdot(move, move)
+        if moved and missed > _NOTABLE_MISS and (short or missed > _SURPRISE * moved):
+            self._radius[index] = 0.5 * min(self._radius[index], max(moved, missed))
         elif moved > 0.4 * self._radius[index]:
-            self._radius[index] = min(1.5 * self._radius[index], _LARGEST_RADIUS)
+            self._radius[index] = min(_RADIUS_GROWTH * self._radius[index], _LARGEST_RADIUS)
 
     def take(self, index: int, answer: Answer) -> None:
         """Record one player's answer."""

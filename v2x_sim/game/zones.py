@@ -116,8 +116,6 @@ class Zones:
         near = power < self._near
         deep = in_line & (power < _DEEP)
         escape = self._escapes(offset, behind, deep, power) if np.count_nonzero(deep) else None
-        if escape is not None:
-            near[:, 1:] |= escape[:, 1:] != 0
         near.put(priced[priced < near.size], True)
         key = near.ravel().nonzero()[0]
         pair, step = np.divmod(key, near.shape[1])
@@ -151,9 +149,11 @@ class Zones:
             dx, dy = offset[pair].real, offset[pair].imag
             long, wide = (self._axes[pair] + self._margin[pair]).T
             inside = (np.abs(dx) < long) & (np.abs(dy) < wide)
-            before = max(int(inside.argmax()) - 1, 0)
+            level = int(abreast[pair].argmax())
+            before = np.flatnonzero(~inside[:level]).max(initial=0)
+            inside[:before] = False
             if abs(dx[before]) < long[before] and abs(dy[before]) > _BESIDE * wide[before]:
-                escape[pair, inside] = 1j * np.sign(dy[before])
+                escape[pair, inside & (power[pair] < _DEEP)] = 1j * np.sign(dy[before])
         return escape
 
 

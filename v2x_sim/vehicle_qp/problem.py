@@ -106,7 +106,13 @@ class VehicleProblem:
         return ((states - self.reference) * self.on_states).T.copy()
 
     def expand(
-        self, states: Array, controls: Array, load: Array, springs: Array | None, bent_by: Array, active: Indices
+        self,
+        states: Array,
+        controls: Array,
+        load: Array,
+        springs: Array | None,
+        bent_by: Array,
+        active: Indices,
     ) -> tuple[Array, Linearised | None]:
         """Return the flat gradient by the controls of their own cost plus a load on the states.
 

@@ -78,7 +78,9 @@ def solve(problem: VehicleProblem, terms: Terms) -> Solution:
         pressed = constraints.pressed
         on_controls = constraints.add_load(states, load) if pressed else 0.0
         anew = travelled > _STALE_HESSIAN
-        gradient, built = problem.expand(states, controls, load, springs if anew else None, bent_by, constraints.active)
+        gradient, built = problem.expand(
+            states, controls, load, springs if anew else None, bent_by, constraints.active
+        )
         local = built or local
         if local is None or not np.isfinite(gradient.dot(gradient)):
             return _failed(problem, controls, states)

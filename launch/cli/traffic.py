@@ -1,6 +1,5 @@
 """The commands on recorded traffic: `import`, `export`, `predict` and `evaluate`."""
 
-import json
 import os
 import sys
 from collections.abc import Callable
@@ -10,6 +9,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from launch.cli.common import Force, Json, RunFolder, print_json, printable
 from launch.evaluation import text
 from v2x_sim.errors import InputError
 from v2x_sim.files import write_whole
@@ -22,8 +22,6 @@ def _for_tables(name: str, words: str, metavar: str | None = None) -> Any:
 
 
 File = Annotated[Path, Argument(metavar="FILE", help=_FORMATS)]
-Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
-Force = Annotated[bool, Option("--force", help="Replace the output file if it exists.")]
 Columns = Annotated[str, _for_tables("--columns", "Headers, as in id=car,time=t.", "FIELD=HEADER")]
 Units = Annotated[str, _for_tables("--units", "Of length and time, as in ft,ms.", "UNITS")]
 Decimal = Annotated[str, _for_tables("--decimal", "The decimal mark.", "point|comma")]
@@ -80,11 +78,11 @@ def import_(
         "scenario": str(out) if out else None,
         "notes": notes,
     }
-    _show(found, as_json, text.lane_change_lines)
+    _show(found, as_json, text.print_import)
 
 
 def export(
-    run: Annotated[Path, Argument(metavar="DIR", help="A run's folder.")],
+    run: RunFolder,
     out: Annotated[Path, Option(metavar="FILE", help="Ends in .xml for CommonRoad, or in .csv.")],
     force: Force = False,
     as_json: Json = False,
@@ -107,8 +105,7 @@ def export(
     scenario, result = load_run(run)
     write_whole(out, writer(scenario, result.vehicles))
     found = {"file": str(out), "vehicles": len(result.vehicles), "steps": scenario.steps}
-    line = "Wrote {vehicles} vehicle(s) and {steps} steps to {file}."
-    _show(found, as_json, lambda _: [text.printable(line.format(**found))])
+    _show(found, as_json, text.print_export)
 
 
 def predict(
@@ -144,7 +141,7 @@ def predict(
     prediction.check_horizon(horizon)
     prior = load_population(population or BUNDLED)
     seen = read_until(file, vehicle, at, TableOptions.parse(columns, units, decimal, front))
-    _show(asdict(prediction.predict(*seen, horizon, prior)), as_json, text.prediction_lines)
+    _show(asdict(prediction.predict(*seen, horizon, prior)), as_json, text.print_prediction)
 
 
 def evaluate(
@@ -183,11 +180,11 @@ def evaluate(
     recordings = read_several(files, TableOptions.parse(columns, units, decimal, front))
     progress = _tell if sys.stderr.isatty() else lambda line: None
     evaluation = crossval.evaluate(recordings, rebuild_leaders, progress)
-    names = sorted(text.printable(path.name) for path in {r.path for r in recordings})
+    names = sorted(printable(path.name) for path in {r.path for r in recordings})
     if save_population:
         write_whole(save_population, evaluation.population().text(names))
     found = {"files": names, "rebuild_leaders": rebuild_leaders} | evaluation.summary()
-    _show(found, as_json, text.evaluation_lines)
+    _show(found, as_json, text.print_evaluation)
 
 
 def _check_output(option: str, path: Path | None, force: bool, inputs: list[Path]) -> None:
@@ -204,13 +201,11 @@ def _check_output(option: str, path: Path | None, force: bool, inputs: list[Path
         raise InputError(f"{option} {path}: exists; choose another name, or add --force")
 
 
-def _show(
-    found: dict[str, Any], as_json: bool, lines: Callable[[dict[str, Any]], list[str]]
-) -> None:
-    print(json.dumps(found, allow_nan=False) if as_json else "\n".join(lines(found)))
+def _show(found: dict[str, Any], as_json: bool, in_words: Callable[[dict[str, Any]], None]) -> None:
+    (print_json if as_json else in_words)(found)
     for note in found.get("notes", ()):
         _tell(f"note: {note}")
 
 
 def _tell(line: str) -> None:
-    print(text.printable(line), file=sys.stderr)
+    print(printable(line), file=sys.stderr)

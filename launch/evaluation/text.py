@@ -1,34 +1,23 @@
 """What the commands on recorded traffic print for a person to read."""
 
-from collections.abc import Sequence
 from typing import Any
+
+from launch.cli.common import print_table, printable
 
 LABELS = {
     "ours": "ours",
-    "paper": "paper's model",
-    "constant_velocity": "constant velocity",
+    "paper": "paper's",
+    "constant_velocity": "const. velocity",
     "idm": "IDM",
-    "idm_population": "IDM, one for all",
+    "idm_population": "IDM, not learned",
 }
 
 
-def printable(text: str) -> str:
-    """Escape whatever a terminal would obey."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
-
-
-def table(rows: Sequence[Sequence[str]]) -> list[str]:
-    """Align columns."""
-    cells = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
-
-
-def lane_change_lines(found: dict[str, Any]) -> list[str]:
-    """For `import`."""
+def print_import(found: dict[str, Any]) -> None:
+    """List the lane changes, with a star on the chosen one."""
     changes = found["lane_changes"]
-    lines = [f"{found['format']}: {found['tracks']} vehicle(s), {len(changes)} lane change(s)"]
-    rows = [("change", "vehicle", "time (s)", "lanes", "follower", "gap (m)")] + [
+    print(f"{found['format']}: {found['tracks']} vehicle(s), {len(changes)} lane change(s)")
+    rows = [
         (
             str(change["number"]) + " *" * (change["number"] == found["chosen"]),
             change["vehicle"],
@@ -39,54 +28,63 @@ def lane_change_lines(found: dict[str, Any]) -> list[str]:
         )
         for change in changes
     ]
-    lines += table(rows) if changes else []
+    if rows:
+        print_table(("change", "vehicle", "time, s", "lanes", "follower", "gap, m"), rows, left=2)
     what = f"change {found['chosen']}" if changes else "the scene as it is"
     if found["scenario"] is None:
-        return [*lines, f"Add --out SCENARIO to import {what}."]
-    return [*lines, f"Wrote {what} to {printable(found['scenario'])}."]
+        print(f"Add --out SCENARIO to import {what}.")
+    else:
+        print(f"Wrote {what} to {printable(found['scenario'])}.")
 
 
-def prediction_lines(found: dict[str, Any]) -> list[str]:
-    """For `predict`: every half second, and the end."""
+def print_export(found: dict[str, Any]) -> None:
+    """Say what was written."""
+    print(printable("Wrote {vehicles} vehicle(s) and {steps} steps to {file}.".format(**found)))
+
+
+def print_prediction(found: dict[str, Any]) -> None:
+    """Show every half second, and the end."""
     style, last = found["style"], len(found["time_s"]) - 1
-    rows = [("after (s)", "travelled (m)", f"{found['band']:.0%} band (m)")] + [
+    print(
+        f"Vehicle {printable(found['vehicle'])} at {found['at_s']:.2f} s: "
+        f"{found['speed_mps']:.1f} m/s, seen for {found['past_s']:.1f} s.\n"
+        f"It wants {style['desired_speed_mps']:.1f} m/s, and a gap of "
+        f"{style['standstill_gap_m']:.1f} m + {style['time_gap_s']:.2f} s.\n"
+    )
+    rows = [
         (
-            f"{found['time_s'][k]:g}",
+            f"{found['time_s'][k]:.2f}",
             f"{found['travelled_m'][k]:.2f}",
             f"{found['low_m'][k]:.2f} to {found['high_m'][k]:.2f}",
         )
         for k in [*range(4, last, 5), last]
     ]
-    return [
-        f"Vehicle {printable(found['vehicle'])} at {found['at_s']:.2f} s: "
-        f"{found['speed_mps']:.1f} m/s, seen for {found['past_s']:.1f} s",
-        f"It wants {style['desired_speed_mps']:.1f} m/s, and a gap of "
-        f"{style['standstill_gap_m']:.1f} m + {style['time_gap_s']:.2f} s.",
-        *table(rows),
-    ]
+    print_table(("after, s", "travelled, m", f"{found['band']:.0%} band, m"), rows, left=0)
 
 
-def evaluation_lines(found: dict[str, Any]) -> list[str]:
-    """For `evaluate`."""
-    lines = [f"Rms error along the road, m, with {found['confidence']:.0%} intervals"]
+def print_evaluation(found: dict[str, Any]) -> None:
+    """Show one table for each kind of case."""
+    print(f"Rms error along the road, m, with {found['confidence']:.0%} intervals")
     horizons = [f"{horizon:g} s" for horizon in found["horizons_s"]]
     for kind, title in (("cut_in", "Cut-ins"), ("following", "Ordinary following")):
         part = found[kind]
-        lines += ["", f"{title}: {part['cases']} case(s), {part['vehicles']} vehicle(s)"]
+        print(f"\n{title}: {part['cases']} case(s), {part['vehicles']} vehicle(s)")
         if not part["cases"]:
             continue
-        rows = [["", *horizons, f"ours / it, {horizons[-1]}"]]
-        for name, scores in part["models"].items():
-            errors = [_figure(scores, "rms_m", k) for k in range(len(horizons))]
-            ratio = "" if name == "ours" else _figure(scores, "ratio", -1)
-            rows.append([LABELS[name], *errors, ratio])
-        lines += table(rows)
+        rows = [
+            (
+                LABELS[name],
+                *(_figure(scores, "rms_m", k) for k in range(len(horizons))),
+                "" if name == "ours" else _figure(scores, "ratio", -1),
+            )
+            for name, scores in part["models"].items()
+        ]
+        print_table(("model", *horizons, f"ours / it, {horizons[-1]}"), rows)
         if part["models"]["ours"]["rms_m_interval"] is None:
-            lines.append("Too few vehicles for intervals.")
+            print("Too few vehicles for intervals.")
         if part["inside_band"]:
             shares = ", ".join(f"{share:.0%}" for share in part["inside_band"])
-            lines.append(f"Inside our {found['band']:.0%} band: {shares}")
-    return lines
+            print(f"Inside our {found['band']:.0%} band: {shares}")
 
 
 def _figure(scores: dict[str, Any], key: str, horizon: int) -> str:

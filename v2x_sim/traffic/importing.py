@@ -10,7 +10,7 @@ from v2x_sim.model.safety_zone import semi_axes
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.messages import RESERVED_NAMES
 from v2x_sim.scenario.loading import parse_scenario
-from v2x_sim.traffic.scene import APPROACH, Scene
+from v2x_sim.traffic.scene import APPROACH, MOST_VEHICLES, Scene
 from v2x_sim.traffic.tracks import Track
 
 STEPS_PER_SECOND = 10
@@ -32,7 +32,8 @@ def scenario_of(scene: Scene) -> tuple[str, list[str]]:
     origin = float(first.x_at(scene.time))
     duration = _change_start(scene) + scene.change_duration if scene.change else PLAIN_DURATION
     entries: dict[Track, dict[str, Any]] = {}
-    notes = []
+    beyond = f"off the parallel lanes, or beyond the limit of {MOST_VEHICLES}"
+    notes = [f"left out {scene.left_out} vehicle(s) {beyond}"] if scene.left_out else []
     for track, lane in scene.lanes.items():
         entry = _entry(scene, track, duration, lane_width)
         entry["lane"], entry["x"] = lane - lowest, round(entry["x"] - origin, 2)

@@ -37,13 +37,12 @@ def split_passages(samples: Samples) -> list[slice]:
         return [slice(row, row + 1) for row in range(len(same) + 1)]
     period = float(np.median(pause[same]))
     speed = float(np.median(moved[same] / pause[same]))
-    mapped = bool(samples.lane_centres)
-    if speed > FASTEST or (period > 5 and not mapped):
+    if speed > FASTEST or period > 5:
         raise InputError(
             f"{path}: samples are {period:g} s apart and vehicles move at {speed:.3g} m/s, beyond "
             f"the limits of 5 s and {FASTEST:g} m/s; check the columns and --units"
         )
-    paused = (pause > max(LONGEST_PAUSE, 3 * period)) & (not mapped)
+    paused = pause > max(LONGEST_PAUSE, 3 * period)
     broken = ~same | paused | (moved > 30 + FASTEST * pause)
     starts = [0, *(np.flatnonzero(broken) + 1).tolist(), len(same) + 1]
     return [slice(start, end) for start, end in pairwise(starts)]

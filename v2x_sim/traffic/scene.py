@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from v2x_sim.errors import InputError
 from v2x_sim.traffic.lane_changes import CUT_IN_RANGE, LaneChange
 from v2x_sim.traffic.tracks import Recording, Track
 
@@ -26,6 +27,8 @@ class Scene:
     human: Track | None
     change: LaneChange | None = None
     change_duration: float = 0.0
+    left_out: int = 0
+    """Vehicles of a scene as it is that are off the road, or beyond `MOST_VEHICLES`."""
 
 
 def tightest(changes: list[LaneChange]) -> LaneChange | None:
@@ -40,7 +43,7 @@ def scene_around(change: LaneChange) -> Scene:
     duration = float(np.clip((last - first) / MIDDLE_SHARE, SHORTEST_CHANGE, LONGEST_CHANGE))
     lanes = {change.track: change.origin} | ({follower: change.target} if follower else {})
     time = max(change.time - duration / 2 - APPROACH, *(float(track.time[0]) for track in lanes))
-    present = _lanes_at(recording, time) | lanes
+    present = _on_road(recording, recording.during(time, time), time) | lanes
     anchors = [(track, lane) for track in lanes for lane in (change.origin, change.target)]
     for anchor, lane in anchors:
         ahead = {t: float(t.x_at(time) - anchor.x_at(time)) for t in present if present[t] == lane}
@@ -48,7 +51,9 @@ def scene_around(change: LaneChange) -> Scene:
             near = [track for track in ahead if 0 < side * ahead[track] <= 2 * CUT_IN_RANGE]
             if near:
                 lanes[min(near, key=lambda track: abs(ahead[track]))] = lane
-    return Scene(recording, time, lanes, follower, change, duration)
+    x = change.track.x_at(time)
+    behind = (t for t, lane in lanes.items() if lane == change.target and t.x_at(time) < x)
+    return Scene(recording, time, lanes, follower or next(behind, None), change, duration)
 
 
 def scene_as_it_is(recording: Recording) -> Scene:
@@ -60,10 +65,12 @@ def scene_as_it_is(recording: Recording) -> Scene:
     crowd = np.searchsorted(starts, starts, "right") - np.searchsorted(ends, starts)
     ego = recording.ego
     time = 0.0 if ego else float(starts[np.argmax(crowd)])
-    lanes = _lanes_at(recording, time)
+    lanes = _on_road(recording, recording.during(time, time), time)
     if ego:
-        lanes[ego] = int(recording.lane_of(ego.y[0]))
-    lanes = lanes or {t: int(recording.lane_of(t.y_at(time))) for t in recording.during(time, time)}
+        lanes |= _on_road(recording, [ego], time)
+    if not lanes:
+        raise InputError(f"{recording.path}: no vehicle is within the lanes at {time:.1f} s")
+    absent = len(recording.during(time, time)) + bool(ego) - min(len(lanes), MOST_VEHICLES)
     x = {track: float(track.x_at(time)) for track in lanes}
     queue = sorted(lanes, key=lambda track: (lanes[track], x[track]))
     pairs = [
@@ -74,13 +81,13 @@ def scene_as_it_is(recording: Recording) -> Scene:
         and x[leader] - x[follower] > (leader.length + follower.length) / 2
     ]
     human = min(pairs, key=lambda pair: pair[:2])[2] if pairs else None
-    centre = x[human or ego or queue[0]]
+    centre = x[human or queue[0]]
     kept = sorted(lanes, key=lambda track: abs(x[track] - centre))[:MOST_VEHICLES]
     kept.sort(key=lambda track: track is ego)  # Where it doubles a recorded vehicle, it gives way.
-    return Scene(recording, time, {track: lanes[track] for track in kept}, human)
+    return Scene(recording, time, {track: lanes[track] for track in kept}, human, left_out=absent)
 
 
-def _lanes_at(recording: Recording, time: float) -> dict[Track, int]:
+def _on_road(recording: Recording, tracks: list[Track], time: float) -> dict[Track, int]:
     low, high = recording.lane_lines[0] - SHOULDER, recording.lane_lines[-1] + SHOULDER
-    across = {track: track.y_at(time) for track in recording.during(time, time)}
+    across = {track: track.y_at(time) for track in tracks}
     return {track: int(recording.lane_of(y)) for track, y in across.items() if low < y < high}

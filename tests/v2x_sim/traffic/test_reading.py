@@ -113,6 +113,10 @@ BOMB = '<!DOCTYPE a [<!ENTITY b "c">]><fcd-export>&b;</fcd-export>'
         ("id,time,x,y\n1,0,0,0\n1,0,9,0\n", "in two places"),
         ("id,time,x,y\n1,0,0,0\n1,100,1,0\n", "check the columns and --units"),
         ("id,time,x (yd),y\n1,0,0,0\n", "the unit must be one of"),
+        (
+            NATIVE_HEADER + "\n" + joined([[*ROWS[0][:3], 1118846980.1, *ROWS[0][4:]]]),
+            "has fractions",
+        ),
         (plain_text([*cut_in(), CROSSING]), "is an intersection (vehicle '9'"),
         (made_up.commonroad_text([], extra="<intersection/>"), "is an intersection"),
         (made_up.commonroad_text([], "2017a"), "2018b and 2020a are read"),
@@ -133,3 +137,9 @@ def test_a_table_beyond_the_row_limit_is_refused(read, monkeypatch):
     monkeypatch.setattr(samples, "MOST_ROWS", 100)
     with pytest.raises(InputError, match="limit of 100 rows"):
         read(NATIVE)
+
+
+def test_a_static_obstacle_stands_for_the_whole_scene(read):
+    text = made_up.commonroad_text(cut_in(), "2018b").replace("dynamic", "static", 1)
+    parked = read(text)[0].tracks[0]
+    assert (parked.time[-1], np.ptp(parked.x)) == (pytest.approx(12), 0)

@@ -11,8 +11,8 @@ from v2x_sim.traffic.readers.samples import Samples, intersection_error
 from v2x_sim.traffic.tracks import Array
 
 MOST_BYTES = 100_000_000
+MOST_PARKED_SAMPLES = 1_000_000
 VERSIONS = ("2018b", "2020a")
-PARKED_FOR = 3600.0  # s that a static obstacle stands
 _OBSTACLES = ("obstacle", "dynamicObstacle", "staticObstacle")
 _NOT_VEHICLES = ("pedestrian", "roadBoundary", "building", "pillar", "median_strip")
 
@@ -34,6 +34,7 @@ def read_commonroad(path: Path, head: bytes) -> Samples:
         raise InputError(f"{path}: timeStepSize must be positive")
     ids: list[str] = []
     rows: list[tuple[float, ...]] = []
+    parked: list[tuple[float, ...]] = []
     notes = []
     for obstacle in (element for element in root if element.tag in _OBSTACLES):
         name = obstacle.get("id", "").strip()
@@ -48,9 +49,14 @@ def read_commonroad(path: Path, head: bytes) -> Samples:
             for state in obstacle.findall("initialState") + obstacle.findall("trajectory/state")
         ]
         if obstacle.tag == "staticObstacle" or obstacle.findtext("role", "").strip() == "static":
-            states = [(time, *state[1:]) for state in states[:1] for time in (0, PARKED_FOR)]
-        rows += [(len(ids), *state, *size) for state in states]
+            parked += [(len(ids), *state[1:], *size) for state in states[:1]]
+        else:
+            rows += [(len(ids), *state, *size) for state in states]
         ids.append(name)
+    times = sorted({0.0, step, *(row[1] for row in rows)})
+    if len(times) * len(parked) > MOST_PARKED_SAMPLES:
+        raise InputError(f"{path}: static obstacles times steps exceed {MOST_PARKED_SAMPLES:,}")
+    rows += [(vehicle, time, *rest) for vehicle, *rest in parked for time in times]
     names = ("vehicle", "time", "x", "y", "length", "width")
     columns = dict(zip(names, np.array(rows).reshape(-1, 6).T, strict=True))
     columns["vehicle"] = columns["vehicle"].astype(np.int64)

@@ -133,6 +133,11 @@ def _convert_units(table: Samples, layout: Layout, options: TableOptions) -> Non
         unit = stated or given or (None if is_time else layout.unit("x"))
         if unit is None and layout.ngsim:
             unit = "ms" if is_time else "ft"
+            if is_time and (table.columns[field] % 1).any():
+                raise InputError(
+                    f"{table.path}: {header} has fractions, unlike NGSIM's milliseconds; "
+                    "give --units s or --units ms"
+                )
             if field == "length" and 0 < np.nanmedian(np.append(table.columns[field], 14)) < 7:
                 raise InputError(
                     f"{table.path}: {header} is too short for NGSIM's feet; "

@@ -1,0 +1,147 @@
+import csv
+import json
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+import v2x_sim
+from launch.cli.app import app
+from tests.v2x_sim.traffic import made_up
+from v2x_sim.errors import InputError
+from v2x_sim.traffic.lane_changes import find_lane_changes
+from v2x_sim.traffic.reading import read_recordings
+
+WRITERS = {
+    "ngsim": lambda tracks: made_up.joined(made_up.ngsim_rows(tracks)),
+    "plain": lambda tracks: made_up.plain_text(tracks, radius=600),
+    "commonroad": made_up.commonroad_text,
+}
+
+
+def command(*words):
+    return CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False).stdout
+
+
+def written(path, tracks):
+    path.write_text(made_up.plain_text(tracks))
+    return path
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    """An imported cut-in, run. One id would be a formula in a spreadsheet."""
+    folder = tmp_path_factory.mktemp("traffic")
+    *tracks, last = made_up.cut_in()
+    source = written(folder / "cars.csv", [*tracks, replace(last, id="=1+1")])
+    command("import", source, "--out", folder / "cut-in.toml")
+    return folder, v2x_sim.run(folder / "cut-in.toml", backend="central", out=folder / "run")
+
+
+def test_an_imported_cut_in_runs_safely_and_arrives(finished):
+    result = finished[1]
+    assert (result.safe, result.converged, result.arrived) == (True, True, True)
+    assert [vehicle.id for vehicle in result.vehicles if vehicle.kind == "hv"] == ["1"]
+
+
+@pytest.mark.parametrize("name", ["run.xml", "run.csv"])
+def test_an_exported_run_reads_back_with_its_lane_change(finished, name):
+    folder, result = finished
+    command("export", folder / "run", "--out", folder / name)
+    (found,) = read_recordings(folder / name)
+    (change,) = find_lane_changes(found)
+    for track, vehicle in zip((change.track, change.follower), result.vehicles, strict=False):
+        x = np.array(vehicle.states)[:, 0]
+        assert track.x - change.track.x[0] == pytest.approx(x, abs=0.02)
+    assert (change.track.length, change.follower.length, len(found.tracks)) == (5, 4, 4)
+
+
+def test_exports_hold_the_states_and_keep_ids_as_text(finished, tmp_path):
+    folder, result = finished
+    for name in ("a.csv", "a.xml"):
+        command("export", folder / "run", "--out", tmp_path / name)
+    rows = list(csv.DictReader((tmp_path / "a.csv").read_text().splitlines()))
+    assert {row["id"] for row in rows} == {"1", "2", "3", "'=1+1"}
+    state = ElementTree.parse(tmp_path / "a.xml").findall("dynamicObstacle/trajectory/state")[29]
+    paths = ("position/point/x", "position/point/y", "velocity/exact", "orientation/exact")
+    true = result.vehicles[0].states[30]
+    assert [float(state.findtext(path)) for path in paths] == pytest.approx(true, abs=1e-6)
+    assert [float(rows[30][key]) for key in ("x_m", "y_m", "speed_mps", "heading_rad")] == true
+
+
+@pytest.mark.parametrize("form", WRITERS)
+def test_cutting_the_drivers_future_from_the_file_changes_nothing(tmp_path, form):
+    leader, driver, behind = made_up.platoon(1, cars=3, seconds=10)
+    driver = replace(driver, y=np.maximum(driver.time - 6, 0))  # It would bend a fitted road.
+    answers = []
+    for own, at in ((driver, ["--at", 6]), (driver.until(6), ["--at", 6]), (driver.until(6), [])):
+        (tmp_path / "cars").write_text(WRITERS[form]([leader, own, behind]))
+        answers.append(command("predict", tmp_path / "cars", "--vehicle", 11, "--json", *at))
+    assert answers[0] == answers[1] == answers[2]
+    true = driver.x[61:91] - driver.x[60]
+    assert json.loads(answers[0])["travelled_m"] == pytest.approx(true, abs=1.5)
+
+
+def test_predict_loads_neither_ray_nor_a_solver(tmp_path):
+    words = ["predict", str(written(tmp_path / "cars.csv", made_up.cut_in())), "--vehicle", "1"]
+    code = (
+        f"import sys; from launch.cli.app import app; app({words}, standalone_mode=False); "
+        "print({'ray', 'cvxpy', 'scipy', 'osqp', 'matplotlib'} & set(sys.modules))"
+    )
+    root = Path(v2x_sim.__file__).parents[1]
+    shown = subprocess.check_output([sys.executable, "-c", code], text=True, cwd=root)
+    assert "90% band" in shown
+    assert shown.endswith("set()\n")
+
+
+def test_evaluate_scores_every_model_and_saves_a_population_for_predict(tmp_path):
+    files = [written(tmp_path / "cut-in.csv", made_up.cut_in())]
+    files += [written(tmp_path / "queue.csv", made_up.platoon(1, cars=7, seconds=12))]
+    saved = tmp_path / "mine.toml"
+    found = json.loads(command("evaluate", *files, "--json", "--save-population", saved))
+    assert (found["cut_in"]["cases"], found["cut_in"]["vehicles"]) == (1, 1)
+    assert found["cut_in"]["models"]["constant_velocity"]["rms_m"][-1] < 0.01
+    models = found["following"]["models"]
+    assert models.keys() >= {"ours", "paper", "constant_velocity", "idm"}
+    assert models["constant_velocity"]["ratio_interval"][-1][1] < 0.75
+    words = ("predict", files[1], "--vehicle", 12, "--at", 8)
+    assert command(*words, "--population", saved) != command(*words)
+    assert "Too few vehicles for intervals" in command("evaluate", files[0])
+
+
+def test_ids_cannot_steer_the_terminal(tmp_path):
+    follower, changer = made_up.cut_in()[:2]
+    source = written(tmp_path / "cars.csv", [follower, replace(changer, id="[red]\x1b[2J")])
+    assert "[red]\\x1b[2J" in command("import", source)
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("import cars.csv --out old.toml", "exists; choose another name, or add --force"),
+        ("import cars.csv --out cars.csv --force", "is the recording itself"),
+        ("import cars.csv --out nowhere/a.toml", "there is no folder nowhere"),
+        ("import cars.csv --change 2", "no number 2 among 1"),
+        ("import absent.csv", "absent.csv: cannot be read"),
+        ("export . --out run.txt", "must end in .xml"),
+        ("export . --out run.csv", "not a run folder"),
+        ("predict cars.csv --vehicle 7", "no vehicle '7'"),
+        ("predict cars.csv --vehicle 1 --at 99", "its samples run from 0.00 to 12.00 s"),
+        ("predict cars.csv --vehicle 1 --horizon nan", "not from 0.1 to 10 s"),
+        ("predict cars.csv --vehicle 1 --units ft", "is in m, but --units says ft"),
+        ("evaluate cars.csv ./cars.csv", "has the same content"),
+    ],
+)
+def test_bad_input_names_its_cause_and_writes_nothing(tmp_path, monkeypatch, words, cause):
+    monkeypatch.chdir(tmp_path)
+    written(tmp_path / "cars.csv", made_up.cut_in())
+    (tmp_path / "old.toml").write_text("mine")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    with pytest.raises(InputError, match=cause):
+        command(*words.split())
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before

@@ -153,7 +153,7 @@ class PriceGame(Game):
         squares = np.vecdot(error, error).tolist()
         for group, mine in self._groups(rows):
             deviation = max(sqrt(sum(squares[i] for i in group)), LEAST_DEVIATION)
-            whole = len(mine) == len(rows)
+            whole = 0 < len(mine) == len(rows)
             ours = (
                 (rows, before)
                 if whole

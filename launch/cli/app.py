@@ -8,13 +8,14 @@ from typing import Annotated
 import typer
 
 import v2x_sim
-from launch.cli import run, scenarios, traffic
+from launch.cli import experiments, run, scenarios, traffic
 from launch.cli.common import printable
 from v2x_sim.errors import InputError, RunError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 _COMMANDS = {
+    "Experiments": [experiments.sweep, experiments.reproduce],
     "Run": [run.run],
     "Scenarios": [scenarios.scenarios, scenarios.new, scenarios.validate, scenarios.schema],
     "Recorded traffic": [traffic.import_, traffic.export, traffic.predict, traffic.evaluate],

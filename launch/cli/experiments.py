@@ -1,0 +1,124 @@
+"""`v2x-sim sweep` and `v2x-sim reproduce`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from launch.cli import common
+
+_Workers = Annotated[
+    str, Option("--backend", metavar="ray|central", help="Trials over Ray's cores, or one by one.")
+]
+_Afresh = Annotated[bool, Option("--force", help="Start afresh, in place of resuming.")]
+
+
+def sweep(
+    scenario: common.ScenarioName = "online",
+    over: Annotated[
+        list[str] | None, Option(metavar="KEY=V1,V2", help="A key and its values. Repeatable.")
+    ] = None,
+    seeds: Annotated[int, Option(metavar="N", min=1, help="Runs of each combination.")] = 5,
+    seed: Annotated[int, Option(metavar="N", min=0, help="The first seed.")] = 0,
+    settings: common.Settings = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The folder. Default: under runs/, by the sweep.")
+    ] = None,
+    backend: _Workers = "ray",
+    address: common.Address = None,
+    plugins: common.Plugins = None,
+    force: _Afresh = False,
+    as_json: common.Json = False,
+) -> None:
+    """Run a scenario over lists of values and seeds, into a CSV and a plot.
+
+    The same command resumes after an interruption. Unsafe runs are counted, not an error.
+
+    Example:
+
+        v2x-sim sweep online --over channel.loss=0,0.1,0.3 --over channel.latency_ms=5,20
+    """
+    from hashlib import sha256
+
+    from launch.coordinator.run import checked_plugins
+    from launch.experiments.sweep import PLOTTED, means, parse_axes, plot_sweep, sweep_trials
+    from launch.experiments.trials import Workers, run_trials, write_csv
+    from v2x_sim.scenario.loading import parse_scenario
+    from v2x_sim.scenario.overrides import parse_assignment
+
+    axes, fixed = parse_axes(over or []), dict(map(parse_assignment, settings or []))
+    trials = sweep_trials(scenario, fixed, axes, range(seed, seed + seeds))
+    for trial in trials[::seeds]:
+        allowed = checked_plugins(parse_scenario(trial.scenario), plugins or [])
+    digest = sha256("".join(trial.text for trial in trials).encode()).hexdigest()[:8]
+    folder = out or Path("runs", f"sweep-{digest}")
+    with common.progress("Trials", len(trials)) as advance:
+        rows = run_trials(trials, folder, Workers(backend, address, allowed), advance, force)
+    summary = means(rows, list(axes))
+    write_csv(folder / "sweep.csv", rows)
+    plot_sweep(folder / "sweep.png", summary, list(axes))
+    if as_json:
+        common.print_json({"folder": str(folder), "means": summary})
+        return
+    shown = ["runs", "converged", "arrived", *PLOTTED]
+    common.print_table(
+        [*axes, *(name.replace("_per_", "\na ").replace("_", " ") for name in shown)],
+        [
+            [
+                *(row[key] for key in axes),
+                *("-" if row[n] is None else f"{row[n]:.4g}" for n in shown),
+            ]
+            for row in summary
+        ],
+        left=len(axes),
+    )
+    print(common.printable(f"Means over the seeds. Saved in {folder}: sweep.csv, sweep.png."))
+
+
+def reproduce(
+    quick: Annotated[bool, Option("--quick", help="Few trials: a look, not a result.")] = False,
+    only: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="noise, trajectories, level1, online, theorem, safety, or network (which "
+            "runs only when named). Repeatable.",
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The folder. Default: runs/reproduce.")
+    ] = None,
+    backend: _Workers = "ray",
+    address: common.Address = None,
+    force: _Afresh = False,
+    as_json: common.Json = False,
+) -> None:
+    """Rerun the experiments of arXiv:2510.15573: figures, CSV, and claim beside measurement.
+
+    The same command resumes after an interruption. `v2x-sim bench` has the timing figure.
+
+    Examples:
+
+        v2x-sim reproduce --quick
+
+        v2x-sim reproduce --only online --only network --out runs/paper
+    """
+    from launch.experiments import reproduce as paper
+    from launch.experiments.trials import Workers
+
+    planned = paper.plan_trials(only or [], quick)
+    folder = out or Path("runs", "reproduce-quick" if quick else "reproduce")
+    with common.progress("Trials", sum(map(len, planned.values()))) as advance:
+        claims = paper.reproduce(planned, folder, Workers(backend, address), advance, force)
+    if as_json:
+        common.print_json({"folder": str(folder), "claims": [asdict(claim) for claim in claims]})
+        return
+    width, last = max(len(claim.scheme) for claim in claims), ""
+    for claim in claims:
+        if claim.claim != last:
+            print(last := claim.claim)
+        print(f"  {paper.VERDICTS[claim.holds]:3}  {claim.scheme:{width}}  {claim.measured}")
+        if claim.why_not:
+            print(f"       ({claim.why_not})")
+    print(common.printable(f"Saved in {folder}: figures, CSV, and claims.md."))

@@ -1,0 +1,83 @@
+"""One trial: a run in this process, reduced to the numbers that experiments use."""
+
+from collections.abc import Sequence
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+
+from launch.coordinator.run import run_scenario
+from v2x_sim.network.reports import phase_of
+from v2x_sim.results.schema import Result
+from v2x_sim.scenario.loading import parse_scenario
+
+
+def measure(scenario: dict[str, Any], plugins: Sequence[str]) -> dict[str, Any]:
+    """Run it on the central back end. Lists in the result are details; the rest goes into CSV."""
+    result = run_scenario(parse_scenario(scenario), backend="central", plugins=plugins)
+    return {**_outcome(result), **_network(result), **_learning(result)}
+
+
+def _outcome(result: Result) -> dict[str, Any]:
+    clearances = [s.least_clearance for s in result.stages if s.least_clearance is not None]
+    names = ("cav_gain", "human_gain", "cognitive_threshold", "margin_cost")
+    return {
+        "safe": result.safe,
+        "arrived": result.arrived,
+        "converged": result.converged,
+        "zone_entries": len(result.zone_entries),
+        "contacts": len(result.contacts),
+        "fallbacks": len(result.fallbacks),
+        "least_clearance": min(clearances, default=None),
+        **{name: getattr(result.certificate, name, None) for name in names},
+    }
+
+
+def _network(result: Result) -> dict[str, Any]:
+    games = [game for stage in result.stages for game in stage.games]
+    plans = [game.cost for game in games if phase_of(game.name) == "plan"]
+    per_stage = ("air_ms", "critical_path_ms")
+    return {
+        "plan_cost": None if None in plans else sum(cost or 0.0 for cost in plans),
+        "rounds_per_game": fmean(game.rounds for game in games) if games else None,
+        "exchanges_per_stage": fmean(stage.exchanges for stage in result.stages),
+        **{
+            f"{name}_per_stage": fmean(getattr(stage.total, name) for stage in result.stages)
+            for name in per_stage
+        },
+        **{
+            f"{name}_per_game": fmean(getattr(game, name) for game in games) if games else None
+            for name in ("bytes", "packets")
+        },
+        "game_costs": [
+            [number, game.name, game.cost]
+            for number, stage in enumerate(result.stages, 1)
+            for game in stage.games
+        ],
+    }
+
+
+def _learning(result: Result) -> dict[str, Any]:
+    """Errors are means over the humans; the weights' is the last stage's."""
+    if not result.stages[0].humans:
+        return {}
+    driven = {vehicle.id: np.array(vehicle.states) for vehicle in result.vehicles}
+    errors, inside = [], []
+    for stage in result.stages:
+        for name, human in stage.humans.items():
+            truth = driven[name][stage.first_step + 1 : stage.first_step + stage.steps + 1, 0]
+            errors.append(np.array(human.predicted_states)[1 : stage.steps + 1, 0] - truth)
+            inside.append(np.abs(errors[-1]) <= np.array(human.band)[1 : stage.steps + 1, 0])
+
+    def by_stage(field: str) -> list[float]:
+        return [fmean(getattr(h, field) or 0.0 for h in s.humans.values()) for s in result.stages]
+
+    return {
+        "weight_error": by_stage("weight_error")[-1],
+        "prediction_error": fmean(by_stage("prediction_error")),
+        "observation_error": by_stage("observation_error")[-1],
+        "x_rms": float(np.sqrt(np.mean(np.concatenate(errors) ** 2))),
+        "band_coverage": float(np.concatenate(inside).mean()),
+        "weight_errors": by_stage("weight_error"),
+        "prediction_errors": by_stage("prediction_error"),
+    }

@@ -1,0 +1,119 @@
+"""Running many trials, in parallel and resumably. `sweep` and `reproduce` share this.
+
+Each finished trial is one line of `trials.jsonl`, under a digest of its scenario and of the code.
+So a rerun does only what is missing, and never takes an outdated result for its own.
+"""
+
+import csv
+import io
+import json
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+from launch.backends.base import check_backend
+from launch.experiments.measures import measure
+from v2x_sim._door import PACKAGES, ROOT
+from v2x_sim.errors import InputError, RunError
+from v2x_sim.files import spreadsheet_text, write_whole
+from v2x_sim.results.folder import check_folder
+
+MOST_TRIALS = 100_000
+JOURNAL_NAME = "trials.jsonl"
+_JOURNAL_FORMAT = 1
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A scenario's keys, and the labels that tell it from the other trials."""
+
+    labels: Row
+    scenario: dict[str, Any]
+
+    @cached_property
+    def text(self) -> str:
+        """The scenario in one canonical form."""
+        return json.dumps(self.scenario, sort_keys=True)
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where trials run: over Ray's cores and machines, or one by one in this process."""
+
+    backend: str = "ray"
+    address: str | None = None
+    plugins: Sequence[str] = ()
+
+
+def run_trials(
+    trials: Sequence[Trial],
+    folder: Path,
+    workers: Workers,
+    advance: Callable[[int], None],
+    force: bool = False,
+) -> list[Row]:
+    """Return each trial's labels and measures, in order. With `force`, nothing is resumed."""
+    check_backend(workers.backend, workers.address)
+    journal = folder / JOURNAL_NAME
+    check_folder(folder, force or journal.is_file())
+    code = sha256()
+    for package in ("v2x_sim", *PACKAGES):
+        for source in sorted((ROOT / package).rglob("*.py")):
+            code.update(source.read_bytes())
+    for plugin in workers.plugins:
+        code.update(Path(plugin).read_bytes() if plugin.endswith(".py") else plugin.encode())
+    keys = [sha256(code.digest() + trial.text.encode()).hexdigest()[:24] for trial in trials]
+    done = {} if force else _read_journal(journal)
+    missing = {key: trial for key, trial in zip(keys, trials, strict=True) if key not in done}
+    advance(len(trials) - len(missing))
+    jobs, order = [(t.scenario, list(workers.plugins)) for t in missing.values()], list(missing)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with journal.open("w" if force else "a", encoding="utf-8", buffering=1) as stream:
+            stream.write("\n")  # ends a line that an interruption cut short
+            for number, measures in _measure_all(jobs, workers):
+                done[order[number]] = measures
+                line = {"format": _JOURNAL_FORMAT, "key": order[number], "measures": measures}
+                stream.write(json.dumps(line) + "\n")
+                advance(1)
+    except OSError as error:
+        raise RunError(f"{journal}: cannot be written: {error.strerror}") from None
+    return [{**trial.labels, **done[key]} for key, trial in zip(keys, trials, strict=True)]
+
+
+def write_csv(path: Path, rows: Sequence[Row]) -> None:
+    """Write every column that is not a list."""
+    columns = {key: None for row in rows for key, value in row.items() if type(value) is not list}
+    text = io.StringIO()
+    table = csv.writer(text, lineterminator="\n")
+    table.writerow(map(spreadsheet_text, columns))
+    table.writerows([spreadsheet_text(row.get(column)) for column in columns] for row in rows)
+    write_whole(path, text.getvalue())
+
+
+def _measure_all(jobs: list[Any], workers: Workers) -> Iterator[tuple[int, Row]]:
+    if workers.backend == "central" or not jobs:
+        return ((number, measure(*job)) for number, job in enumerate(jobs))
+    from launch.backends.pool import run_in_pool
+
+    function = f"{measure.__module__}:{measure.__name__}"
+    return run_in_pool(function, jobs, address=workers.address, plugins=workers.plugins)
+
+
+def _read_journal(journal: Path) -> dict[str, Row]:
+    done = {}
+    for line in journal.read_bytes().splitlines() if journal.is_file() else ():
+        entry = None
+        with suppress(ValueError):
+            entry = json.loads(line)
+        if isinstance(entry, dict) and entry.get("format") == _JOURNAL_FORMAT:
+            done[entry["key"]] = entry["measures"]
+        elif entry is not None:
+            raise InputError(f"{journal}: not a journal of trials of format {_JOURNAL_FORMAT}")
+    return done

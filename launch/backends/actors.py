@@ -1,11 +1,22 @@
-"""The Ray back end: the RSU in an actor, and each CAV in another."""
+"""The Ray back end: the RSU in an actor, and each CAV in another.
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+A node's outputs depend on its setup and its inputs alone. So an actor that is lost is rebuilt by
+giving a new one the same requests, and a checksum shows that it answered them the same way.
+"""
+
+import logging
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager
 from typing import Any
+from zlib import crc32
 
-from launch.backends.ray_session import ray_session
-from v2x_sim._door import ROOT
+from launch.backends.crew import Crew, Lost, patience
+from launch.backends.host import plugins_of
+from launch.backends.journal import Journal
+from launch.backends.machines import assign, least_loaded, living_machines
+from launch.backends.memory import BASE_BYTES, check_fit, free_memory
+from launch.backends.ray_session import is_local, is_open, ray_session
 from v2x_sim.errors import RunError
 from v2x_sim.network.codec import pack, unpack
 from v2x_sim.network.messages import RSU
@@ -13,58 +24,135 @@ from v2x_sim.network.node import Output, Timed
 from v2x_sim.results.schema import Placement
 from v2x_sim.scenario.settings import Cluster
 
-
-def _actor_class() -> type:
-    """Defined in a function, it travels by value, and finds our packages before importing them."""
-
-    class V2xNode:
-        def __init__(self, root: str, setups: dict[str, bytes]) -> None:
-            import sys
-            from importlib import import_module
-
-            sys.path.insert(0, root)
-            self._door = import_module("v2x_sim._door").own_packages()
-            self._door.__enter__()
-            self._host = import_module("launch.backends.host").Host(setups)
-
-        def call(self, request: bytes) -> Any:
-            return self._host.call(request)
-
-        def describe(self) -> Any:
-            return self._host.describe()
-
-    return V2xNode
+MOST_RESTARTS = 3  # of one actor
 
 
 class Actors:
     """Calls all the actors of a round at once."""
 
     def __init__(self, ray: Any, setups: Mapping[str, bytes], cluster: Cluster) -> None:
-        cavs, size = [name for name in setups if name != RSU], cluster.cavs_per_actor
-        groups = [[RSU], *(cavs[first : first + size] for first in range(0, len(cavs), size))]
-        self.process_of = {name: number for number, group in enumerate(groups) for name in group}
-        # No CPU is reserved: an actor would hold it for life, and surplus ones would wait for ever.
-        remote = ray.remote(num_cpus=0, enable_task_events=False)(_actor_class())
-        self._ray = ray
-        self.actors = [remote.remote(str(ROOT), {n: setups[n] for n in group}) for group in groups]
+        self._ray, self._cluster, self._groups = ray, cluster, groups_of(setups, cluster)
+        self.process_of = {name: n for n, group in enumerate(self._groups) for name in group}
+        self._setups = [{name: setups[name] for name in group} for group in self._groups]
+        spread = cluster.placement == "spread"
+        places = assign(self._groups, living_machines(ray), spread, cluster.pin)
+        for machine, actors in () if is_local(ray) else Counter(places).items():
+            cavs = sum(places[n] == machine for name, n in self.process_of.items() if name != RSU)
+            check_fit(actors, cavs, machine.memory, machine.address)
+        self._crew = Crew(ray, "launch.backends.host:moved_host", plugins_of(setups))
+        self._workers = list(map(self._crew.start, places, self._setups))
+        self._journal, self._checksums = Journal(), [0] * len(places)
+        self.restarts = [0] * len(places)
+
+    @property
+    def actors(self) -> list[Any]:
+        """Ray's handles, in the numbering of `process_of`."""
+        return [worker.handle for worker in self._workers]
 
     def deliver(self, batches: Mapping[str, list[Timed]]) -> dict[str, Output]:
         """Hand each node its frames, and wait for every output."""
         shares: dict[int, dict[str, list[Timed]]] = {}
         for name, frames in batches.items():
             shares.setdefault(self.process_of[name], {})[name] = frames
-        calls = [self.actors[number].call.remote(pack(share)) for number, share in shares.items()]
+        calls = []
+        for number, share in shares.items():
+            request = pack(share)
+            calls.append((number, request, self._workers[number].handle.call.remote(request)))
         outputs = {}
-        for reply in map(unpack, self._ray.get(calls)):
-            if isinstance(reply, str):
-                raise RunError(reply)
-            outputs.update({name: Output(*output) for name, output in reply.items()})
+        for number, request, call in calls:
+            reply = _outputs(self._result(number, call, "call", request))
+            self._journal.add(number, request)
+            self._checksums[number] = _checksum(reply, self._checksums[number])
+            outputs.update(reply)
         return {name: outputs[name] for name in batches}
+
+    def wait_built(self) -> None:
+        """Wait until every node is built."""
+        for number, worker in enumerate(self._workers):
+            try:
+                self._crew.wait_built(worker)
+            except (Lost, TimeoutError) as lost:
+                self._restart(number, str(lost))
 
     def placement(self) -> dict[str, Placement]:
         """Say where each node is."""
-        places = self._ray.get([actor.describe.remote() for actor in self.actors])
-        return {name: Placement(**places[number]) for name, number in self.process_of.items()}
+        calls = [actor.describe.remote() for actor in self.actors]
+        facts = [self._result(number, call, "describe") for number, call in enumerate(calls)]
+        machines = [worker.machine for worker in self._workers]
+        return {
+            name: Placement(**facts[n], address=machines[n].address, ray_node=machines[n].id)
+            for name, n in self.process_of.items()
+        }
+
+    def close(self) -> None:
+        """End the actors."""
+        self._journal.close()
+        self._crew.end(self._workers)
+
+    def _result(self, number: int, call: Any, method: str, *arguments: bytes) -> Any:
+        while True:
+            try:
+                return self._crew.result(self._workers[number], call)
+            except TimeoutError as error:  # it is running, and would take as long again
+                raise RunError(f"{self._name(number)}: {error}") from None
+            except Lost as lost:
+                self._restart(number, str(lost))
+            call = getattr(self._workers[number].handle, method).remote(*arguments)
+
+    def _restart(self, number: int, why: str) -> None:
+        name = self._name(number)
+        while self.restarts[number] < MOST_RESTARTS:
+            self.restarts[number] += 1
+            machines, old = living_machines(self._ray), self._workers[number]
+            self._crew.end([old])
+            machine = old.machine
+            if machine not in machines:
+                choice = machines if self._cluster.placement == "spread" else machines[:1]
+                machine = least_loaded(choice, [worker.machine for worker in self._workers])
+            logging.getLogger("v2x_sim").warning(f"{name}: {why}; restarting on {machine.address}")
+            self._workers[number] = self._crew.start(machine, self._setups[number])
+            try:
+                if self._replay(number) != self._checksums[number]:
+                    raise RunError(f"{name}: {why}, and once restarted it answered differently")
+                return
+            except (Lost, TimeoutError) as lost:
+                why = str(lost)
+        raise RunError(f"{name}: {why}, after {MOST_RESTARTS} restarts")
+
+    def _replay(self, number: int) -> int:
+        worker, checksum = self._workers[number], 0
+        self._crew.wait_built(worker)
+        for request in self._journal.requests(number):
+            reply = self._crew.result(worker, worker.handle.call.remote(request))
+            checksum = _checksum(_outputs(reply), checksum)
+        return checksum
+
+    def _name(self, number: int) -> str:
+        return ", ".join(self._groups[number])
+
+
+def groups_of(names: Iterable[str], cluster: Cluster) -> list[list[str]]:
+    """Return each actor's nodes. CAVs share an actor only if they have the same pin, or none."""
+    by_pin: dict[str | None, list[str]] = {}
+    for name in names:
+        if name != RSU:
+            by_pin.setdefault(cluster.pin.get(name), []).append(name)
+    size = cluster.cavs_per_actor
+    return [[RSU], *(c[i : i + size] for c in by_pin.values() for i in range(0, len(c), size))]
+
+
+def _outputs(reply: bytes) -> dict[str, Output]:
+    outputs = unpack(reply)
+    if isinstance(outputs, str):
+        raise RunError(outputs)
+    return {name: Output(*output) for name, output in outputs.items()}
+
+
+def _checksum(outputs: Mapping[str, Output], checksum: int) -> int:
+    for output in outputs.values():
+        for _, frame in output.frames:
+            checksum = crc32(frame, checksum)
+    return checksum
 
 
 @contextmanager
@@ -72,11 +160,10 @@ def ray_backend(
     setups: Mapping[str, bytes], cluster: Cluster, address: str | None
 ) -> Iterator[Actors]:
     """Start the actors, and end them afterwards."""
-    with ray_session(address) as ray:
-        backend = Actors(ray, setups, cluster)
-        try:
-            backend.placement()  # waits until every node is built
-            yield backend
-        finally:
-            for actor in backend.actors:
-                ray.kill(actor)
+    patience()  # a bad value is refused before Ray starts
+    if address is None and not is_open():
+        actors = len(groups_of(setups, cluster))
+        check_fit(actors, len(setups) - 1, free_memory() - BASE_BYTES, "this machine")
+    with ray_session(address) as ray, closing(Actors(ray, setups, cluster)) as backend:
+        backend.wait_built()
+        yield backend

@@ -46,3 +46,17 @@ class Host:
 
         memory = psutil.Process().memory_info().rss / 1e6
         return {"host": socket.gethostname(), "pid": os.getpid(), "memory_mb": round(memory, 1)}
+
+
+def plugins_of(setups: Mapping[str, bytes]) -> list[str]:
+    """Return the plugins that these nodes may load."""
+    return list(unpack(setups[RSU])["learning"].get("plugins", [])) if RSU in setups else []
+
+
+def moved_host(setups: Mapping[str, bytes], moved: Mapping[str, str]) -> Host:
+    """Build a host on a machine where the plugin files have other paths."""
+    if moved and RSU in setups:
+        setup = unpack(setups[RSU])
+        setup["learning"]["plugins"] = [moved.get(path, path) for path in plugins_of(setups)]
+        setups = {**setups, RSU: pack(setup)}
+    return Host(setups)

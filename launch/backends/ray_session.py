@@ -1,101 +1,86 @@
-"""The one place where Ray is started. Import Ray only inside `ray_session`.
-
-By default Ray asks cloud metadata addresses who it is, even with usage statistics off, and
-listens on the machine's outward address. These settings keep it on loopback.
-"""
+"""The one place where this process connects to Ray. Import Ray only inside `ray_session`."""
 
 import logging
 import os
 import secrets
 import signal
 import sys
-import tempfile
 import threading
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from contextlib import contextmanager
 from typing import Any
 
-import psutil
+from launch.backends.addresses import LOOPBACK, reached, user_token
+from launch.backends.node_process import QUIET_RAY, node_process, undisturbed
+from v2x_sim.errors import InputError
 
-from v2x_sim._door import ONE_THREAD
-
-QUIET_RAY = {
-    "RAY_USAGE_STATS_ENABLED": "0",
-    "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9",
-    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on Linux too, this means loopback alone
-    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
-    "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
-    "RAY_task_events_report_interval_ms": "0",
-    "RAY_enable_metrics_collection": "0",
-    **ONE_THREAD,
-}
-_OBJECT_STORE_BYTES = 200_000_000  # messages travel inline, so the store is hardly used
-_MARK = "V2X_SIM_SESSION"
+_SILENT = {"RAY_DISABLE_FAILURE_SIGNAL_HANDLER": "1"}
+_local: set[str] = set()  # the address of the cluster that this process started
 
 
-def private_home(folder: Path) -> dict[str, str]:
-    """Return the environment for Ray's processes. With this file in HOME, they ask no cloud."""
-    (folder / "ray_bootstrap_config.yaml").write_text("{}\n")
-    packages = os.environ.get("PYTHONUSERBASE") or os.path.expanduser("~/.local")
-    return {**QUIET_RAY, "HOME": str(folder), "PYTHONUSERBASE": packages}
+def is_open() -> bool:
+    """Whether this process is connected to Ray."""
+    return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
+
+
+def is_local(ray: Any) -> bool:
+    """Whether this process started the cluster, whose workers then see the same files."""
+    return ray.get_runtime_context().gcs_address in _local
 
 
 @contextmanager
 def ray_session(address: str | None = None) -> Iterator[Any]:
-    """Yield the `ray` module, connected. A session that is already open is used and left open."""
-    if "ray" in sys.modules and sys.modules["ray"].is_initialized():
+    """Yield the `ray` module, connected to the cluster at `address` or to a new one on loopback.
+
+    A session that is already open is used and left open.
+    """
+    head = None if address is None else reached(address)
+    if is_open():
+        present = sys.modules["ray"].get_runtime_context().gcs_address
+        if head not in (None, present):
+            raise InputError(f"--address {address}: this process is connected to Ray at {present}")
         yield sys.modules["ray"]
         return
-    mark = secrets.token_hex(8)
-    with tempfile.TemporaryDirectory(
-        prefix="v2x", dir=_short_temp(), ignore_cleanup_errors=True
-    ) as home:
-        own = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": secrets.token_hex(32), _MARK: mark}
-        with _environment({**QUIET_RAY, **own}), _signals_restored():
-            import ray
+    token = (user_token() if head else None) or secrets.token_hex(32)
+    ip, cpus = (None, 0) if head else (LOOPBACK, None)
+    with (
+        node_process(token, head=head, ip=ip, cpus=cpus) as node,
+        _environment({**QUIET_RAY, **_SILENT, "RAY_AUTH_TOKEN": token}),
+    ):
+        import ray  # while the node starts
 
-            try:
-                with _environment(private_home(Path(home))), warnings.catch_warnings():
-                    warnings.simplefilter("ignore")
-                    _start_local(ray, home)
-                yield ray
-            finally:
-                with _undisturbed():
-                    ray.shutdown()
-                    _end_marked(mark)
+        place = node.ready()
+        try:
+            _local.update([] if head else [place["address"]])
+            _connect(ray, place)
+            yield ray
+        finally:
+            with undisturbed():
+                _local.clear()
+                ray.shutdown()
 
 
-def _start_local(ray: Any, folder: str) -> None:
+def _connect(ray: Any, place: Mapping[str, str]) -> None:
     ray._private.ray_constants.ENABLE_RAY_CLUSTER = False  # in case Ray was imported before us
     ray._raylet.AuthenticationTokenLoader.instance().reset_cache()
-    ray.init(
-        address="local",
-        include_dashboard=False,
-        num_gpus=0,
-        object_store_memory=_OBJECT_STORE_BYTES,
-        logging_level=logging.ERROR,
-        log_to_driver=False,
-        _temp_dir=folder,
-    )
-
-
-def _short_temp() -> str:
-    """Ray's socket paths, which add some 70 characters to this, may have 107."""
-    folder = tempfile.gettempdir()
-    return folder if len(folder) < 24 else "/tmp"
-
-
-def _end_marked(mark: str) -> None:
-    """End the processes that this session started and Ray left behind, as in a cut-off start."""
-    ours = []
-    for process in psutil.process_iter():
-        with suppress(psutil.Error):
-            if process.pid != os.getpid() and process.environ().get(_MARK) == mark:
-                process.kill()
-                ours.append(process)
-    psutil.wait_procs(ours, timeout=0.2)
+    worker, main = ray._private.worker, threading.current_thread() is threading.main_thread()
+    listener, on_term = worker.listen_error_messages, signal.getsignal(signal.SIGTERM)
+    worker.listen_error_messages = lambda *_: None  # it prints each worker's death on stdout
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            ray.init(
+                address=place["address"],
+                logging_level=logging.CRITICAL,
+                log_to_driver=False,
+                _node_ip_address=place["ip"],
+                _temp_dir=place["folder"],
+            )
+    finally:
+        worker.listen_error_messages = listener
+        if main:  # Ray takes over SIGTERM
+            signal.signal(signal.SIGTERM, on_term or signal.SIG_DFL)
 
 
 @contextmanager
@@ -108,24 +93,3 @@ def _environment(values: Mapping[str, str]) -> Iterator[None]:
         for key, value in before.items():
             os.environ.pop(key, None)
             os.environ.update({} if value is None else {key: value})
-
-
-@contextmanager
-def _signals_restored() -> Iterator[None]:
-    """Ray takes over SIGTERM; give it back afterwards."""
-    main = threading.current_thread() is threading.main_thread()
-    before = {s: signal.getsignal(s) for s in (signal.SIGINT, signal.SIGTERM)} if main else {}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler or signal.SIG_DFL)
-
-
-@contextmanager
-def _undisturbed() -> Iterator[None]:
-    """A second Ctrl-C must not cut the cleaning short."""
-    with _signals_restored():
-        if threading.current_thread() is threading.main_thread():
-            signal.signal(signal.SIGINT, signal.SIG_IGN)
-        yield

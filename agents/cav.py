@@ -1,5 +1,6 @@
 """A connected automated vehicle's node. Its true weights never leave it."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -60,7 +61,10 @@ class Cav(Node):
     def _answer(self, question: Question) -> Answer:
         setup, terms = self._setup, question.terms
         weights = setup.weights if question.private else self._typical
-        problem = VehicleProblem(setup.vehicle, weights, terms.start, len(terms.controls), setup.qp)
+        vehicle = (
+            replace(setup.vehicle, must_arrive=True) if question.must_arrive else setup.vehicle
+        )
+        problem = VehicleProblem(vehicle, weights, terms.start, len(terms.controls), setup.qp)
         answer = respond(problem, terms)
         # Sensitivities steer the next step and not the solution, so half the bytes will do.
         answer.give = answer.give.astype(np.float32)  # type: ignore[assignment]

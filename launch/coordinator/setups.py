@@ -47,11 +47,13 @@ def _rsu_setup(scenario: Scenario, fleet: Fleet, plugins: list[str]) -> RsuSetup
         stage_steps=scenario.stage_steps,
         margin=scenario.safety.margin,
         risk=scenario.safety.risk,
+        finish_changes=scenario.safety.finish_changes and scenario.mode == "offline" and not known,
         learning=LearningSetup(
             learning.estimator,
             learning.prior_std,
             learning.kappa or _KAPPA[scenario.mode],
             learning.conservativeness,
+            learning.integrate_speed,
             scenario.observation.noise_std,
             scenario.human_noise_std,
             scenario.observation.signals == "paper",

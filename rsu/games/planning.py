@@ -1,12 +1,11 @@
 """The CAVs' own game: true weights, against the predicted humans and whoever is silent."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
 from rsu.games.agreement import agree
-from rsu.games.play import new_game, play
+from rsu.games.retries import solve_plan
 from rsu.tasks import Desk, Task, side_by_side
 from v2x_sim.game.board import Game
 from v2x_sim.game.rules import Player
@@ -14,7 +13,7 @@ from v2x_sim.game.warm_start import WarmStart
 from v2x_sim.model.arrays import Array
 from v2x_sim.model.dynamics import coast, roll_out, shifted
 from v2x_sim.model.neighbours import connected_groups, pairs_that_can_meet
-from v2x_sim.network.reports import GameReport, phase_of
+from v2x_sim.network.reports import phase_of
 from v2x_sim.network.setups import RsuSetup
 
 _UNPLANNED_ACCELERATION = 1.5  # m/s^2: how far a CAV with no plan is expected to stray
@@ -90,7 +89,7 @@ class Planner:
         """Solve; and while that fails, leave out the silent or the offenders and solve again."""
         for attempt in range(1, len(players) + 1):
             report = desk.open_game(name if attempt == 1 else f"{name}:{attempt}")
-            game = yield from self._solve(desk, report, players, warm)
+            game = yield from solve_plan(desk, report, players, warm)
             if game.verdict.converged:
                 return report.name, game
             cavs = {n for n in report.controls if self._setup.vehicles[n].kind == "cav"}
@@ -101,35 +100,6 @@ class Planner:
                 break
             players = [self._unplanned(p) if p.vehicle.id in left_out else p for p in players]
         return None
-
-    def _solve(
-        self, desk: Desk, report: GameReport, players: list[Player], warm: WarmStart
-    ) -> Task[Game]:
-        """Try from the warm start, then from cold, then with no margin."""
-        setup = self._setup
-        warmed = [
-            replace(
-                p, controls=warm.controls.get(p.vehicle.id), prices=warm.prices.get(p.vehicle.id)
-            )
-            for p in players
-        ]
-        tries = [players]
-        if any(p.fixed is None and p.controls is not None for p in warmed):
-            tries.insert(0, warmed)
-        if any(p.margin is not None and p.margin.any() for p in players):
-            tries.append([replace(p, margin=None) for p in warmed])
-            bare = tries[-1]
-        else:
-            bare = None
-        weights = {name: human.weights for name, human in setup.humans.items()}
-        for chosen in tries:
-            game = new_game(chosen, setup.rules, setup.method)
-            yield from play(desk, game, report, weights, private=True)
-            if game.verdict.converged or desk.silent & report.controls.keys():
-                break
-        if game.verdict.converged and chosen is bare:
-            desk.report.without_margin += list(report.controls)
-        return game
 
     def _commit(self, desk: Desk, name: str, game: Game) -> Task[None]:
         solution = WarmStart.of(game)

@@ -34,6 +34,7 @@ def play(
     setup, asked, problems = desk.setup, {}, {}
     report.warm = game.warm if not report.rounds else report.warm
     known = {**(setup.cav_weights if private else {}), **weights}
+    bound = {player.vehicle.id for player in game.players if player.vehicle.must_arrive}
     while not game.verdict.stop:
         terms, judged = game.terms(), game.verdict.round
         asked.update(terms)
@@ -42,7 +43,12 @@ def play(
         answers = {}
         if heard:
             replies = yield [
-                Request(name, report.name, report.rounds + 1, Question(terms[name], private))
+                Request(
+                    name,
+                    report.name,
+                    report.rounds + 1,
+                    Question(terms[name], private, name in bound),
+                )
                 for name in heard
             ]
             desk.charge(report.name)

@@ -46,6 +46,9 @@ def estimate(
     """Have the CAVs solve their perceived strategies around the observed human, then invert."""
     vehicle, weights, start = belief.human()
     states, controls = _signals(vehicle, start, track.samples)
+    if desk.setup.learning.integrate_speed and track.samples.shape[1] > 2:
+        advances = vehicle.dt * states[:-1, SPEED] * np.cos(states[:-1, HEADING])
+        states[1:, X] = start[X] + np.cumsum(advances)
     # The part of its plan that it did not drive is taken from the model.
     fixed = last.states + (states[-1] - last.states[len(controls)]) * [1, 1, 0, 0]
     fixed[: len(states)] = states

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from importlib import import_module
-from statistics import NormalDist
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from rsu.games.perceived import Forecast, Scene, forecast
 from rsu.learning import fit, kkt
 from rsu.learning.belief import LEAST_NOISE, LOGS, STATE, Belief, first_belief
 from rsu.learning.custom import CustomEstimator
+from rsu.learning.margin import safety_margin
 from rsu.learning.update import Track, Update, condition, position_std
 from rsu.tasks import Desk, Task
 from v2x_sim.game.warm_start import WarmStart
@@ -132,11 +132,7 @@ class Learner:
         elif self._estimator == "none":
             self._note = "learning is off"
         spread = position_std(belief, scene, ahead)
-        guarded = setup.risk > 0 and setup.cognition == "level2"
-        sigmas = -NormalDist().inv_cdf(setup.risk) if guarded else 0.0
-        # Beyond the driven steps later stages can still react, so the room stops growing.
-        margin = sigmas * spread[np.minimum(np.arange(len(spread)), setup.stage_steps)]
-        margin[:, X] += setup.margin
+        margin = safety_margin(spread, setup)
         vehicle, weights, _ = belief.human()
         fitted = self._estimator == "fit"
         return HumanReport(

@@ -16,6 +16,7 @@ from v2x_sim.model.vehicle import BODY_PADDING, Vehicle
 WRONG_SIDE, FIRST_CORNER = 6, 7
 # How close each family must be for one round's change of prices to reach it.
 NEAR = np.array([1.0, 1.0, 0.3, 0.3, 0.3, 0.3, 1e-6, 0.2, 0.2, 0.2, 0.2])
+ARRIVES_WITHIN = 0.3  # m of its target lane's centre, for a vehicle that must
 _GRACE = 1.0  # s in which a start beyond a lateral limit must come back
 
 
@@ -72,6 +73,8 @@ def allowance(vehicle: Vehicle, start: Array, steps: int) -> Array:
             fading = np.maximum(1.0 - (vehicle.dt / _GRACE * np.arange(steps)) ** 2, 0.0)
             result[beyond] = np.maximum(worst, 0.0)[:, None] * fading
         result[WRONG_SIDE, 0] += 1.0
+        if vehicle.must_arrive:
+            result[WRONG_SIDE, -1] = ARRIVES_WITHIN - abs(vehicle.target_y - vehicle.lane_y)
     return result
 
 

@@ -52,6 +52,7 @@ class Question:
 
     terms: Terms
     private: bool = False
+    must_arrive: bool = False
 
 
 @dataclass(slots=True)

@@ -34,6 +34,7 @@ class LearningSetup:
     prior_std: float
     kappa: float
     conservativeness: float
+    integrate_speed: bool
     noise_std: float
     human_noise_std: float
     exact_signals: bool
@@ -63,6 +64,7 @@ class RsuSetup:
     stage_steps: int
     margin: float
     risk: float
+    finish_changes: bool
     learning: LearningSetup
     patience: Patience
     cav_weights: dict[str, Array] = field(default_factory=dict)  # for the `joint` method alone

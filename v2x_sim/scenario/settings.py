@@ -143,6 +143,9 @@ class Learning(Table):
     """KKT: a constraint may be active if h > -kappa. Default: 1.5 offline, 0.3 online."""
     conservativeness: float = Field(default=1.0, ge=0)
     """KKT, online: weight of the distance to the last estimate (the paper's omega_dist)."""
+    integrate_speed: bool = True
+    """KKT, with the paper's signals: rebuild x from the exact speed, so that the trajectory obeys
+    the dynamics. The paper uses the noisy x as it is."""
 
 
 class Safety(Table):
@@ -154,6 +157,9 @@ class Safety(Table):
     """Fixed room that a CAV's plan adds along the road around a predicted human, m."""
     risk: float = Field(default=1e-4, ge=0, le=0.5)
     """Chance that a human is beyond the added room on one side at a step. 0 adds no such room."""
+    finish_changes: bool = True
+    """Offline, above level0: if a CAV's plan ends short of a lane change that its reference
+    completes, plan again with arrival as a constraint. Online, later stages finish it."""
     human_gap: float = Field(default=2.0, ge=0, le=20)
     """Room that humans keep from other humans beyond the zone, m."""
     guard: Annotated[Literal["degraded", "always"], AnyCase] = "degraded"

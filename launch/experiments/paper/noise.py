@@ -48,8 +48,9 @@ def report(rows: Sequence[Row], folder: Path) -> Iterator[Claim]:
             scheme,
             f"median {errors[0]:.3f} at {levels[0]} m, {errors[-1]:.3f} at {levels[-1]} m",
             max(errors) < 0.1,
-            "noisy x enters the KKT residual as if it were exact; and positions alone barely "
-            "tell the x weight from the v weight",
+            "positions alone barely tell the x weight from the v weight"
+            if scheme == OURS
+            else "noisy x enters the KKT residual as if it were exact",
         )
         ratios = [
             np.median(column(group, "prediction_error"))

@@ -19,13 +19,16 @@ from launch.experiments.paper.setting import (
 from launch.experiments.plots import chart, quartiles
 from launch.experiments.trials import Row, Trial, write_csv
 
+_LONGER = "paper's, looking 3.6 s ahead"
 _SCHEMES = {
     **SCHEMES,
-    "paper's, looking 3.6 s ahead": {**SCHEMES[PAPER], "online.lookahead_steps": 36},
+    _LONGER: {**SCHEMES[PAPER], "online.lookahead_steps": 36},
+    "our defaults, KKT estimator": {"observation.signals": "paper", "learning.estimator": "kkt"},
 }
 _INTERACTED_BY = 3  # the stage from which the paper's error stays low
 _WHY = {
     PAPER: "looking 1.2 s ahead, vehicles meet the conflict late, and noisy x biases the fit",
+    _LONGER: "a stage's deviation in x is no larger than the noise on it",
     OURS: "positions alone barely determine the weights; the prediction is good all the same",
 }
 
@@ -66,6 +69,6 @@ def report(rows: Sequence[Row], folder: Path) -> Iterator[Claim]:
             scheme,
             "median by stage: " + ", ".join(f"{median:.3f}" for median in medians),
             bool(medians[_INTERACTED_BY - 1 :].max() < 0.04),
-            _WHY.get(scheme, "a stage's deviation in x is no larger than the noise on it"),
+            _WHY.get(scheme, ""),
         )
         yield Claim("Online runs that succeed", scheme, share(successes(mine)), None)

@@ -14,12 +14,13 @@ from v2x_sim.scenario.loading import bundled_scenarios, load_scenario
 from v2x_sim.scenario.overrides import apply_overrides
 
 PAPER, OURS_EXACT, OURS = "paper's scheme", "ours, paper's signals", "ours, positions only"
-NO_MARGIN = {"safety.margin": 0.0, "safety.risk": 0.0}
+NO_MARGIN = {"safety.margin": 0.0, "safety.risk": 0.0, "safety.finish_changes": False}
 SCHEMES: dict[str, dict[str, Any]] = {
     PAPER: {
         **NO_MARGIN,
         "observation.signals": "paper",
         "learning.estimator": "kkt",
+        "learning.integrate_speed": False,
         "online.lookahead_steps": 12,
     },
     OURS_EXACT: {"observation.signals": "paper"},

@@ -11,6 +11,7 @@ from v2x_sim.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from v2x_sim.extending import Channel, Driver, Estimator, Evidence, Transmission, View
+    from v2x_sim.log.reader import read_log
     from v2x_sim.model.vehicle import Vehicle
     from v2x_sim.results.folder import load_run
     from v2x_sim.results.schema import Result
@@ -32,6 +33,7 @@ __all__ = [
     "View",
     "load_run",
     "load_scenario",
+    "read_log",
     "run",
 ]
 
@@ -42,6 +44,7 @@ _HOMES = {
     "Vehicle": "model.vehicle",
     "load_run": "results.folder",
     "load_scenario": "scenario.loading",
+    "read_log": "log.reader",
 }
 
 

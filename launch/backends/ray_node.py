@@ -10,6 +10,7 @@ import os
 import shutil
 import signal
 import socket
+import subprocess
 import sys
 import threading
 import time
@@ -19,6 +20,13 @@ from typing import Any
 import psutil
 
 _OBJECT_STORE_BYTES = 200_000_000  # messages travel inline, so the store is hardly used
+_AGENT_PORTS = (
+    "metrics_agent_port",
+    "metrics_export_port",
+    "dashboard_agent_listen_port",
+    "runtime_env_agent_port",
+)
+_IDLE = subprocess.list2cmdline([sys.executable, "-ISc", "import signal; signal.pause()"])
 
 
 def end_session(leader: int) -> None:
@@ -42,13 +50,36 @@ def _end_with_parent(folder: str) -> None:
     os.killpg(0, signal.SIGKILL)
 
 
+def _leave_out_services() -> None:
+    """Keep Ray from starting three Python programs that we never use.
+
+    The dashboard's is the one that asks cloud metadata addresses and reports usage, and Ray starts
+    it even with no dashboard wanted. The two agents take most of a node's start-up and memory. A
+    raylet insists on a living process for each, and on their ports, where -1 means none.
+    """
+    from ray import _raylet
+    from ray._private import node, services
+
+    start = services.start_ray_process
+
+    def start_without_agents(command: list[str], *arguments: Any, **options: Any) -> Any:
+        flags = dict(word.partition("=")[::2] for word in command)
+        if "--dashboard_agent_command" in flags:
+            for service in _AGENT_PORTS:
+                _raylet.persist_port(flags["--session_dir"], flags["--node_id"], service, -1)
+            idle = {flag: f"{flag}={_IDLE}" for flag in flags if flag.endswith("_agent_command")}
+            command = [idle.get(word.partition("=")[0], word) for word in command]
+        return start(command, *arguments, **options)
+
+    services.start_ray_process = start_without_agents
+    node.Node.start_api_server = lambda *_, **__: None
+
+
 def _start(head: str | None, ip: str, port: int, cpus: int | None, folder: str) -> Any:
     from ray._private.node import Node
     from ray._private.parameter import RayParams
 
-    # The dashboard's process is the one that asks cloud metadata addresses and reports usage,
-    # and Ray starts it even with no dashboard wanted.
-    Node.start_api_server = lambda *_, **__: None
+    _leave_out_services()
     parameters = RayParams(
         gcs_address=head,
         gcs_server_port=None if head else port,

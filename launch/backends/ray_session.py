@@ -74,6 +74,7 @@ def _connect(ray: Any, place: Mapping[str, str]) -> None:
                 address=place["address"],
                 logging_level=logging.CRITICAL,
                 log_to_driver=False,
+                _skip_env_hook=True,
                 _node_ip_address=place["ip"],
                 _temp_dir=place["folder"],
             )

@@ -1,0 +1,70 @@
+"""An MCAP file with JSON messages and schemas, since Foxglove cannot show msgpack."""
+
+import json
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from mcap.writer import Writer
+
+from v2x_sim.errors import RunError
+from v2x_sim.log.reader import Message
+from v2x_sim.log.scene import SCHEMA_NAMES, Sample
+from v2x_sim.log.views import message_row, round_row
+
+_TYPES = {bool: "boolean", int: "integer", float: "number", str: "string"}
+_NUMBERS = ("time", "latency_ms", "step", "violation", "price")  # those that may be None
+
+
+def message_samples(messages: Iterable[Message]) -> Iterator[Sample]:
+    """Yield each message, with its body as text, and each round's stopping criterion."""
+    for message in messages:
+        row = {**message_row(message), "body": json.dumps(message.body())}
+        yield f"/messages/{message.kind}", message.time, row
+        if message.kind == "verdict":
+            yield "/convergence", message.time, round_row(message)
+
+
+def write_foxglove(path: Path, samples: Iterable[Sample]) -> int:
+    """Write the file whole or not at all, and return the number of samples."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        try:
+            with partial.open("wb") as stream:
+                count = _write(stream, samples)
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise RunError(f"{path}: cannot be written: {error.strerror}") from None
+    return count
+
+
+def _write(stream: BinaryIO, samples: Iterable[Sample]) -> int:
+    writer, count = Writer(stream), 0
+    channels: dict[str, int] = {}
+    schemas: dict[str, int] = {}
+    writer.start(library="v2x-sim")
+    for count, (topic, time, value) in enumerate(samples, 1):
+        if topic not in channels:
+            name = SCHEMA_NAMES.get(topic, "v2x_sim." + topic.split("/")[1])
+            if name not in schemas:
+                schema = json.dumps(_schema(value)).encode()
+                schemas[name] = writer.register_schema(name, "jsonschema", schema)
+            channels[topic] = writer.register_channel(topic, "json", schemas[name])
+        data = json.dumps({key: member for key, member in value.items() if member is not None})
+        nanoseconds = round(time * 1e9)
+        writer.add_message(channels[topic], nanoseconds, data.encode(), nanoseconds, count)
+    writer.finish()
+    return count
+
+
+def _schema(value: Any) -> dict[str, Any]:
+    """Describe values like this one. An empty list is one of objects."""
+    if isinstance(value, dict):
+        members = {key: _schema(0.0 if key in _NUMBERS else v) for key, v in value.items()}
+        return {"type": "object", "properties": members}
+    if isinstance(value, list):
+        return {"type": "array", "items": _schema(value[0] if value else {})}
+    return {"type": _TYPES.get(type(value), "number")}

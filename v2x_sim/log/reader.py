@@ -1,0 +1,121 @@
+"""Streaming a run's messages. A log is data: nothing in it is ever executed."""
+
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import fields, is_dataclass
+from math import isfinite
+from pathlib import Path
+from typing import Any, BinaryIO, NamedTuple
+
+import msgpack
+import numpy as np
+
+from v2x_sim.errors import InputError
+from v2x_sim.log.container import CutOff, check_start, payloads
+from v2x_sim.log.record import LOG_NAME, Record
+from v2x_sim.network.messages import decode, peek
+
+_LATEST = 1e9  # s: beyond any run, and within MCAP's nanoseconds
+
+
+class Message(NamedTuple):
+    """One message and its fate. docs/log.md describes each field."""
+
+    number: int  # its place in the log, from 1
+    time: float  # when it was sent, simulated s
+    arrival: float | None  # None if it was not delivered
+    sender: str
+    receiver: str
+    stage: int
+    game: str
+    round: int
+    serial: int
+    kind: str
+    packets: int  # 0 if it went by wire
+    fate: str  # why it was not delivered
+    frame: bytes
+
+    @property
+    def delivered(self) -> bool:
+        """Whether its receiver got it."""
+        return self.arrival is not None
+
+    def body(self) -> dict[str, Any]:
+        """Return its content as JSON's types: arrays as lists, and None for what is not finite."""
+        try:
+            body: dict[str, Any] = _plain(decode(self.frame)[1])
+        except (ValueError, RecursionError) as error:
+            raise InputError(f"{LOG_NAME}: message {self.number}: {error}") from None
+        return body
+
+
+def read_log(
+    run: str | os.PathLike[str], *, on_cut_off: Callable[[str], None] = warnings.warn
+) -> Iterator[Message]:
+    """Return an iterator over the messages of a run's folder or of a log file, in the log's order.
+
+    A log that was never closed gives what it holds, and then a sentence to `on_cut_off`.
+
+    Raises:
+        InputError: The file is missing, foreign or damaged. Damage shows when it is reached.
+    """
+    path = Path(run, LOG_NAME) if os.path.isdir(run) else Path(run)
+    with _opened(path):
+        return _messages(path, on_cut_off)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[BinaryIO]:
+    if not os.path.isfile(path):
+        raise InputError(f"{path}: no such file; give a run's folder")
+    try:
+        with path.open("rb") as stream:
+            check_start(stream)
+            yield stream
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _messages(path: Path, on_cut_off: Callable[[str], None]) -> Iterator[Message]:
+    count = finished = 0
+    try:
+        with _opened(path) as stream:
+            try:
+                for data in payloads(stream):
+                    message = _message(count + 1, data)
+                    count += 1
+                    finished = message.stage if message.kind == "report" else finished
+                    yield message
+            except ValueError as error:
+                raise ValueError(f"damaged after message {count}: {error}") from None
+    except CutOff:
+        whole = f"stage {finished} is the last finished one" if finished else "no stage finished"
+        on_cut_off(f"{path}: cut off after message {count}; {whole}")
+
+
+def _message(number: int, data: bytes) -> Message:
+    try:
+        time, arrival, packets, fate, frame = Record(**msgpack.unpackb(data))
+        timely = 0 <= time <= (time if arrival is None else arrival) < _LATEST
+    except (TypeError, ValueError, msgpack.UnpackException):
+        raise ValueError("a record is not a v2x-sim record") from None
+    if not (timely and type(packets) is int and type(fate) is str and type(frame) is bytes):
+        raise ValueError("a record has a wrong field")
+    kind, header = peek(frame)
+    return Message(number, time, arrival, *header, kind, packets, fate, frame)
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        return {part.name: _plain(getattr(value, part.name)) for part in fields(value)}
+    if isinstance(value, dict):
+        return {str(key): _plain(member) for key, member in value.items()}
+    if isinstance(value, np.ndarray):
+        return value.tolist() if np.isfinite(value).all() else _plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [_plain(member) for member in value]
+    return None if isinstance(value, float) and not isfinite(value) else value

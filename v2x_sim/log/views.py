@@ -1,0 +1,112 @@
+"""Choosing messages, and turning them into rows: one a message, a link or a round."""
+
+from array import array
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from v2x_sim.errors import InputError, suggestion
+from v2x_sim.log.reader import Message
+from v2x_sim.network.messages import KINDS
+from v2x_sim.network.reports import phase_of
+
+Row = dict[str, object]
+
+MESSAGE_COLUMNS = (
+    *("number", "time", "stage", "game", "round", "sender", "receiver", "kind", "bytes"),
+    *("packets", "delivered", "latency_ms", "fate"),
+)
+LINK_COLUMNS = (
+    *("sender", "receiver", "messages", "bytes", "packets", "lost", "late", "loss"),
+    *("p50_ms", "p95_ms", "p99_ms", "max_ms"),
+)
+ROUND_COLUMNS = ("time", "stage", "game", "round", "step", "violation", "price", "outcome")
+
+
+@dataclass(frozen=True)
+class Filter:
+    """A message passes if it matches one value of each field that has any."""
+
+    stages: Sequence[int] = ()
+    games: Sequence[str] = ()  # whole names, or phases
+    rounds: Sequence[int] = ()
+    nodes: Sequence[str] = ()  # as sender or as receiver
+    kinds: Sequence[str] = ()
+    lost: bool = False
+
+    def __post_init__(self) -> None:
+        _check_known("kind", self.kinds, KINDS)
+
+    def apply(self, messages: Iterable[Message]) -> Iterator[Message]:
+        """Yield those that pass. A node or a game that the log never names is an InputError."""
+        nodes: set[str] = set()
+        games: set[str] = set()
+        for m in messages:
+            nodes.update((m.sender, m.receiver))
+            games.add(m.game)
+            if (
+                (not self.stages or m.stage in self.stages)
+                and (not self.games or m.game in self.games or phase_of(m.game) in self.games)
+                and (not self.rounds or m.round in self.rounds)
+                and (not self.nodes or m.sender in self.nodes or m.receiver in self.nodes)
+                and (not self.kinds or m.kind in self.kinds)
+                and not (self.lost and m.delivered)
+            ):
+                yield m
+        if nodes:
+            _check_known("node", self.nodes, sorted(nodes))
+            _check_known("game", self.games, sorted({*games, *map(phase_of, games)} - {""}))
+
+
+def message_row(m: Message) -> Row:
+    """Return everything but the body."""
+    latency = None if m.arrival is None else _milliseconds(m.arrival - m.time)
+    where = (m.number, m.time, m.stage, m.game, m.round, m.sender, m.receiver, m.kind)
+    values = (*where, len(m.frame), m.packets, m.delivered, latency, m.fate)
+    return dict(zip(MESSAGE_COLUMNS, values, strict=True))
+
+
+def link_rows(messages: Iterable[Message]) -> Iterator[Row]:
+    """Sum up each radio link. Percentiles are exact, at 8 bytes a message.
+
+    A message still on the air when the run ended is `late`, and does not count as lost.
+    """
+    counts: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+    delays: dict[tuple[str, str], array[float]] = defaultdict(lambda: array("d"))
+    for m in messages:
+        if m.packets:
+            count = counts[m.sender, m.receiver]
+            count["messages"] += 1
+            count["bytes"] += len(m.frame)
+            count["packets"] += m.packets
+            if m.arrival is None:
+                count["late" if m.fate == "late" else "lost"] += 1
+            else:
+                delays[m.sender, m.receiver].append(m.arrival - m.time)
+    for link, count in sorted(counts.items()):
+        spread = np.percentile(delays[link], [50, 95, 99, 100]) if delays[link] else []
+        sums = [count[name] for name in ("messages", "bytes", "packets", "lost", "late")]
+        latencies = [_milliseconds(delay) for delay in spread] or [None] * 4
+        values = (*link, *sums, count["lost"] / count["messages"], *latencies)
+        yield dict(zip(LINK_COLUMNS, values, strict=True))
+
+
+def round_row(verdict: Message) -> Row:
+    """Return the stopping criterion after one round."""
+    body = verdict.body()
+    outcome = "converged" if body["converged"] else body["failure"]
+    where = (verdict.time, verdict.stage, verdict.game, verdict.round)
+    values = (*where, body["step"], body["violation"], body["price"], outcome)
+    return dict(zip(ROUND_COLUMNS, values, strict=True))
+
+
+def _milliseconds(seconds: float) -> float:
+    return round(1e3 * float(seconds), 6)
+
+
+def _check_known(option: str, wanted: Sequence[str], known: Iterable[str]) -> None:
+    for name in wanted:
+        if name not in known:
+            raise InputError(f"--{option}: the log has no {name!r}; {suggestion(name, known)}")

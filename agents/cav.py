@@ -13,16 +13,21 @@ from v2x_sim.network.messages import (
     Decision,
     Drive,
     Header,
+    Missing,
+    Part,
     Poll,
     Prepare,
     Question,
     Status,
+    encode,
 )
 from v2x_sim.network.node import Node
 from v2x_sim.network.setups import CavSetup
 from v2x_sim.vehicle_qp.problem import VehicleProblem
 from v2x_sim.vehicle_qp.response import respond
 from v2x_sim.vehicle_qp.terms import Answer
+
+_SHORTEST_PART = 64  # bytes
 
 
 class Cav(Node):
@@ -47,16 +52,27 @@ class Cav(Node):
             return
         elif isinstance(body, Poll):
             self.send(header.reply(), self._status)
-        elif isinstance(body, Question):
+        elif isinstance(body, Question | Missing):
             serial, frame = self._answered.get(header.game, (-1, b""))
             if header.serial == serial:
-                self.resend(frame)
-            elif header.serial > serial:
+                self._repeat(header.reply(), frame, body)
+            elif header.serial > serial and isinstance(body, Question):
                 frame = self.send(header.reply(), self._answer(body))
                 self._answered[header.game] = header.serial, frame
         elif isinstance(body, Prepare | Decision):
             self._agree(header, body)
             self.send(header.reply(), Ack())
+
+    def _repeat(self, header: Header, frame: bytes, request: Question | Missing) -> None:
+        """Sent whole, a long answer would again be lost with any one of its fragments."""
+        packet = self._setup.packet_bytes
+        if len(frame) <= packet:
+            self.resend(frame)
+            return
+        size = max(packet - len(encode(header, Part(999, 999, b""))) - 3, _SHORTEST_PART)
+        count = -(-len(frame) // size)
+        for index in request.parts if isinstance(request, Missing) else range(count):
+            self.send(header, Part(index, count, frame[index * size : (index + 1) * size]))
 
     def _answer(self, question: Question) -> Answer:
         setup, terms = self._setup, question.terms

@@ -18,7 +18,9 @@ def node_setups(scenario: Scenario, fleet: Fleet, plugins: Sequence[str] = ()) -
     """Return each node's packed setup, by name."""
     setups = {RSU: pack(_rsu_setup(scenario, fleet, list(plugins)))}
     for name in fleet.of_kind("cav"):
-        setups[name] = pack(CavSetup(fleet.vehicles[name], fleet.weights[name], scenario.solver.qp))
+        vehicle, weights = fleet.vehicles[name], fleet.weights[name]
+        setup = CavSetup(vehicle, weights, scenario.solver.qp, scenario.channel.packet_bytes)
+        setups[name] = pack(setup)
     return setups
 
 

@@ -56,6 +56,22 @@ class Question:
 
 
 @dataclass(slots=True)
+class Part:
+    """A packet's worth of an answer's frame. A long answer is repeated in parts, which add up."""
+
+    index: int
+    count: int
+    data: bytes
+
+
+@dataclass(slots=True)
+class Missing:
+    """The RSU asks for the parts that it still lacks."""
+
+    parts: list[int]
+
+
+@dataclass(slots=True)
 class Prepare:
     """A plan that everyone has solved for. A CAV suspends its old plan until it hears the end."""
 
@@ -93,6 +109,8 @@ KINDS: dict[str, type] = {
     "poll": Poll,
     "question": Question,
     "answer": Answer,
+    "part": Part,
+    "missing": Missing,
     "verdict": Verdict,
     "prepare": Prepare,
     "decision": Decision,

@@ -14,6 +14,7 @@ class CavSetup:
     vehicle: Vehicle
     weights: Array
     qp: str
+    packet_bytes: int
 
 
 @dataclass(frozen=True)

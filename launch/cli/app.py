@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import v2x_sim
-from launch.cli import cluster, experiments, log, run, scenarios, traffic
+from launch.cli import cluster, experiments, log, report, run, scenarios, traffic
 from launch.cli.common import printable
 from v2x_sim.errors import InputError, RunError
 
@@ -16,7 +16,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 
 _COMMANDS = {
     "Experiments": [experiments.sweep, experiments.reproduce],
-    "Run": [run.run, log.log, log.replay, cluster.cluster],
+    "Run": [run.run, report.report, log.log, log.replay, cluster.cluster],
     "Scenarios": [scenarios.scenarios, scenarios.new, scenarios.validate, scenarios.schema],
     "Recorded traffic": [traffic.import_, traffic.export, traffic.predict, traffic.evaluate],
 }

@@ -1,0 +1,54 @@
+"""A message's body as an outline, short enough to read and to embed."""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from v2x_sim.network.codec import unpack
+
+_FEW_VALUES, _MOST_VALUES = 4, 96  # of one array: a state stands in line, and a usual plan fits
+_MOST_FIELDS = 60
+
+
+class Field(NamedTuple):
+    """One line of the outline."""
+
+    depth: int
+    text: str
+    values: str = ""  # an array's rows, which the reader unfolds
+
+
+def body_fields(frame: bytes) -> list[Field]:
+    """Return the fields that a frame carries, to six digits. Whatever is cut is marked."""
+    try:
+        fields = list(islice(_fields(unpack(frame)[-1], 0), _MOST_FIELDS + 1))
+    except (ValueError, RecursionError) as error:
+        return [Field(0, f"It cannot be decoded: {error}")]
+    return fields[:_MOST_FIELDS] + [Field(0, "... and more fields")] * (len(fields) > _MOST_FIELDS)
+
+
+def _fields(members: dict[Any, Any], depth: int) -> Iterator[Field]:
+    for name, value in members.items():
+        if isinstance(value, list) and any(isinstance(one, dict | np.ndarray) for one in value):
+            value = dict(enumerate(value))
+        if isinstance(value, dict):
+            yield Field(depth, f"{name}:")
+            yield from _fields(value, depth + 1)
+        elif not isinstance(value, np.ndarray):
+            yield Field(depth, f"{name}: {value:{'.6g' if type(value) is float else ''}}")
+        elif value.ndim <= 1 and value.size <= _FEW_VALUES:
+            yield Field(depth, f"{name}: [{_rows(value)}]")
+        else:
+            yield Field(
+                depth, f"{name}: array of {' x '.join(map(str, value.shape))}", _rows(value)
+            )
+
+
+def _rows(array: np.ndarray) -> str:
+    values = [f"{value:.6g}" for value in array.ravel()[:_MOST_VALUES].tolist()]
+    width = max(array.shape[-1] if array.ndim else 1, 1)
+    rows = [", ".join(values[start : start + width]) for start in range(0, len(values), width)]
+    rest = array.size - len(values)
+    return "\n".join(rows + [f"... and {rest:,} more"] * (rest > 0))

@@ -1,0 +1,124 @@
+"""A run in words: its verdicts, its headline figures, and what went wrong when."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from v2x_sim.report.replay import Replay
+
+_NONE = "\N{EN DASH}"
+
+
+class Event(NamedTuple):
+    """Something that a reader should look at."""
+
+    step: int
+    kind: str
+    who: list[str]
+    detail: str
+
+
+def verdicts(replay: Replay) -> list[tuple[bool, str]]:
+    """Return whether each claim about the run holds, and its wording."""
+    result = replay.result
+    claims = [(result.safe, "safe"), (result.converged, "converged"), (result.arrived, "arrived")]
+    return [(holds, claim.capitalize() if holds else f"Not {claim}") for holds, claim in claims]
+
+
+def description(replay: Replay) -> str:
+    """Return one line on what was run."""
+    scenario, kinds = replay.scenario, [vehicle.kind for vehicle in replay.vehicles.values()]
+    parts = [
+        f"{_count(kinds.count('cav'), 'CAV')} and {_count(kinds.count('hv'), 'human')}",
+        f"{replay.duration:g} s in {_count(len(replay.paths), 'stage')}",
+        f"{scenario.mode}, {scenario.cognition}, {scenario.solver.method}",
+        f"seed {scenario.seed}",
+        f"{replay.result.backend} back end",
+    ]
+    return " \N{MIDDLE DOT} ".join(parts)
+
+
+def figures(replay: Replay) -> list[tuple[str, str]]:
+    """Return the headline figures as label and text. All come straight from the result."""
+    stages, certificate = replay.result.stages, replay.result.certificate
+    near = [stage.least_clearance for stage in stages if stage.least_clearance is not None]
+    last = [human.weight_error for human in stages[-1].humans.values()]
+    squares = [(h.position_rms**2, s.steps) for s in stages for h in s.humans.values()]
+    rms = (sum(q * n for q, n in squares) / sum(n for _, n in squares)) ** 0.5 if squares else None
+    games = [game for stage in stages for game in stage.games]
+    sent, lost = sum(game.messages for game in games), sum(game.lost for game in games)
+    wall = np.median([stage.total.wall_ms for stage in stages])
+    equilibrium = {True: "yes", False: "no", None: "not checked"}
+    return [
+        ("Least clearance", f"{min(near):.3f} m" if near else _NONE),
+        ("Prediction error, rms", _NONE if rms is None else f"{rms:.3f} m"),
+        (
+            f"Final weight error{', mean' * (len(last) > 1)}",
+            f"{np.mean(last):.3f}" if last else _NONE,
+        ),
+        ("Median stage", f"{wall:,.0f} ms"),
+        ("Game messages lost", f"{lost:,} of {sent:,}"),
+        ("Hyper Nash equilibrium", equilibrium[certificate.hyper_nash if certificate else None]),
+    ]
+
+
+def events(replay: Replay) -> list[Event]:
+    """Return every incident, fallback and failed game, in order of time."""
+    return sorted([*_incidents(replay), *_failures(replay)], key=lambda event: event.step)
+
+
+def differences(first: Replay, second: Replay) -> list[tuple[str, str, str]]:
+    """Return each key in which two scenarios differ, with its two values."""
+    one, two = (dict(_flat(_settings(replay))) for replay in (first, second))
+    keys = (key for key in one | two if one.get(key) != two.get(key))
+    return [(key, one.get(key, _NONE), two.get(key, _NONE)) for key in keys]
+
+
+def _incidents(replay: Replay) -> Iterator[Event]:
+    result, dt = replay.result, replay.scenario.dt
+    for kind, incidents, worst in (
+        ("Contact", result.contacts, ""),
+        ("Zone entry", result.zone_entries, ", with h up to {:.3g}"),
+        ("Limit exceeded", result.limit_violations, ", by up to {:.3g} in SI units"),
+    ):
+        for one in incidents:
+            detail = f"for {one.steps * dt:.3g} s{worst.format(one.worst)}"
+            yield Event(one.first_step, kind, one.vehicles, detail)
+    for back in result.fallbacks:
+        yield Event(back.step, "Fallback", [back.vehicle], f"on {back.action}: {back.reason}")
+    for vehicle in result.vehicles:
+        if not vehicle.arrived:
+            detail = "ended away from its target lane's centre"
+            yield Event(replay.scenario.steps, "Not arrived", [vehicle.id], detail)
+
+
+def _failures(replay: Replay) -> Iterator[Event]:
+    for stage in replay.result.stages:
+        for game in (game for game in stage.games if not game.converged):
+            who = list(dict.fromkeys(n for names in game.conflicts for n in names)) or game.players
+            yield Event(stage.first_step, "Failed game", who, f"{game.name}: {game.failure}")
+        for name, human in stage.humans.items():
+            if not human.converged:
+                yield Event(stage.first_step, "Failed game", [name], human.note)
+        if stage.without_margin:
+            detail = "the plan had no room for the margin around humans"
+            yield Event(stage.first_step, "No margin", stage.without_margin, detail)
+
+
+def _settings(replay: Replay) -> dict[str, Any]:
+    settings = replay.scenario.model_dump()
+    settings["vehicles"] = {entry.pop("id"): entry for entry in settings["vehicles"]}
+    return settings
+
+
+def _flat(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in table.items():
+        if isinstance(value, dict):
+            yield from _flat(value, f"{prefix}{key}.")
+        elif value is not None:
+            yield prefix + key, str(value)
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"

@@ -1,0 +1,151 @@
+"""A finished run as checked arrays, from which the page and the pictures are both drawn."""
+
+from bisect import bisect_right
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from v2x_sim.errors import InputError
+from v2x_sim.model.arrays import SPEED, Array, X
+from v2x_sim.report.clearances import clearances
+from v2x_sim.results.folder import RESULT_NAME, load_run
+from v2x_sim.results.schema import HumanResult, Rows, StageResult
+from v2x_sim.scenario.fleet import fleet_of
+
+_FURTHEST = 1e12  # beyond any run's values, and small enough to count in thousandths
+_SPAN = 66.0, 160.0  # m: the least and the most road in view
+
+
+@dataclass(frozen=True)
+class HumanPaths:
+    """One human in one stage. Each array is (points, 2), from the stage's first step."""
+
+    predicted: Array
+    band: Array  # half widths, m
+    believed: dict[str, Array]
+    modelled: dict[str, Array]
+
+
+@dataclass(frozen=True)
+class StagePaths:
+    """What lay ahead as a stage began."""
+
+    plans: dict[str, Array]
+    humans: dict[str, HumanPaths]
+
+
+class Replay:
+    """Vehicles are in the scenario's order, and lane ends follow as standing obstacles."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.scenario, self.result = load_run(folder)
+        fleet, steps = fleet_of(self.scenario), self.scenario.steps
+        self.drivers = [entry.id for entry in self.scenario.vehicles]
+        ends = fleet.of_kind("obstacle")
+        self.vehicles = {name: fleet.vehicles[name] for name in self.drivers + ends}
+        self.states = {name: np.tile(fleet.starts[name], (steps + 1, 1)) for name in ends}
+        self.controls = {name: np.zeros((steps, 2)) for name in ends}
+        for i, one in enumerate(self.result.vehicles):
+            self.states[one.id] = self._array(f"vehicles.{i}.states", one.states, 4, steps + 1)
+            self.controls[one.id] = self._array(f"vehicles.{i}.controls", one.controls, 2, steps)
+        self._check_order_and_names()
+        self.paths = [self._stage(f"stages.{i}", s) for i, s in enumerate(self.result.stages)]
+        self.clearances = clearances(self.vehicles, self.states, self.scenario.safety.zone)
+
+    @property
+    def label(self) -> str:
+        """The folder's name, without the path that leads to it."""
+        return self.folder.resolve().name
+
+    @property
+    def duration(self) -> float:
+        """Simulated s."""
+        return self.scenario.steps * self.scenario.dt
+
+    @property
+    def span(self) -> float:
+        """The length of road that shows a vehicle with its plan and its followers, m."""
+        speed = np.median([self.states[name][:, SPEED].mean() for name in self.drivers])
+        return float(np.clip(1.7 * speed * self.scenario.horizon * self.scenario.dt, *_SPAN))
+
+    def stage_at(self, step: int) -> int:
+        """Return the index of the stage that drives on from this step, or of the last."""
+        return bisect_right(self.result.stages, step, key=lambda stage: stage.first_step) - 1
+
+    def protagonist(self) -> str:
+        """Return who is most worth following: in an incident, or else a CAV that changes lane."""
+        result, vehicles = self.result, self.vehicles
+        involved = [n for event in result.contacts + result.zone_entries for n in event.vehicles]
+        ranked = sorted(
+            self.drivers, key=lambda n: (not vehicles[n].changes_lane, vehicles[n].kind != "cav")
+        )
+        return next(name for name in involved + ranked if name in self.drivers)
+
+    def human_near(self, name: str, step: int) -> str | None:
+        """Return the human nearest to a vehicle at a step, which may be the vehicle itself."""
+        here = self.states[name][step, :2]
+        humans = (other for other in self.drivers if self.vehicles[other].kind == "hv")
+        return min(humans, key=lambda n: np.hypot(*(self.states[n][step, :2] - here)), default=None)
+
+    def extent(self) -> tuple[float, float]:
+        """Return the least and the greatest x that any vehicle's centre reaches, m."""
+        along = np.array([self.states[name][:, X] for name in self.drivers])
+        return float(along.min()), float(along.max())
+
+    def _stage(self, field: str, stage: StageResult) -> StagePaths:
+        self._check_names(f"{field}.humans", stage.humans)
+        for i, game in enumerate(stage.games):
+            self._array(f"{field}.games.{i}.history", game.history, 3, len(game.history))
+        humans = {n: self._human(f"{field}.humans.{n}", h) for n, h in stage.humans.items()}
+        return StagePaths(self._paths(f"{field}.plans", stage.plans), humans)
+
+    def _human(self, field: str, human: HumanResult) -> HumanPaths:
+        count = len(human.true_weights)
+        if count not in (3, 6) or len(human.learned_weights) != count:
+            raise self._fault(f"{field}.learned_weights", "must be 3 or 6, like true_weights")
+        if human.covariance is not None:
+            self._array(f"{field}.covariance", human.covariance, count, count)
+        predicted = self._array(f"{field}.predicted_states", human.predicted_states, 4)
+        return HumanPaths(
+            predicted[:, :2],
+            self._array(f"{field}.band", human.band, 2, len(predicted)),
+            self._paths(f"{field}.believed", human.believed),
+            self._paths(f"{field}.modelled", human.modelled),
+        )
+
+    def _paths(self, field: str, paths: dict[str, Rows]) -> dict[str, Array]:
+        self._check_names(field, paths)
+        moving = (name for name in paths if self.vehicles[name].kind != "obstacle")
+        return {name: self._array(f"{field}.{name}", paths[name], 2) for name in moving}
+
+    def _array(self, field: str, rows: Rows, width: int, count: int | None = None) -> Array:
+        """Return rows as an array: `count` of them, or by default at least one."""
+        if set(map(len, rows)) - {width} or len(rows) != (
+            len(rows) or 1 if count is None else count
+        ):
+            wanted = "rows" if count is None else f"{count} rows"
+            raise self._fault(field, f"must be {wanted} of {width} numbers")
+        return np.array(rows, dtype=float).reshape(-1, width).clip(-_FURTHEST, _FURTHEST)
+
+    def _check_order_and_names(self) -> None:
+        result, step = self.result, 0
+        for i, stage in enumerate(result.stages):
+            if stage.first_step != step or stage.steps < 1:
+                raise self._fault(f"stages.{i}", f"must drive on from step {step}")
+            step += stage.steps
+        if step != self.scenario.steps:
+            raise self._fault("stages", f"cover {step} steps, not {self.scenario.steps}")
+        for field in ("zone_entries", "contacts", "limit_violations"):
+            self._check_names(field, (n for one in getattr(result, field) for n in one.vehicles))
+        self._check_names("fallbacks", (fallback.vehicle for fallback in result.fallbacks))
+
+    def _check_names(self, field: str, names: Iterable[str]) -> None:
+        for name in names:
+            if name not in self.vehicles:
+                raise self._fault(field, f"the scenario has no vehicle {name!r}")
+
+    def _fault(self, field: str, cause: str) -> InputError:
+        return InputError(f"{self.folder / RESULT_NAME}: {field}: {cause}")

@@ -1,0 +1,106 @@
+// How well the chosen human is learned and predicted.
+
+const WEIGHT_STYLES = new Map([
+  ["x", [colours.cav, "disc"]],
+  ["v", [colours["hv-line"], "square"]],
+  ["a", [colours.ink, "triangle"]],
+  ["y", ["#3f9fd8", "diamond"]],
+  ["heading", ["#b5588c", "wedge"]],
+  ["steering", ["#00805d", "cross"]],
+]);
+
+/** Make a panel's chart from the chosen human's figures in each stage. */
+const ofHuman = (chart) => (run) => {
+  const human = run.human(state.human);
+  const stages = run.stages.map((stage) => ({ ...stage, ...stage.humans.get(human?.place) }));
+  return stages.every((stage) => stage.truth) ? chart(run, stages, human) : "This run has no human.";
+};
+
+/** One of the figures that has a value at each step, as a line that breaks between stages. */
+function stepwise(run, stages, key, factor, unit) {
+  const values = stages.map((stage) => unpackSeries(stage[key]));
+  const points = stages.flatMap((stage, i) => [
+    ...Array.from(values[i], (value, step) => [(stage.first + step) * run.dt, factor * value]),
+    null,
+  ]);
+  function readout() {
+    const { index, first } = run.stageAt(state.time);
+    const value = values[index][Math.round(run.stepAt(state.time)) - first];
+    return value === undefined ? "\u2013" : `${fixed(factor * value, unit === "m" ? 2 : 1)} ${unit}`;
+  }
+  return { points, readout };
+}
+
+function weightsChart(run, stages) {
+  const { truth } = stages[0];
+  const names = truth.length === 3 ? ["x", "v", "a"] : ["x", "y", "v", "heading", "a", "steering"];
+  const now = () => stages[run.stageAt(state.time).index];
+  const series = names.flatMap((label, i) => {
+    const [colour, marker] = WEIGHT_STYLES.get(label);
+    const at = (stage) => (stage.first + stage.steps * (0.3 + (0.4 * i) / (names.length - 1))) * run.dt;
+    const held = (stage) => [0, stage.steps].map((step) => [(stage.first + step) * run.dt, stage.learned[i]]);
+    const intervals = stages.filter((stage) => stage.interval).map((stage) => [at(stage), ...stage.interval[i]]);
+    const readout = () => `${fixed(now().learned[i], 3)} (${fixed(truth[i], 3)})`;
+    return [
+      { draw: "whiskers", colour, points: intervals },
+      { colour, points: stages.flatMap(held) },
+      { draw: "markers", label, colour, marker, readout, points: stages.map((stage) => [at(stage), stage.learned[i]]) },
+    ];
+  });
+  const levels = names.map((name, i) => ({ value: truth[i], colour: WEIGHT_STYLES.get(name)[0], dash: "5 3" }));
+  const key = { label: "truth, in brackets", colour: colours.muted, dash: "5 3", width: 1.2, points: [] };
+  const error = { label: "error", draw: "markers", points: [], readout: () => fixed(now().weightError, 3) };
+  return { series: [...series, key, error], levels };
+}
+
+function predictionChart(run, stages) {
+  const band = stepwise(run, stages, "band", 100, "cm");
+  return {
+    series: [
+      { label: "error", colour: colours["hv-line"], ...stepwise(run, stages, "error", 100, "cm") },
+      {
+        label: "95% band",
+        draw: "band",
+        colour: colours.hv,
+        points: band.points.map((point) => point && [point[0], -point[1], point[1]]),
+        readout: () => `\u00b1${band.readout()}`,
+      },
+    ],
+    levels: [{ value: 0, colour: colours.marking, dash: null }],
+  };
+}
+
+function viewsChart(run, stages, human) {
+  if (stages.every((stage) => !stage.misbelief.length)) return `${human.id} does not drive by a game.`;
+  return {
+    series: [
+      { label: "its belief, from what happens", colour: colours["hv-line"], dash: "6 3", ...stepwise(run, stages, "misbelief", 1, "m") },
+      { label: "the CAVs' model, from its belief", colour: colours.cav, ...stepwise(run, stages, "mismodel", 1, "m") },
+    ],
+    levels: [{ value: 0, colour: "none" }],
+  };
+}
+
+const HUMAN_PANELS = [
+  {
+    title: "Learned weights against the truth",
+    about: () => `Of ${state.human}, by stage, with 95% intervals where known.`,
+    unit: "weight",
+    log: true,
+    chart: ofHuman(weightsChart),
+  },
+  {
+    title: "Prediction and its band",
+    about: () => `Predicted less driven x of ${state.human}. Each stage predicts anew.`,
+    unit: "cm",
+    leastSpan: 2,
+    chart: ofHuman(predictionChart),
+  },
+  {
+    title: "How far the three views differ",
+    about: () => `The largest gap in position, in the game of ${state.human}.`,
+    unit: "m",
+    leastSpan: 0.05,
+    chart: ofHuman(viewsChart),
+  },
+];

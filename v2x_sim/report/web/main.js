@@ -1,0 +1,21 @@
+// Putting the page together.
+
+const main = document.querySelector("main");
+byId("waiting").remove();
+main.hidden = false;
+follow(state.follow);
+if (state.human === null) state.view = "happens";
+
+mountSummary();
+mountSwitches();
+mountRoads();
+mountEvents();
+mountCharts([
+  ...(state.human === null ? [] : [["Learning the human", HUMAN_PANELS]]),
+  ["Driving", DRIVING_PANELS],
+  ["Solving the games", SOLVER_PANELS],
+]);
+mountMessages();
+mountClock();
+mountKeys();
+new ResizeObserver(() => requestAnimationFrame(() => change({ width: main.clientWidth }))).observe(main);

@@ -1,0 +1,77 @@
+// The head of the page, and the list of what went wrong.
+
+const MOST_EVENTS = 500;
+const MOST_DIFFERENCES = 200;
+
+function verdictsOf(run) {
+  return run.verdicts.map(([holds, text]) =>
+    html("span", { class: holds ? "verdict" : "verdict failed" }, `${holds ? "\u2713" : "\u2715"} ${text}`),
+  );
+}
+
+function summaryOfOne(run) {
+  const figure = ([label, text]) => html("div", {}, html("dt", {}, label), html("dd", {}, text));
+  return [
+    html("div", { class: "heading" },
+      html("h1", {}, page.title),
+      verdictsOf(run),
+      html("span", { class: "spacer" }),
+      html("span", { class: "muted" }, run.description)),
+    html("dl", { class: "figures" }, run.figures.map(figure)),
+  ];
+}
+
+function summaryOfTwo() {
+  const rows = runs.map((run) => [
+    html("span", { title: run.description }, run.tag(), shortened(run.label, 40)),
+    verdictsOf(run),
+    ...run.figures.map(([, text]) => html("b", {}, text)),
+  ]);
+  const { differences } = page;
+  const named = differences.slice(0, 3).map(([key, one, two]) => `${key}: ${one} \u2192 ${two}`);
+  const rest = differences.length > 3 ? `; and ${differences.length - 3} more` : "";
+  const listed = table(["Key", "A", "B"], differences.slice(0, MOST_DIFFERENCES));
+  return [
+    html("h1", {}, page.title),
+    html("div", { class: "scroll" }, table(["Run", "Outcome", ...runs[0].figures.map(([label]) => label)], rows)),
+    html("details", { class: "muted" },
+      html("summary", {}, differences.length ? `From A to B, ${named.join("; ")}${rest}` : "The scenarios are the same"),
+      runs.map((run) => html("p", {}, `${run.letter}: ${run.description}`)),
+      differences.length > 0 && listed),
+  ];
+}
+
+function mountSummary() {
+  byId("summary").append(...(runs.length > 1 ? summaryOfTwo() : summaryOfOne(runs[0])));
+  byId("version").textContent = `v2x-sim ${runs[0].version}`;
+  for (const run of runs.filter((one) => one.ahead.stride > 1)) {
+    const text = `To keep this page small, plans, predictions and beliefs are drawn through one step in ${run.ahead.stride}. What was driven, and every chart, has every step.`;
+    byId("road-legend").after(html("p", { class: "note" }, run.tag(), text));
+  }
+}
+
+function mountEvents() {
+  const all = runs.flatMap((run) => run.events.map((event) => ({ ...event, run, time: event.step * run.dt })));
+  if (!all.length) return;
+  const counts = new Map();
+  for (const { kind } of all) counts.set(kind, (counts.get(kind) ?? 0) + 1);
+  const rows = [...counts.keys()]
+    .flatMap((kind) => all.filter((event) => event.kind === kind).slice(0, MOST_EVENTS))
+    .sort((a, b) => a.time - b.time)
+    .map(({ run, time, kind, who, detail }) => {
+      function show() {
+        change({ time, playing: false });
+        follow(who.find((name) => run.byName.has(name)));
+        byId("roads").scrollIntoView({ block: "nearest" });
+      }
+      const button = html("button", { click: show, title: "Show it on the road" }, seconds(time));
+      return [button, [run.tag(), html("b", {}, kind)], shortened(who.join(", "), 80), detail];
+    });
+  const tally = [...counts].map(([kind, count]) => `${kind.toLowerCase()} \u00d7 ${whole(count)}`);
+  const cut = rows.length < all.length ? `. The first ${MOST_EVENTS} of each kind are listed.` : "";
+  byId("events").hidden = false;
+  byId("events").append(
+    html("h2", {}, "What went wrong ", html("span", { class: "muted" }, tally.join(", ") + cut)),
+    html("div", { class: "card scroll" }, table(["When", "What", "Who", "Detail"], rows)),
+  );
+}

@@ -1,0 +1,69 @@
+"""Checking what was asked of `v2x-sim report`, and writing the file."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from v2x_sim.errors import InputError
+from v2x_sim.files import write_whole
+from v2x_sim.report.look import ALL_VIEWS, VIEWS, Shot
+from v2x_sim.report.replay import Replay
+from v2x_sim.results.folder import REPORT_NAME
+
+_KINDS = ("html", "png", "svg", "pdf", "gif")
+
+
+def write_report(
+    folders: Sequence[Path],
+    out: Path | None = None,
+    *,
+    view: str = "happens",
+    time: float | None = None,
+    follow: str | None = None,
+    force: bool = False,
+) -> Path:
+    """Write the page or a picture of one run, or of two compared, and return its path."""
+    own = folders[0] / REPORT_NAME
+    if view not in (*VIEWS, ALL_VIEWS):
+        raise InputError(f"--view {view}: must be {', '.join(VIEWS)} or {ALL_VIEWS}")
+    if out:
+        _check_out(out, force or os.path.realpath(out) == os.path.realpath(own))
+    replays = [Replay(folder) for folder in folders]
+    shot, path = _shot(replays, view, time, follow), out or own
+    write_whole(path, _content(replays, shot, path.suffix[1:].lower()))
+    return path
+
+
+def _check_out(out: Path, replace: bool) -> None:
+    if out.suffix[1:].lower() not in _KINDS:
+        raise InputError(f"--out {out}: must end in one of {', '.join(f'.{k}' for k in _KINDS)}")
+    if os.path.isdir(out):
+        raise InputError(f"--out {out}: is a folder, not a file")
+    if not os.path.isdir(out.parent):
+        raise InputError(f"--out {out}: there is no folder {out.parent}")
+    if not os.access(out.parent, os.W_OK | os.X_OK):
+        raise InputError(f"--out {out}: {out.parent} cannot be written to")
+    if os.path.lexists(out) and not replace:
+        raise InputError(f"--out {out}: exists; choose another, or add --force")
+
+
+def _shot(replays: Sequence[Replay], view: str, time: float | None, follow: str | None) -> Shot:
+    first, end = replays[0], max(replay.duration for replay in replays)
+    if time is not None and not 0 <= time <= end + 1e-9:
+        raise InputError(f"--time {time:g}: must be from 0 to {end:g} s")
+    if follow is not None and follow not in first.drivers:
+        known = ", ".join(first.drivers[:8]) + ", ..." * (len(first.drivers) > 8)
+        raise InputError(f"--follow {follow}: {first.folder} has no such vehicle; it has {known}")
+    if view != "happens" and not any(replay.paths[0].humans for replay in replays):
+        raise InputError(f"--view {view}: {first.folder} has no human, so it has only happens")
+    return Shot(follow or first.protagonist(), view, None if time is None else min(time, end))
+
+
+def _content(replays: Sequence[Replay], shot: Shot, kind: str) -> str | bytes:
+    if kind == "html":
+        from v2x_sim.report.page import build_page
+
+        return build_page(replays, shot)
+    from v2x_sim.report.pictures import animation, still  # matplotlib is slow to import
+
+    return animation(replays, shot) if kind == "gif" else still(replays, shot, kind)

@@ -67,13 +67,16 @@ def _row(number: int, stage: StageResult) -> list[object]:
 
 
 def _notes(result: Result) -> Iterator[str]:
-    stages: dict[tuple[str, str], list[str]] = {}
+    found: dict[str, list[tuple[int, str]]] = {}
     for number, stage in enumerate(result.stages, 1):
         for name, human in stage.humans.items():
             if human.note and human.converged:
-                stages.setdefault((name, human.note), []).append(str(number))
-    for (name, note), numbers in stages.items():
-        yield f"{name}, stage {', '.join(numbers[:6])}{', ...' * (len(numbers) > 6)}: {note}."
+                found.setdefault(human.note, []).append((number, name))
+    for note, cases in found.items():
+        numbers, names = (sorted(set(column)) for column in zip(*cases, strict=True))
+        who = names[0] if len(names) == 1 else f"{len(names)} humans"
+        when = ", ".join(map(str, numbers[:6])) + ", ..." * (len(numbers) > 6)
+        yield f"{who}, stage {when}: {note}."
 
 
 def _failures(result: Result) -> Iterator[str]:

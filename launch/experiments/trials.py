@@ -7,8 +7,8 @@ So a rerun does only what is missing, and never takes an outdated result for its
 import csv
 import io
 import json
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from hashlib import sha256
@@ -75,9 +75,12 @@ def run_trials(
     jobs, order = [(t.scenario, list(workers.plugins)) for t in missing.values()], list(missing)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with journal.open("w" if force else "a", encoding="utf-8", buffering=1) as stream:
+        with (
+            journal.open("w" if force else "a", encoding="utf-8", buffering=1) as stream,
+            closing(_measure_all(jobs, workers)) as finished,
+        ):
             stream.write("\n")  # ends a line that an interruption cut short
-            for number, measures in _measure_all(jobs, workers):
+            for number, measures in finished:
                 done[order[number]] = measures
                 line = {"format": _JOURNAL_FORMAT, "key": order[number], "measures": measures}
                 stream.write(json.dumps(line) + "\n")
@@ -97,13 +100,14 @@ def write_csv(path: Path, rows: Sequence[Row]) -> None:
     write_whole(path, text.getvalue())
 
 
-def _measure_all(jobs: list[Any], workers: Workers) -> Iterator[tuple[int, Row]]:
+def _measure_all(jobs: list[Any], workers: Workers) -> Generator[tuple[int, Row], None, None]:
     if workers.backend == "central" or not jobs:
-        return ((number, measure(*job)) for number, job in enumerate(jobs))
+        yield from ((number, measure(*job)) for number, job in enumerate(jobs))
+        return
     from launch.backends.pool import run_in_pool
 
     function = f"{measure.__module__}:{measure.__name__}"
-    return run_in_pool(function, jobs, address=workers.address, plugins=workers.plugins)
+    yield from run_in_pool(function, jobs, address=workers.address, plugins=workers.plugins)
 
 
 def _read_journal(journal: Path) -> dict[str, Row]:

@@ -107,7 +107,8 @@ def cost_of_margin(
         driven = roll_out(plan.vehicle, plan.start, plan.controls)
         saving += tracking_cost(weights, driven, plan.controls, game.references[i])
         saving -= tracking_cost(weights, game.states[i], game.controls[i], game.references[i])
-    return saving if game.verdict.converged else None
+    # The plans are feasible with no margin too, so a worse local solution saves nothing.
+    return max(saving, 0.0) if game.verdict.converged else None
 
 
 def _largest(gains: Iterable[float | None]) -> float | None:

@@ -17,7 +17,8 @@ from rsu.tasks import Desk, Task
 from v2x_sim.model.arrays import X
 from v2x_sim.network.reports import GameReport
 
-_MOST_SOLVES = 25
+_MOST_SOLVES, _MOST_SOLVES_IN_NOISE = 25, 8
+_NOISY = 0.01  # m
 _LONGEST_STEP = 1.0  # in a log weight
 _BENDS_WITHIN = 0.5  # m, m/s or s: a change in any other parameter that counts as 1 in a log weight
 _NEGLIGIBLE = 0.3  # of the noise: what linearising may leave out
@@ -34,7 +35,7 @@ def fit(
     """Return the posterior and its forecast, or None if no parameters explain the track."""
     prior, update = _step(prior, scene, first, track)
     best, share = first, 1.0
-    for solves in range(_MOST_SOLVES):
+    for solves in range(_MOST_SOLVES_IN_NOISE if track.noise.min() >= _NOISY else _MOST_SOLVES):
         change = share * (update.point - best.point)
         if solves and _is_linear(best, change, len(prior.mean), track):
             break

@@ -8,16 +8,16 @@ from typing import Annotated
 import typer
 
 import v2x_sim
-from launch.cli import cluster, experiments, log, report, run, scenarios, traffic
+from launch.cli import bench, cluster, experiments, log, report, run, scenarios, traffic
 from launch.cli.common import printable
 from v2x_sim.errors import InputError, RunError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 _COMMANDS = {
-    "Experiments": [experiments.sweep, experiments.reproduce],
     "Run": [run.run, report.report, log.log, log.replay, cluster.cluster],
     "Scenarios": [scenarios.scenarios, scenarios.new, scenarios.validate, scenarios.schema],
+    "Experiments": [experiments.sweep, experiments.reproduce, bench.bench],
     "Recorded traffic": [traffic.import_, traffic.export, traffic.predict, traffic.evaluate],
 }
 for _panel, _commands in _COMMANDS.items():

@@ -1,0 +1,82 @@
+"""The whole benchmark: its parts in order, the hardware, and `bench.json`."""
+
+import json
+import os
+import platform
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import psutil
+from threadpoolctl import threadpool_limits
+
+from launch.backends.ray_session import ray_session
+from launch.benchmark import fleets, one_game, stages
+from launch.benchmark.section import Section
+from v2x_sim.errors import InputError, suggestion
+from v2x_sim.files import write_whole
+from v2x_sim.results.folder import check_folder
+from v2x_sim.scenario.loading import load_scenario
+
+PARTS = ("game", "accuracy", "growth", "stages", "fleets", "large")
+_ON_RAY = PARTS[3:]
+_FORMAT = 1
+
+
+def run_benchmark(
+    only: Sequence[str],
+    quick: bool,
+    latency_ms: float,
+    folder: Path,
+    force: bool,
+    advance: Callable[[int], None],
+) -> dict[str, Any]:
+    """Run the chosen parts, or all, and return what `bench.json` holds."""
+    for name in only:
+        if name not in PARTS:
+            raise InputError(f"--only: unknown part {name!r}; {suggestion(name, PARTS)}")
+    channel = {"channel.latency_ms": latency_ms}
+    load_scenario("online", overrides=channel)
+    check_folder(folder, force)
+    folder.mkdir(parents=True, exist_ok=True)
+    parts: dict[str, Callable[[], Section]] = {
+        "game": lambda: one_game.one_game(quick),
+        "accuracy": lambda: one_game.random_games(quick),
+        "growth": lambda: fleets.growth(quick),
+        "stages": lambda: stages.online_stages(quick, folder, channel),
+        "fleets": lambda: fleets.fleet_sizes(quick, folder, channel),
+        "large": lambda: fleets.large_runs(quick, channel),
+    }
+    found = {"format": _FORMAT, "quick": quick, "latency_ms": latency_ms, "hardware": hardware()}
+    sections = found["parts"] = {}
+    with ExitStack() as stack:
+        stack.enter_context(threadpool_limits(1))
+        for name in (name for name in PARTS if name in (only or PARTS)):
+            if name in _ON_RAY:
+                stack.enter_context(ray_session())
+            sections[name] = asdict(parts[name]())
+            write_whole(folder / "bench.json", json.dumps(found, indent=1))
+            advance(1)
+    return found
+
+
+def hardware() -> dict[str, Any]:
+    """Describe this machine, and how busy it is."""
+    listing = Path("/proc/cpuinfo")
+    lines = listing.read_text().splitlines() if listing.exists() else []
+    names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
+    return {
+        "cpu": names[0] if names else platform.processor(),
+        "cores": len(os.sched_getaffinity(0))
+        if hasattr(os, "sched_getaffinity")
+        else os.cpu_count(),
+        "memory_gb": round(psutil.virtual_memory().total / 2**30),
+        "busy_percent_before": psutil.cpu_percent(0.5),
+        "threads_a_process": 1,
+        "system": platform.system(),
+        "python": platform.python_version(),
+        **{name: version(name) for name in ("v2x-sim", "ray", "numpy")},
+    }

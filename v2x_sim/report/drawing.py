@@ -20,7 +20,7 @@ LINES: dict[str, dict[str, Any]] = {
         "markersize": 4.4,
     },
 }
-BAND: dict[str, Any] = {"fc": COLOURS["hv"] + "50", "ec": COLOURS["hv-line"], "ls": ":", "lw": 0.8}
+BAND: dict[str, Any] = {"fc": COLOURS["hv"] + "38", "ec": COLOURS["hv-line"], "ls": ":", "lw": 0.8}
 REAL: dict[str, Any] = {"fc": "none", "ec": COLOURS["muted"], "lw": 0.8}
 _ANGLES = np.linspace(0, 2 * np.pi, 72, endpoint=False)
 _ZONE = np.cbrt(np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]))  # p^6 + q^6 = 1
@@ -59,6 +59,8 @@ class RoadDrawing:
         self._follow, self._human = follow, human
         index = replay.stage_at(step)
         self._paths, self._first = replay.paths[index], replay.result.stages[index].first_step
+        recent = (one for one in replay.result.fallbacks if self._first <= one.step <= step)
+        self._fallbacks = {one.vehicle: one.action for one in recent}
         left, right = axes.get_xlim()
         self._real = {
             name: states[step, [X, Y, HEADING]]
@@ -130,6 +132,9 @@ class RoadDrawing:
         weight = "bold" if name == self._follow else "normal"
         label = self._axes.text(x, y + vehicle.width / 2 + 0.2, plain(name, 16), clip_on=True)
         label.set(ha="center", va="bottom", size=8, weight=weight, zorder=7)
+        if not imagined and name in self._fallbacks:
+            note = self._axes.text(x, y - vehicle.width / 2 - 0.2, plain(self._fallbacks[name], 16))
+            note.set(ha="center", va="top", size=7, color=COLOURS["alarm"], zorder=7, clip_on=True)
 
     def _path(self, path: Array, kind: str, foreground: bool) -> None:
         into = self._step - self._first

@@ -51,11 +51,14 @@ def figures(replay: Replay) -> list[tuple[str, str]]:
     wall = np.median([stage.total.wall_ms for stage in stages])
     equilibrium = {True: "yes", False: "no", None: "not checked"}
     return [
-        ("Least clearance", f"{min(near):.3f} m" if near else _NONE),
+        (
+            "Least clearance",
+            f"{min(near):z.3f} m".replace("-", "\N{MINUS SIGN}") if near else _NONE,
+        ),
         ("Prediction error, rms", _NONE if rms is None else f"{rms:.3f} m"),
         (
-            f"Final weight error{', mean' * (len(last) > 1)}",
-            f"{np.mean(last):.3f}" if last else _NONE,
+            "Final weight error",
+            f"{np.mean(last):.3f}{' (mean)' * (len(last) > 1)}" if last else _NONE,
         ),
         ("Median stage", f"{wall:,.0f} ms"),
         ("Game messages lost", f"{lost:,} of {sent:,}"),

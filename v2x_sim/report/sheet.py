@@ -48,7 +48,7 @@ class Sheet:
             ncols=len(keys),
             frameon=False,
             fontsize=8,
-            columnspacing=1.4,
+            columnspacing=1.1,
             handletextpad=0.5,
             borderaxespad=0.3,
         )
@@ -63,7 +63,9 @@ class Sheet:
                 self._shot.follow if self._shot.follow in replay.drivers else replay.protagonist()
             )
             human = replay.human_near(follow, _step_at(replay, self._shot.time or 0.0))
-            left = replay.states[follow][step, X] - 0.3 * self._span
+            game = getattr(replay.paths[replay.stage_at(step)].humans.get(human or ""), view, {})
+            centre = human if human and game and follow not in game else follow
+            left = replay.states[centre][step, X] - 0.3 * self._span
             left = left if self._still is None else self._still
             axes.set(xlim=(left, left + self._span), ylim=_across(replay), yticks=[])
             self._ruler(axes, left)
@@ -84,15 +86,17 @@ class Sheet:
         views = self._shot.views
         real, imagined = "happens" in views, views != ["happens"]
         humans = any(one.kind == "hv" for run in self._replays for one in run.vehicles.values())
+        entries = any(run.result.zone_entries or run.result.contacts for run in self._replays)
         lines = {kind: Line2D([], [], lw=1.2, mfc="white", **LINES[kind]) for kind in LINES}
         keys = [
             (True, "CAV", Patch(**body_style("cav", not real))),
             (humans, "Human", Patch(**body_style("hv", not real))),
             (True, "Safety zone", Patch(**zone_style("cav", False))),
+            (real and entries, "Entered", Patch(**zone_style("cav", True))),
             (True, f"{'Plan' if real else 'Expected'}, each second", lines["cav"]),
             (humans, "Prediction" if real else "The human's", lines["hv"]),
             (humans and real, "Its 95% band", Patch(**BAND)),
-            (imagined, "Where it really is", Patch(**REAL)),
+            (imagined, "Real position", Patch(**REAL)),
         ]
         return {label: artist for shown, label, artist in keys if shown}
 

@@ -1,5 +1,6 @@
 // How well the chosen human is learned and predicted.
 
+const MOST_MARKED_STAGES = 10;
 const WEIGHT_STYLES = new Map([
   ["x", [colours.cav, "disc"]],
   ["v", [colours["hv-line"], "square"]],
@@ -35,16 +36,19 @@ function weightsChart(run, stages) {
   const { truth } = stages[0];
   const names = truth.length === 3 ? ["x", "v", "a"] : ["x", "y", "v", "heading", "a", "steering"];
   const now = () => stages[run.stageAt(state.time).index];
+  const every = Math.ceil(stages.length / MOST_MARKED_STAGES);
   const series = names.flatMap((label, i) => {
     const [colour, marker] = WEIGHT_STYLES.get(label);
-    const at = (stage) => (stage.first + stage.steps * (0.3 + (0.4 * i) / (names.length - 1))) * run.dt;
+    const share = (i + 1) / (names.length + 1); // each weight's marks stand beside the others'
+    const marked = stages.filter((stage) => stage.index % every === Math.floor(share * every));
+    const at = (stage) => (stage.first + stage.steps * ((share * every) % 1)) * run.dt;
     const held = (stage) => [0, stage.steps].map((step) => [(stage.first + step) * run.dt, stage.learned[i]]);
-    const intervals = stages.filter((stage) => stage.interval).map((stage) => [at(stage), ...stage.interval[i]]);
+    const intervals = marked.filter((stage) => stage.interval).map((stage) => [at(stage), ...stage.interval[i]]);
     const readout = () => `${fixed(now().learned[i], 3)} (${fixed(truth[i], 3)})`;
     return [
       { draw: "whiskers", colour, points: intervals },
       { colour, points: stages.flatMap(held) },
-      { draw: "markers", label, colour, marker, readout, points: stages.map((stage) => [at(stage), stage.learned[i]]) },
+      { draw: "markers", label, colour, marker, readout, points: marked.map((stage) => [at(stage), stage.learned[i]]) },
     ];
   });
   const levels = names.map((name, i) => ({ value: truth[i], colour: WEIGHT_STYLES.get(name)[0], dash: "5 3" }));
@@ -91,7 +95,7 @@ const HUMAN_PANELS = [
   },
   {
     title: "Prediction and its band",
-    about: () => `Predicted less driven x of ${state.human}. Each stage predicts anew.`,
+    about: () => `Predicted less driven x of ${state.human}, anew each stage.`,
     unit: "cm",
     leastSpan: 2,
     chart: ofHuman(predictionChart),

@@ -4,13 +4,14 @@ const ZONE_OUTLINE = range(72).map((i) => {
   const angle = (i * Math.PI) / 36;
   return [Math.cbrt(Math.cos(angle)), Math.cbrt(Math.sin(angle))]; // p^6 + q^6 = 1
 });
+const FONT = getComputedStyle(document.body).fontFamily;
 const DASHED = [7, 5];
 const lineColour = (kind) => ({ hv: colours["hv-line"], cav: colours.cav })[kind] ?? colours.muted;
 
 class Painter {
   /** `left` and `top` are the metres at the canvas's corner, and `scale` is pixels a metre. */
   constructor(context, left, top, scale) {
-    Object.assign(this, { context, left, top, scale });
+    Object.assign(this, { context, left, top, scale, labels: [] });
   }
 
   pixel(x, y) {
@@ -92,8 +93,17 @@ class Painter {
   /** A predicted body, grown on every side by the band. */
   band(pose, { length, width }, along, across) {
     const stroke = colours["hv-line"];
-    this.box(pose, length + 2 * along, width + 2 * across, { fill: `${colours.hv}40`, stroke, dash: [2, 2] });
+    this.box(pose, length + 2 * along, width + 2 * across, { fill: `${colours.hv}38`, stroke, dash: [2, 2] });
     this.box(pose, length, width, { fill: "#ffffffa0" });
+  }
+
+  /** Text that moves a line up (-1) or down (1) if it would cover an earlier label. */
+  label(text, x, y, direction, style) {
+    this.context.font = `12px ${FONT}`;
+    const half = this.context.measureText(text).width / 2;
+    const covers = this.labels.some((one) => Math.abs(one.x - x) < one.half + half && Math.abs(one.y - y) < 11);
+    this.labels.push({ x, half, y: y + 13 * direction * covers });
+    this.text(text, x, this.labels.at(-1).y, style);
   }
 
   text(text, x, y, { colour = colours.ink, bold = false, halo = colours.road } = {}) {
@@ -105,5 +115,3 @@ class Painter {
     context.fillText(text, x, y);
   }
 }
-
-const FONT = getComputedStyle(document.body).fontFamily;

@@ -1,4 +1,4 @@
-// The road's figures: one for each run and view, all through the same camera.
+// The road's figures: one for each run and view.
 
 const RULER = 22; // px
 const VERGE = 1.3; // m beside the road, for the zones
@@ -96,11 +96,10 @@ function roadLegend() {
   const entries = [
     [true, "CAV", (p) => p.body(here, { ...car, kind: "cav" }, !real)],
     [humans, "Human", (p) => p.body(here, { ...car, kind: "hv" }, !real)],
-    [true, "Safety zone: no other's centre may enter", (p) => p.zone(here, 2, 1.1, "cav", false)],
-    [true, real ? "Plan, marked each second" : "Expected path, marked each second", (p) => p.path(straight, 0, "cav", [1])],
+    [true, "Zone, closed to the nearest other's centre", (p) => p.zone(here, 2, 1.1, "cav", false)],
+    [true, real ? "Plan, each second" : "Expected path, each second", (p) => p.path(straight, 0, "cav", [1])],
     [humans, real ? "Prediction" : "The human's", (p) => p.path(straight, 0, "hv", [1])],
-    [humans && real, "Predicted body with its 95% band", (p) => p.band(here, { length: 2.8, width: 1.3 }, 0.7, 0.3)],
-    [imagined && real, "Imagined", (p) => p.body(here, { ...car, kind: "cav" }, true)],
+    [humans && real, "Its 95% band, around the body", (p) => p.band(here, { length: 2.8, width: 1.3 }, 0.7, 0.3)],
     [imagined, "Where it really is", (p) => p.outline(here, car)],
   ];
   return entries.filter(([shown]) => shown).map(([, label, paint]) => {

@@ -50,12 +50,12 @@ function paintZone(painter, { step, entered, game }, vehicle, pose) {
 
 function paintLabel(painter, moment, vehicle, pose) {
   const { followed, game, entered, fallbacks } = moment;
-  const trouble = game ? "" : entered.has(vehicle.place) ? "\u2715 too close" : fallbacks.get(vehicle.place);
+  const trouble = game ? "" : entered.has(vehicle.place) ? "\u2715 entry" : fallbacks.get(vehicle.place);
   if (painter.scale < 7 && vehicle !== followed && !trouble) return;
   const [x, y] = painter.pixel(pose.x, pose.y);
   const offset = (vehicle.width / 2) * painter.scale + 9;
-  painter.text(shortened(vehicle.id, 16), x, y - offset, { bold: vehicle === followed });
-  if (trouble) painter.text(trouble, x, y + offset, { colour: colours.alarm, bold: true });
+  painter.label(shortened(vehicle.id, 16), x, y - offset, -1, { bold: vehicle === followed });
+  if (trouble) painter.label(trouble, x, y + offset, 1, { colour: colours.alarm, bold: true });
 }
 
 function paintHappening(painter, moment, visible) {

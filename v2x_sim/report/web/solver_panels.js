@@ -16,8 +16,12 @@ const byRound = (marks) => (run) => {
   const games = gamesShown(run);
   if (!games.length) return `${run.vehicle(state.follow).id} played no round in this stage.`;
   const at = (i, round) => i + (round - 0.5) / games[i].history.length;
-  const column = (which) =>
-    games.flatMap((game, i) => [...game.history.map((row, round) => [at(i, round + 1), row[which]]), null]);
+  // A round that broke off is recorded as zeros, which would pass for convergence.
+  const judged = (game, row) => game.converged || row.some(Boolean);
+  const column = (which) => games.flatMap((game, i) => [
+    ...game.history.map((row, round) => (judged(game, row) ? [at(i, round + 1), row[which]] : null)),
+    null,
+  ]);
   const xTicks = games.flatMap(({ history: { length } }, i) =>
     (length <= 6 ? range(length).map((round) => round + 1) : [1, Math.round(length / 2), length])
       .map((round) => ({ value: i + clamp(at(i, round) - i, 0.08, 0.9), label: String(round) })));
@@ -76,7 +80,7 @@ const aboutRounds = () => `The games that ${state.follow} plays in this stage.`;
 const SOLVER_PANELS = [
   {
     title: "Convergence by round",
-    about: () => `${aboutRounds()} Zero lies on the floor.`,
+    about: aboutRounds,
     unit: "log scale",
     log: true,
     byStage: true,

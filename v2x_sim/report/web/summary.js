@@ -30,14 +30,14 @@ function summaryOfTwo() {
   const { differences } = page;
   const named = differences.slice(0, 3).map(([key, one, two]) => `${key}: ${one} \u2192 ${two}`);
   const rest = differences.length > 3 ? `; and ${differences.length - 3} more` : "";
-  const listed = table(["Key", "A", "B"], differences.slice(0, MOST_DIFFERENCES));
+  const inFull = table(["Key", "A", "B"], differences.slice(0, MOST_DIFFERENCES));
   return [
     html("h1", {}, page.title),
     html("div", { class: "scroll" }, table(["Run", "Outcome", ...runs[0].figures.map(([label]) => label)], rows)),
     html("details", { class: "muted" },
       html("summary", {}, differences.length ? `From A to B, ${named.join("; ")}${rest}` : "The scenarios are the same"),
       runs.map((run) => html("p", {}, `${run.letter}: ${run.description}`)),
-      differences.length > 0 && listed),
+      differences.length > 0 && inFull),
   ];
 }
 
@@ -49,6 +49,8 @@ function mountSummary() {
     byId("road-legend").after(html("p", { class: "note" }, run.tag(), text));
   }
 }
+
+const listed = (names) => names.slice(0, 3).join(", ") + (names.length > 3 ? ` and ${names.length - 3} more` : "");
 
 function mountEvents() {
   const all = runs.flatMap((run) => run.events.map((event) => ({ ...event, run, time: event.step * run.dt })));
@@ -65,7 +67,7 @@ function mountEvents() {
         byId("roads").scrollIntoView({ block: "nearest" });
       }
       const button = html("button", { click: show, title: "Show it on the road" }, seconds(time));
-      return [button, [run.tag(), html("b", {}, kind)], shortened(who.join(", "), 80), detail];
+      return [button, [run.tag(), html("b", {}, kind)], listed(who), detail];
     });
   const tally = [...counts].map(([kind, count]) => `${kind.toLowerCase()} \u00d7 ${whole(count)}`);
   const cut = rows.length < all.length ? `. The first ${MOST_EVENTS} of each kind are listed.` : "";

@@ -14,7 +14,7 @@ from launch.backends.shipping import local_code, packed_code, worker_class
 from v2x_sim.errors import InputError, RunError
 
 _LOOK_S = 2.0  # of silence, before we look at why
-_PROBE_S = 30.0
+_PROBE_S, _START_S = 30.0, 600.0
 _PATIENCE = "V2X_SIM_PATIENCE_S"
 
 
@@ -59,14 +59,14 @@ class Crew:
     def wait_built(self, worker: Worker) -> None:
         """Wait until a worker can take calls. Raises Lost."""
         try:
-            self.result(worker, worker.built)
+            self.result(worker, worker.built, max(self._patience, _START_S))
         except self._ray.exceptions.RayTaskError as error:
             cause = f"{type(error.cause).__name__}: {error.cause}"
             raise RunError(f"a worker cannot start on {worker.machine.address}: {cause}") from error
 
-    def result(self, worker: Worker, call: Any) -> Any:
-        """Wait for what a call returns. Raises Lost."""
-        errors, began = self._ray.exceptions, monotonic()
+    def result(self, worker: Worker, call: Any, seconds: float | None = None) -> Any:
+        """Wait for what a call returns. Raises Lost, or TimeoutError if it runs too long."""
+        errors, began, seconds = self._ray.exceptions, monotonic(), seconds or self._patience
         while True:
             try:
                 return self._ray.get(call, timeout=_LOOK_S)
@@ -78,8 +78,8 @@ class Crew:
                 raise Lost("its machine ran out of memory") from None
             except errors.RayError:
                 raise Lost("its process died") from None
-            if monotonic() - began > self._patience:
-                raise TimeoutError(f"no answer in {self._patience:g} s; {_PATIENCE} sets the limit")
+            if monotonic() - began > seconds:
+                raise TimeoutError(f"no answer in {seconds:g} s; {_PATIENCE} sets the limit")
 
     def look_at(self, worker: Worker) -> None:
         """Raise Lost if a silent worker is not merely busy, and RunError if the cluster is gone."""

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+from launch.backends.addresses import reached
 from v2x_sim.errors import InputError, RunError, suggestion
 
 _HEAD_S = 10.0
@@ -22,8 +23,9 @@ def living_machines(ray: Any) -> list[Machine]:
     """Return the machines that offer a CPU, this one first."""
     context = ray.get_runtime_context()
     try:
+        reached(context.gcs_address)  # Ray would keep trying a closed port
         members = ray._private.worker.global_worker.gcs_client.get_all_node_info(timeout=_HEAD_S)
-    except ray.exceptions.RayError:
+    except (RunError, ray.exceptions.RayError):
         raise RunError(f"the cluster's head at {context.gcs_address} no longer answers") from None
     machines = [
         Machine(

@@ -46,12 +46,12 @@ def check_start(stream: BinaryIO) -> None:
 
 def payloads(stream: BinaryIO) -> Iterator[bytes]:
     """Yield each message's data after `check_start`. Raises CutOff, or ValueError on damage."""
-    count = 0
+    count, stated = 0, None
     try:
         while (record := _next_record(stream))[0] != _FOOTER:
             opcode, content = record
-            if opcode == _STATISTICS and struct.unpack_from("<Q", content)[0] != count:
-                raise ValueError("messages are missing")
+            if opcode == _STATISTICS:
+                stated = struct.unpack_from("<Q", content)[0]
             for sequence, data in _messages(_unpacked(content)) if opcode == _CHUNK else ():
                 count += 1
                 if sequence != count:
@@ -59,6 +59,8 @@ def payloads(stream: BinaryIO) -> Iterator[bytes]:
                 yield data
     except (struct.error, zstandard.ZstdError):
         raise ValueError("a chunk cannot be unpacked") from None
+    if stated != count:
+        raise ValueError("messages are missing")
 
 
 def _next_record(stream: BinaryIO) -> tuple[int, bytes]:

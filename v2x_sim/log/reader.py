@@ -43,7 +43,7 @@ class Message(NamedTuple):
         return self.arrival is not None
 
     def body(self) -> dict[str, Any]:
-        """Return its content as JSON's types: arrays as lists, and None for what is not finite."""
+        """Return its content in JSON's types: arrays as lists, bytes in hex, infinity as None."""
         try:
             body: dict[str, Any] = _plain(decode(self.frame)[1])
         except (ValueError, RecursionError) as error:
@@ -118,4 +118,6 @@ def _plain(value: Any) -> Any:
         return value.tolist() if np.isfinite(value).all() else _plain(value.tolist())
     if isinstance(value, list | tuple):
         return [_plain(member) for member in value]
+    if isinstance(value, bytes):
+        return value.hex()
     return None if isinstance(value, float) and not isfinite(value) else value

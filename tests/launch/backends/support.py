@@ -1,0 +1,105 @@
+"""A short run, ways to disturb it, and the command in a process of its own."""
+
+import os
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, suppress
+
+import numpy as np
+import psutil
+
+import v2x_sim
+from launch.backends.actors import Actors
+
+SHORT = {"steps": 24, "certificate.enabled": False}
+PACKED = {"cluster.cavs_per_actor": 3}  # two actors start sooner than four
+ENDLESS = ["--set=steps=6000", "--set=certificate.enabled=false", "--set=cluster.cavs_per_actor=3"]
+PATIENCE_S = 180
+
+FIXED_ESTIMATOR = """
+class Mine:
+    def estimate(self, evidence):
+        return [7.0, 2.0, 1.0]
+"""
+
+
+def short_run(backend="ray", changes=None, **options):
+    overrides = {**SHORT, **(changes or {})}
+    return v2x_sim.run("online", backend=backend, overrides=overrides, **options)
+
+
+def assert_same_trajectories(one, other):
+    for a, b in zip(one.vehicles, other.vehicles, strict=True):
+        np.testing.assert_allclose(a.states, b.states, rtol=0, atol=1e-9)
+        np.testing.assert_allclose(a.controls, b.controls, rtol=0, atol=1e-9)
+
+
+def disturb(monkeypatch, act, *, stage=2, times=1):
+    """Call `act(placement)` just before the RSU gets answers of this stage. Return its calls."""
+    deliver, calls = Actors.deliver, []
+
+    def disturbed(backend, batches):
+        from v2x_sim.network.messages import peek
+
+        arriving = [peek(frame) for _, frame in batches.get("rsu", [])]
+        if len(calls) < times and any(k == "answer" and h.stage >= stage for k, h in arriving):
+            calls.append(backend.placement())
+            act(calls[-1])
+        return deliver(backend, batches)
+
+    monkeypatch.setattr(Actors, "deliver", disturbed)
+    return calls
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE_S
+    while not (found := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    return found
+
+
+def living(processes):
+    alive = []
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                alive.append(process)
+    return alive
+
+
+def descendants(process):
+    return psutil.Process(process.pid).children(recursive=True)
+
+
+def kill_all(processes):
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+
+
+@contextmanager
+def command(*words, **environment):
+    """Start `v2x-sim` as a terminal would: at the head of a process group."""
+    with subprocess.Popen(
+        [sys.executable, "-m", "v2x_sim", *map(str, words)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        env={**os.environ, **environment},
+        process_group=0,
+    ) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def wait_for_a_stage(process, folder):
+    def has_one():
+        assert process.poll() is None, process.stderr.read()
+        with suppress(v2x_sim.InputError):
+            return any(m.kind == "report" for m in v2x_sim.read_log(folder, on_cut_off=len))
+
+    wait_until(has_one)

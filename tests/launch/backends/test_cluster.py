@@ -1,0 +1,110 @@
+"""Two real Ray nodes on loopback."""
+
+import json
+import secrets
+import socket
+from contextlib import contextmanager
+
+import pytest
+
+from launch.backends.pool import run_in_pool
+from launch.backends.ray_session import ray_session
+from tests.launch.backends import support
+from tests.launch.backends.support import PACKED, assert_same_trajectories, command, short_run
+from v2x_sim import InputError, RunError
+from v2x_sim._door import ROOT
+
+TOKEN = secrets.token_hex(32)
+
+
+@contextmanager
+def node(*words):
+    with command("cluster", *words, "--cpus=1", "--json", RAY_AUTH_TOKEN=TOKEN) as process:
+        line = process.stdout.readline()
+        assert line, process.stderr.read()
+        yield process, json.loads(line)
+
+
+@pytest.fixture(autouse=True)
+def token(monkeypatch):
+    monkeypatch.setenv("RAY_AUTH_TOKEN", TOKEN)
+
+
+@pytest.fixture(scope="module")
+def head():
+    with node("head", "--port=0") as (_, place):
+        yield place
+
+
+def test_two_machines_get_our_code_share_the_actors_and_survive_the_loss_of_one(
+    head, monkeypatch, tmp_path
+):
+    plugin, address = tmp_path / "mine.py", head["address"]
+    plugin.write_text(support.FIXED_ESTIMATOR)
+    changes = {**PACKED, "learning.estimator": "mine:Mine"}
+    expected = short_run("central", changes, plugins=[plugin])
+    with node("join", "--address", address) as (process, other), ray_session(address):
+        where = "(__import__('rsu').__file__, path, open(path).read())"
+        jobs, plugins = [(where, {"path": str(plugin)})] * 2, [str(plugin)]
+        found = dict(run_in_pool("builtins:eval", jobs, address=address, plugins=plugins))
+        assert found[0][0] != found[1][0]  # each machine has unpacked a copy of its own
+        for package, path, text in found.values():
+            assert not package.startswith(str(ROOT))
+            assert path != str(plugin) and text == plugin.read_text()
+
+        with pytest.raises(InputError, match=r"cluster\.pin\.rsu: no machine is called 'far'"):
+            short_run("ray", {"cluster.pin": {"rsu": "far"}}, address=address)
+
+        def lose_the_machine(_):
+            plugin.unlink()  # the restarted RSU has only the copy that travelled
+            support.kill_all(support.descendants(process))
+
+        calls = support.disturb(monkeypatch, lose_the_machine)
+        pinned = {**changes, "cluster.pin": {"rsu": other["id"]}}
+        result = short_run("ray", pinned, address=address, plugins=[plugin])
+        assert process.wait(support.PATIENCE_S) == 1
+    assert (calls[0]["rsu"].ray_node, calls[0]["cav1"].ray_node) == (other["id"], head["id"])
+    assert (result.placement["rsu"].ray_node, result.placement["rsu"].address) == (
+        head["id"],
+        "127.0.0.1",
+    )
+    assert_same_trajectories(result, expected)
+
+
+def test_a_wrong_token_is_named(head, monkeypatch):
+    monkeypatch.setenv("RAY_AUTH_TOKEN", "another")
+    with pytest.raises(RunError, match="refused the token"):
+        short_run(address=head["address"])
+
+
+def test_an_unreachable_address_is_named():
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))
+        with pytest.raises(RunError, match="is unreachable"):
+            short_run(address=f"127.0.0.1:{ours.getsockname()[1]}")
+
+
+def test_a_port_that_is_not_ray_is_named(monkeypatch):
+    monkeypatch.setattr("launch.backends.node_process._ANSWER_S", 1.0)
+    with socket.create_server(("127.0.0.1", 0)) as ours:
+        address = f"127.0.0.1:{ours.getsockname()[1]}"
+        with pytest.raises(RunError, match="no Ray cluster answers"):
+            short_run(address=address)
+
+
+@pytest.mark.parametrize("address", ["auto", "ray://head:10001", "head:0", "head:99999", ":1", ""])
+def test_a_malformed_address_is_bad_input(address):
+    with pytest.raises(InputError, match="expected HOST:PORT"):
+        short_run(address=address)
+
+
+def test_a_dead_head_ends_the_run_with_one_line(tmp_path):
+    with node("head", "--port=0") as (process, place):
+        words = ["run", "--address", place["address"], "--out", tmp_path, *support.ENDLESS]
+        with command(*words) as run:
+            support.wait_for_a_stage(run, tmp_path)
+            support.kill_all(support.descendants(process))
+            out, error = run.communicate(timeout=support.PATIENCE_S)
+    assert (run.returncode, out) == (1, "")
+    assert error == f"error: the cluster's head at {place['address']} no longer answers\n"
+    assert not (tmp_path / "result.json").exists()

@@ -1,0 +1,179 @@
+import csv
+import io
+import json
+import resource
+import shutil
+import subprocess
+import sys
+
+import jsonschema
+import mcap.reader
+import pytest
+from typer.testing import CliRunner
+
+import v2x_sim
+from launch.cli.app import app
+from tests.v2x_sim.log.made_up import status, write_records
+from v2x_sim import InputError, read_log
+from v2x_sim.log.record import Record
+from v2x_sim.network.messages import decode, encode
+
+SHORT = {"steps": 24, "certificate.enabled": False}
+LOSSY = {"channel.preset": "its-g5", "channel.loss": 0.2}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    out = tmp_path_factory.mktemp("run")
+    v2x_sim.run(backend="central", out=out, overrides=SHORT | LOSSY)
+    return out
+
+
+@pytest.fixture
+def copy(folder, tmp_path):
+    return shutil.copytree(folder, tmp_path / "copy")
+
+
+def call(*words):
+    return CliRunner().invoke(app, [str(word) for word in words], catch_exceptions=False)
+
+
+def rows(*words):
+    return [json.loads(line) for line in call("log", *words, "--json").stdout.splitlines()]
+
+
+def rewrite(folder, change):
+    """Write the log again, with `change` applied to its list of messages."""
+    messages = change(list(read_log(folder)))
+    records = [Record(m.time, m.arrival, m.packets, m.fate, m.frame) for m in messages]
+    write_records(folder / "messages.mcap", records)
+
+
+def test_the_table_the_csv_and_the_json_list_every_message(folder):
+    listed = rows(folder)
+    assert {"time", "sender", "receiver", "kind", "bytes", "delivered"} <= listed[0].keys()
+    assert [row["bytes"] for row in listed] == [len(m.frame) for m in read_log(folder)]
+    table = [line.split() for line in call("log", folder).stdout.splitlines()]
+    assert [int(line[0]) for line in table[2:]] == [row["number"] for row in listed]
+    sheet = csv.DictReader(io.StringIO(call("log", folder, "--csv").stdout))
+    assert [float(row["time"]) for row in sheet] == [row["time"] for row in listed]
+
+
+@pytest.mark.parametrize(
+    ("words", "passes"),
+    [
+        ("--stage 2", lambda row: row["stage"] == 2),
+        ("--game plan --round 1", lambda row: row["game"][:4] == "plan" and row["round"] == 1),
+        ("--node cav2", lambda row: "cav2" in (row["sender"], row["receiver"])),
+        ("--kind ack --kind prepare", lambda row: row["kind"] in ("ack", "prepare")),
+        ("--lost", lambda row: not row["delivered"]),
+    ],
+)
+def test_a_filter_keeps_what_it_names(folder, words, passes):
+    everything, kept = rows(folder), rows(folder, *words.split())
+    assert kept == [row for row in everything if passes(row)]
+    assert 0 < len(kept) < len(everything)
+
+
+def test_the_views_agree_with_the_result(folder):
+    games = v2x_sim.load_run(folder)[1].stages[0].games
+    game = next(game for game in games if game.name.startswith("plan"))
+    chosen = [folder, "--stage=1", "--game", game.name]
+    assert sum(link["bytes"] for link in rows(*chosen, "--links")) == game.bytes
+    rounds = rows(*chosen, "--convergence")
+    assert [[row["step"], row["violation"], row["price"]] for row in rounds] == game.history
+
+
+def test_one_message_is_decoded(folder):
+    number = rows(folder, "--node=cav1", "--kind=status")[0]["number"]
+    assert rows(folder, "--message", number)[0]["body"] == {"state": [3.0, 0.0, 10.0, 0.0]}
+    assert "  state: 3 0 10 0\n" in call("log", folder, "--message", number).stdout
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("--kind anser", "did you mean 'answer'"),
+        ("--node rsuu", "did you mean 'rsu'"),
+        ("--message 0", "no such message"),
+        ("--json --csv", "cannot be used together"),
+        ("--links --convergence", "cannot be used together"),
+    ],
+)
+def test_a_wrong_option_is_named(folder, words, cause):
+    with pytest.raises(InputError, match=cause):
+        call("log", folder, *words.split())
+
+
+def test_a_name_stays_text_in_a_terminal_and_in_a_spreadsheet(tmp_path):
+    path = write_records(tmp_path / "log", [Record(0.0, 0.0, 1, "", status(sender="=1\x1b[2J"))])
+    for words in ([], ["--links"], ["--message=1"], ["--csv"]):
+        assert "=1\\x1b[2J" in call("log", path, *words).stdout
+    assert ",'=1" in call("log", path, "--csv").stdout
+
+
+def test_the_foxglove_export_is_json_that_fits_its_schemas(folder, tmp_path):
+    path, topics = tmp_path / "out.mcap", {}
+    call("log", folder, "--foxglove", path)
+    with path.open("rb") as stream:
+        for schema, channel, message in mcap.reader.make_reader(stream).iter_messages():
+            assert (schema.encoding, channel.message_encoding) == ("jsonschema", "json")
+            value = json.loads(message.data)
+            jsonschema.Draft7Validator(json.loads(schema.data)).validate(value)
+            topics.setdefault(channel.topic, []).append(value)
+    assert sum(len(v) for t, v in topics.items() if t.startswith("/messages/")) == len(rows(folder))
+    driven = v2x_sim.load_run(folder)[1].vehicles[1]
+    cubes = [scene["entities"][1]["cubes"][0] for scene in topics["/scene"]]
+    assert [cube["pose"]["position"]["x"] for cube in cubes] == [s[0] for s in driven.states]
+    with pytest.raises(InputError, match="add --force"):
+        call("log", folder, "--foxglove", path)
+    with pytest.raises(InputError, match="the log itself"):
+        call("log", folder, "--foxglove", folder / "messages.mcap", "--force")
+
+
+def test_a_lossy_run_replays_byte_for_byte(folder):
+    done = call("replay", folder, "--json")
+    replies = [row for row in rows(folder) if row["sender"] not in ("sensor", "coordinator")]
+    assert (done.exit_code, json.loads(done.stdout)["matched"]) == (0, len(replies))
+
+
+def test_replay_names_a_changed_reply_and_its_field(copy):
+    target = [m for m in read_log(copy) if m.kind == "answer"][7]
+    header, answer = decode(target.frame)
+    answer.controls[2, 0] += 1e-9
+    changed = target._replace(frame=encode(header, answer))
+    rewrite(copy, lambda messages: [changed if m == target else m for m in messages])
+    done = call("replay", copy)
+    assert done.exit_code == 1
+    assert f"Message {target.number} differs (answer from {target.sender}" in done.stdout
+    assert "body.controls[2][0]" in done.stdout
+
+
+def test_replay_notices_a_reply_that_the_log_lacks(copy):
+    rewrite(copy, lambda messages: [m for m in messages if m.kind != "drive"])
+    difference = json.loads(call("replay", copy, "--json").stdout)["difference"]
+    assert (difference["kind"], difference["number"]) == ("drive", None)
+
+
+def test_replay_imports_no_plugin_unless_it_is_allowed(copy):
+    path = copy / "scenario.toml"
+    path.write_text(path.read_text().replace('estimator = "', 'estimator = "mine:Mine" # '))
+    with pytest.raises(InputError, match="--plugin"):
+        call("replay", copy)
+
+
+def test_after_a_full_disk_the_log_opens_and_replays_and_there_is_no_result(folder, tmp_path):
+    room = (folder / "messages.mcap").stat().st_size + 1000  # for two of the five stages
+    settings = [f"--set={key}={value}" for key, value in LOSSY.items()]
+    done = subprocess.run(
+        [sys.executable, "-m", "v2x_sim", "run", "--backend=central", "--out", tmp_path, *settings],
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)),
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 1
+    assert "messages.mcap: cannot be written" in done.stderr and done.stderr.count("\n") == 1
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["messages.mcap", "scenario.toml"]
+    for name in ("log", "replay"):
+        done = call(name, tmp_path)
+        assert done.exit_code == 0 and "stage 2 is the last finished one" in done.stderr

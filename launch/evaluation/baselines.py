@@ -45,6 +45,9 @@ class PaperDriver(Planner):
         inside = np.maximum(1 - (now.offset[:, :, ON_GRID] / across) ** 6, 0)
         centres = now.gap[:, :, ON_GRID] + now.reach[:, :, None]
         room = centres - along * inside ** (1 / 6) - speed * GRID
+        # A recorded vehicle can be inside the zone already. No more than full braking follows.
+        braking = np.minimum(GRID, speed / HARDEST)
+        room = np.maximum(room, speed * (braking - GRID) - HARDEST * braking**2 / 2)
         # It plans 3.5 s ahead, as in the paper.
         zone = 10 * STIFF * step * (inside > 0) * (GRID <= 3.5)
         terms = [

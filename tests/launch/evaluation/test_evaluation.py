@@ -43,6 +43,12 @@ def test_the_papers_driver_keeps_its_speed_until_the_zone_binds():
     assert np.all(bound < 8 + 12 * HORIZONS - PAPER_ZONE[0] + 0.01)
 
 
+def test_the_papers_driver_brakes_within_its_limit_when_it_starts_inside_the_zone():
+    model = PaperDriver()
+    found = model.travel(model.encode(), approaching(3, 0), HORIZONS)[0]
+    assert found[0] == pytest.approx(15 - 8 / 2, abs=0.3)
+
+
 def test_rebuilding_gives_the_missing_leaders_true_course():
     leader, driver = platoon(1, cars=2)
     driver = replace(driver, headway=leader.x - driver.x)

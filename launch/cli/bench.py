@@ -41,7 +41,7 @@ def bench(
     )
     for section in found["parts"].values():
         _print_section(section)
-    print(common.printable(f"\nSaved in {folder}."))
+    print(f"\nSaved in {common.printable(folder)}.")
 
 
 def _print_section(section: dict[str, Any]) -> None:

@@ -88,8 +88,8 @@ def _failures(result: Result) -> Iterator[str]:
         for name, human in stage.humans.items():
             if not human.converged:
                 yield f"Stage {number}, {name}: {human.note}."
-        if stage.without_margin:
-            yield f"Stage {number}: planned with no margin: {', '.join(stage.without_margin[:6])}."
+        if stage.reduced_margin:
+            yield f"Stage {number}: planned with a reduced margin: {', '.join(stage.reduced_margin[:6])}."
 
 
 def _incidents(result: Result, dt: float) -> Iterator[str]:

@@ -53,7 +53,7 @@ class Scorer:
             exchanges=ledger.exchanges,
             least_clearance=self._safety.add(facts.first_step, facts.states, facts.controls),
             plans=positions(plans),
-            without_margin=report.without_margin,
+            reduced_margin=report.reduced_margin,
             certificate=self._certify(facts) if self._scenario.certificate.enabled else None,
         )
         self._stages.append(stage)

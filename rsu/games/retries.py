@@ -54,7 +54,7 @@ def solve_plan(
         game = yield from attempt(chosen, warm)
     if not game.verdict.converged:
         return game
-    desk.report.without_margin += sorted(eased & report.controls.keys())
+    desk.report.reduced_margin += sorted(eased & report.controls.keys())
     late = _late(game) if desk.setup.finish_changes else set()
     if late:
         bound = [

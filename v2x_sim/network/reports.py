@@ -45,7 +45,7 @@ class StageReport:
     games: list[GameReport] = field(default_factory=list)
     humans: dict[str, HumanReport] = field(default_factory=dict)
     unplanned: dict[str, str] = field(default_factory=dict)  # CAVs with no new plan, and why
-    without_margin: list[str] = field(default_factory=list)  # CAVs whose plan had no room for it
+    reduced_margin: list[str] = field(default_factory=list)  # CAVs with no room for all of it
 
 
 def phase_of(game: str) -> str:

@@ -104,9 +104,9 @@ def _failures(replay: Replay) -> Iterator[Event]:
         for name, human in stage.humans.items():
             if not human.converged:
                 yield Event(stage.first_step, "Failed game", [name], human.note)
-        if stage.without_margin:
-            detail = "the plan had no room for the margin around humans"
-            yield Event(stage.first_step, "No margin", stage.without_margin, detail)
+        if stage.reduced_margin:
+            detail = "the plan had no room for the whole margin around humans"
+            yield Event(stage.first_step, "Reduced margin", stage.reduced_margin, detail)
 
 
 def _settings(replay: Replay) -> dict[str, Any]:

@@ -163,8 +163,8 @@ class StageResult(_Part):
     """The least distance from any zone's edge, m; negative inside. None: nobody was near."""
     plans: dict[str, Rows]
     """The x and y of the plan that each CAV held as the stage began."""
-    without_margin: list[str]
-    """CAVs whose game could be solved only without the margin."""
+    reduced_margin: list[str]
+    """CAVs whose game could be solved only with a smaller margin, or with none."""
     certificate: Certificate | None
     """None if switched off."""
 

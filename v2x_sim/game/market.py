@@ -7,7 +7,7 @@ the whole game to second order, in few unknowns and with no weight in sight.
 
 from dataclasses import dataclass
 from itertools import accumulate
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,7 +15,11 @@ from v2x_sim.game.rows import Rows
 from v2x_sim.model.arrays import Array, Indices, Mask
 from v2x_sim.vehicle_qp.terms import Answer
 
+if TYPE_CHECKING:
+    from v2x_sim.game.banded import Chain
+
 MOST_DENSE_UNKNOWNS = 220
+_LIKELY = 0.05  # m: a row with less clearance may soon be active
 
 
 @dataclass(slots=True)
@@ -56,6 +60,7 @@ class Market:
         # Only a hard row with a movable y has curvature that matters.
         steered = np.minimum(slots[:, 1], slots[:, 3]) < len(entries)
         self.bending: Mask = steered & (rows.compliance == 0)
+        self.chain: Chain | None = None  # set if `blocks` splits the market
 
     def blocks(self, multipliers: Array) -> list[Block]:
         """Split a large market where no row bends, or else at the lowest priced ones that do.
@@ -70,7 +75,7 @@ class Market:
         last = owner.max(axis=1)
         first = np.where(owner < 0, last[:, None], owner).min(axis=1)
         members = [[i] for i in range(len(sizes))]
-        linked = np.flatnonzero(self.bending & (first != last))
+        linked = np.flatnonzero(self.bending & (first != last) & ((multipliers > 0) | (self.rows.clearance < _LIKELY)))
         linked = linked[np.argsort(-multipliers[linked], kind="stable")]
         for i, j in dict.fromkeys(zip(first[linked].tolist(), last[linked].tolist(), strict=True)):
             both = members[i] + members[j]
@@ -92,6 +97,9 @@ class Market:
             if len(places):
                 answers = [self._answers[i] for i in group]
                 blocks.append(self._block(answers, places, shared, rows, slots))
+        from v2x_sim.game.banded import Chain  # scipy.sparse is slow to import
+
+        self.chain = Chain([np.asarray(block.rows) for block in blocks], len(self.clearance))
         return blocks
 
     def gather(self, move: Array) -> Array:

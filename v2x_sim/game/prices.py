@@ -11,12 +11,14 @@ from v2x_sim.game.newton import NewtonStep, newton_step
 from v2x_sim.game.rows import Rows
 from v2x_sim.game.rules import Player, Rules, Verdict
 from v2x_sim.game.zones import NEAR
-from v2x_sim.model.arrays import NO_INDICES, NO_VALUES, Array, Indices, Mask, X, Y, largest
+from v2x_sim.model.arrays import HEADING, NO_INDICES, NO_VALUES, Array, Indices, Mask, X, Y, largest
+from v2x_sim.model.dynamics import coast
 from v2x_sim.model.neighbours import connected_groups
 from v2x_sim.vehicle_qp.terms import Answer, Terms, levers
 
 _SPRING = 0.3  # per m^2 and per unit of the highest price: holds a lane changer where expected
 _TOKEN_PRICE = 1e-12  # puts a spring on an entry that would have no price
+_HELD_STEPS, _HOLDING_SPRING = 6, 30.0  # and per m^2
 _LEAST_SPRING = 0.5  # per m^2
 _FIRST_RADIUS, _LEAST_RADIUS, _LARGEST_RADIUS = 0.8, 1e-9, 1.5  # m
 _SURPRISE = 1.0  # of its move: a vehicle that misses its place by more is trusted less far
@@ -60,10 +62,24 @@ class PriceGame(Game):
         self._keys, self._multipliers = NO_INDICES, NO_VALUES
         self._wanted = self._to_watch([self.near_entries(self.states)])
         self._watched = self._wanted.copy()
+        for i in self.deciding:
+            if self._wanted[i, HEADING, 1] and self.players[i].controls is None:
+                self._hold_the_start(i)
         self._to_ask, self._relaxed_rounds = set(self.deciding), 0
         enough = 0.5 * rules.step_tolerance * LEAST_DEVIATION
         crowded = [np.count_nonzero(wanted) for wanted in self._wanted]
         self._precision = [_FIRST_PRECISION if c and not self.warm else enough for c in crowded]
+
+    def _hold_the_start(self, index: int) -> None:
+        """Ask a lane changer that starts at a zone's edge to coast at first.
+
+        Its zone turns with it, so that only a narrow range of first headings is free. A first
+        answer far outside that range would be a poor place to linearise.
+        """
+        player, early = self.players[index], np.s_[index, :, : _HELD_STEPS + 1]
+        self.expected[early] = coast(player.vehicle, player.start, self.rules.steps).T[early[1:]]
+        self.prices[early] = _TOKEN_PRICE * self._wanted[early]
+        self._spring[index] = _HOLDING_SPRING
 
     def terms(self) -> dict[str, Terms]:
         """Return the next questions, by player."""

@@ -59,7 +59,7 @@ class Quadratic:
         """Return the convex QP's minimum, or None if its rows cannot be met."""
         market, at = self._market, self.at
         gradients = self._gradients(market.springs * at.move)
-        found = self._least(self._reaches, gradients, compliance)
+        found = self._least(self._reaches, gradients, compliance, at)
         if found is None:
             return None
         point = self._point(found[0], found[1])
@@ -92,7 +92,7 @@ class Quadratic:
             both = dtrsm(1.0, factors[index], both, side=1, lower=1, trans_a=1)
             reaches.append(both[:-1])
             gradients[index] = both[-1]
-        found = self._least(reaches, gradients, market.compliance)
+        found = self._least(reaches, gradients, market.compliance, first)
         if found is None:
             return None
         steps = [dtrsv(f, s, lower=1, trans=1) for f, s in zip(factors, found[0], strict=True)]
@@ -130,22 +130,20 @@ class Quadratic:
         ]
 
     def _least(
-        self, reaches: list[Array], gradients: list[Array], compliance: Array
+        self, reaches: list[Array], gradients: list[Array], compliance: Array, guess: Point
     ) -> tuple[list[Array], Array] | None:
         """Minimise 1/2 |step|^2 + gradient . step under the rows. Return it and the multipliers."""
         bounds = self._clearance.copy()
         for block, reach, gradient in zip(self._blocks, reaches, gradients, strict=True):
             bounds[block.rows] -= reach.dot(gradient)
-        if isinstance(self._blocks[0].rows, slice):
+        chain = self._market.chain
+        if chain is None:
             found = least_distance(-reaches[0], bounds, compliance)
             return None if found is None else ([found[0] - gradients[0]], found[1])
-        from v2x_sim.game.banded import banded_multipliers  # scipy.sparse is slow to import
-
-        numbers = [np.asarray(block.rows) for block in self._blocks]
-        multipliers = banded_multipliers(numbers, reaches, bounds, compliance)
+        multipliers = chain.multipliers(reaches, bounds, compliance, guess.multipliers > 0)
         if multipliers is None:
             return None
-        pushes = (multipliers[n].dot(reach) for n, reach in zip(numbers, reaches, strict=True))
+        pushes = (multipliers[b.rows].dot(r) for b, r in zip(self._blocks, reaches, strict=True))
         return [push - g for push, g in zip(pushes, gradients, strict=True)], multipliers
 
     def _point(self, steps: list[Array], multipliers: Array) -> Point:

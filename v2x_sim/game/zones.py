@@ -17,6 +17,7 @@ _ABREAST = 0.2  # of the zone's half length
 _BESIDE = 0.9  # of the zone's half width
 _UNAVOIDABLE_STEPS = 3
 _RECOVERY = 1.0  # m/s^2 at which room that was lacking at the start must be regained
+_SWING_ROOM, _SWING_TIME = 0.1, 0.6  # of what is lacking across, and s before it is regained
 _COLUMNS = np.array([X, Y, X, Y, HEADING])
 _WHOSE = np.array([1, 1, 0, 0, 0])  # the other's twice, then the owner's
 _BOTH = np.ones(2)
@@ -66,7 +67,8 @@ class Zones:
         No control can undo the first steps. Between exactly known vehicles nothing is forgiven
         in the stopping criterion.
         """
-        early, dt = min(_UNAVOIDABLE_STEPS, self._rules.steps) + 1, self._players[0].vehicle.dt
+        rules, dt = self._rules, self._players[0].vehicle.dt
+        early = min(_UNAVOIDABLE_STEPS, rules.steps) + 1
         coasting = np.array([player.start for player in self._players])[:, None].repeat(early, 1)
         travelled = coasting[..., SPEED] * (dt * np.arange(early))
         coasting[..., X] += travelled * np.cos(coasting[..., HEADING])
@@ -74,18 +76,21 @@ class Zones:
         for i, player in enumerate(self._players):
             if player.fixed is not None:
                 coasting[i] = player.fixed[:early]
-        power = self._scaled(coasting)[3]
+        _, _, scaled, power = self._scaled(coasting)
         self._judged: Array | float = 1.0
         self._shape[..., row.REQUIRED] = 1.0
         if np.count_nonzero(power < 1.0):
-            lacking = np.maximum(1.0 - power.min(axis=1) ** (1 / 6), 0.0)
-            unnoticed = np.minimum(lacking, self._rules.violation_tolerance / 6)
-            lacking = np.where(self._exact, unnoticed, lacking)
-            late = np.maximum(np.arange(self._rules.steps + 1) - 1, 0) * dt
-            regained = 0.5 * _RECOVERY * late**2 / self._axes[..., 0]
+            lacking, unnoticed = 1.0 - power.min(axis=1) ** (1 / 6), rules.violation_tolerance / 6
+            # Steering away first swings the zone's tail in, which takes some room and some time.
+            beside = (scaled[:, 0, 1] > scaled[:, 0, 0]) & (lacking > 0)
+            lacking += beside * _SWING_ROOM * np.maximum(lacking, unnoticed)
+            strict = self._exact | (lacking < unnoticed)
+            lacking = np.where(strict, np.minimum(lacking, unnoticed), lacking)
+            late = dt * np.arange(rules.steps + 1) - np.where(beside, _SWING_TIME, dt)[:, None]
+            regained = 0.5 * _RECOVERY * np.maximum(late, 0.0) ** 2 / self._axes[..., 0]
             required = 1.0 - np.maximum(lacking[:, None] - regained, 0.0)
             self._shape[..., row.REQUIRED] = required
-            self._judged = np.where(self._exact[:, None], 1.0, required**6)
+            self._judged = np.where(strict[:, None], 1.0, required**6)
 
     def _scaled(self, states: Array) -> tuple[Plane, Array, Array, Array]:
         """Return the offsets, how far ahead each other is, (p, q), and p^6 + q^6."""
@@ -145,7 +150,7 @@ class Zones:
         """
         escape = deep * (1.0 - 2.0 * behind + 0j)
         abreast = (power < 1.0) & (np.abs(offset.real) < _ABREAST * self._axes[..., 0])
-        for pair in (abreast.any(axis=1) & deep.any(axis=1)).nonzero()[0]:
+        for pair in np.flatnonzero(abreast.any(axis=1) & deep.any(axis=1)):
             dx, dy = offset[pair].real, offset[pair].imag
             long, wide = (self._axes[pair] + self._margin[pair]).T
             inside = (np.abs(dx) < long) & (np.abs(dy) < wide)

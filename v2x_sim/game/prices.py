@@ -22,6 +22,8 @@ _HELD_STEPS, _HOLDING_SPRING = 6, 30.0  # and per m^2
 _LEAST_SPRING = 0.5  # per m^2
 _FIRST_RADIUS, _LEAST_RADIUS, _LARGEST_RADIUS = 0.8, 1e-9, 1.5  # m
 _SURPRISE = 1.0  # of its move: a vehicle that misses its place by more is trusted less far
+_CYCLING = 0.1
+_RECOVER = 1.3
 _SHORTFALL = 0.3  # of its move: as is one that stops this short of it
 _RADIUS_GROWTH = 1.5
 _NOTABLE_MISS = 0.02  # m
@@ -56,9 +58,12 @@ class PriceGame(Game):
         self._levers = levers(rules.steps)
         self._spring = [_LEAST_SPRING * player.vehicle.changes_lane for player in self.players]
         self._springs, self._last_move = np.zeros((2, *shape))
+        self._share = [1.0] * count
         self._radius = np.full(count, _FIRST_RADIUS)
         self.answers: dict[int, Answer] = {}
         self.steps: list[NewtonStep] = []
+        self._fresh: set[int] = set()  # who has answered since the last prices
+        self._earlier: dict[bytes, NewtonStep] = {}  # the last steps, by their rows
         self._keys, self._multipliers = NO_INDICES, NO_VALUES
         self._wanted = self._to_watch([self.near_entries(self.states)])
         self._watched = self._wanted.copy()
@@ -136,12 +141,14 @@ class PriceGame(Game):
     def take(self, index: int, answer: Answer) -> None:
         """Record one player's answer."""
         self.answers[index] = answer
+        self._fresh.add(index)
         self.adopt(index, answer.controls)
         (self.unsolved.discard if answer.solved else self.unsolved.add)(index)
 
     def ask_again(self, indices: Iterable[int]) -> None:
         """Reopen the game after these players' starts or weights were changed."""
         self._to_ask.update(indices)
+        self._earlier = {}
         self.verdict.converged = False
         self._last_move[:] = 0.0
         self._radius[:] = _FIRST_RADIUS
@@ -179,6 +186,7 @@ class PriceGame(Game):
             )
             step, balanced = self._reprice_group(group, ours, deviation)
             size, settled = max(size, step), settled and balanced
+        self._fresh, self._earlier = set(), {s.market.rows.key.tobytes(): s for s in self.steps}
         keys = np.concatenate([NO_INDICES, *(s.market.rows.key for s in self.steps)])
         shared = (s.multipliers[: len(s.market.rows)] for s in self.steps)
         multipliers = np.concatenate([NO_VALUES, *shared])
@@ -231,6 +239,9 @@ class PriceGame(Game):
         return size, bool(balanced)
 
     def _newton(self, group: list[int], rows: Rows, before: Array) -> NewtonStep | None:
+        earlier = self._earlier.get(rows.key.tobytes())
+        if earlier is not None and self._fresh.isdisjoint(group):
+            return self._post(group, earlier)
         size = len(self._levers)
         entries = np.concatenate([i * size + self._watched[i].ravel().nonzero()[0] for i in group])
         if not any(self.answers[i].give.size for i in group):
@@ -243,19 +254,28 @@ class PriceGame(Game):
         market = Market(answers, entries, paid, springs, lever, rows, slots)
         radius = min((self._radius[i] for i in group if self._spring[i]), default=0.0)
         step = newton_step(market, before, radius)
-        self.steps.append(step)
         highest = largest(step.multipliers[: len(rows)])
         move, last = step.move * lever, self._last_move.take(entries)
         back = -last.dot(move) > _TURNED_BACK * last.dot(last)
+        share = min(self._share[i] for i in group)
+        cycling = back and radius < _CYCLING
+        share = max(0.5 * share, 0.1) if cycling else min(_RECOVER * share, 1.0)
+        if share < 1.0:
+            step.prices, step.move, move = paid + share * (step.prices - paid), share * step.move, share * move
         for i in group:
+            self._share[i] = share
             self._last_move[i] = 0.0
             if self._spring[i]:
                 self._spring[i] = max(_SPRING * highest, _LEAST_SPRING)
                 if back:
                     self._radius[i] = max(0.5 * min(self._radius[i], largest(move)), _LEAST_RADIUS)
         self._last_move.put(entries, move)
-        self.prices.put(entries, step.prices)
-        self.expected.ravel()[entries] += step.move
+        return self._post(group, step)
+
+    def _post(self, group: list[int], step: NewtonStep) -> NewtonStep:
+        self.steps.append(step)
+        self.prices.put(step.market.entries, step.prices)
+        self.expected.ravel()[step.market.entries] += step.move
         for i in group:
             if self._spring[i] and np.count_nonzero(self.prices[i]):
                 self.prices[i] += _TOKEN_PRICE * self._watched[i]

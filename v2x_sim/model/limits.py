@@ -15,7 +15,7 @@ from v2x_sim.model.vehicle import BODY_PADDING, Vehicle
 # for a lane changer also steering left and right, the wrong side of its lane, and four corners.
 WRONG_SIDE, FIRST_CORNER = 6, 7
 # How close each family must be for one round's change of prices to reach it.
-NEAR = np.array([1.0, 1.0, 0.3, 0.3, 0.3, 0.3, 1e-6, 0.2, 0.2, 0.2, 0.2])
+NEAR = np.array([1.0, 1.0, 0.3, 0.3, 0.3, 0.3, 1e-3, 0.2, 0.2, 0.2, 0.2])
 ARRIVES_WITHIN = 0.3  # m of its target lane's centre, for a vehicle that must
 _GRACE = 1.0  # s in which a start beyond a lateral limit must come back
 

@@ -20,7 +20,7 @@ from v2x_sim.vehicle_qp.solvers import cholesky
 from v2x_sim.vehicle_qp.terms import Terms, entries_of, springs_of
 
 _CURVATURE_SHARES = (1.0, 0.7, 0.3, 0.0)
-_HOLD = 100.0  # per square of a limit's unit
+_HOLD = 10.0  # per square of a limit's unit
 _LEAST_PIVOT = 0.05  # of the least weight on a control: below it the Hessian counts as indefinite
 
 

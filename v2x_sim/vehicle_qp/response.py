@@ -35,6 +35,7 @@ class Solution:
     step: float
     solved: bool
     excess: Array  # its own constraints, flat
+    excess_before: Array  # and what they were at the controls in its terms
 
     def free_mobility(self, entries: Indices | slice) -> Array:
         """Return Z, shape (entries, controls): d entries = -Z Z^T d prices, its limits aside."""
@@ -68,7 +69,8 @@ def solve(problem: VehicleProblem, terms: Terms) -> Solution:
     if terms.spring:
         springs.put(terms.watched, springs_of(terms, problem.steps))
         expected.put(terms.watched, terms.expected)
-    local, values, step, travelled = None, None, np.inf, np.inf
+    values = before = constraints.values(states, controls)
+    local, step, travelled = None, np.inf, np.inf
     for refinement in range(_MOST_REFINEMENTS):
         load = bent_by = problem.load(states) + prices
         if terms.spring:
@@ -90,7 +92,6 @@ def solve(problem: VehicleProblem, terms: Terms) -> Solution:
         while True:
             w = -gradient
             if len(constraints.taken):
-                values = constraints.values(states, controls) if values is None else values
                 rows = constraints.rows(local, states, anew and not pressed)
                 w = constraints.step(rows, gradient, values)
             trial = problem.moved(controls, local.change(w))
@@ -120,10 +121,10 @@ def solve(problem: VehicleProblem, terms: Terms) -> Solution:
             travelled = np.inf
         if step <= terms.precision and not unbent:
             break
-    assert local is not None and values is not None
+    assert local is not None
     own, solved = constraints.own, constraints.met and bool(np.isfinite(step))
     reactions = constraints.reactions()[:own]
-    return Solution(controls, states, local, reactions, step, solved, values[:own])
+    return Solution(controls, states, local, reactions, step, solved, values[:own], before[:own])
 
 
 def report(problem: VehicleProblem, terms: Terms, solution: Solution) -> Answer:
@@ -132,9 +133,9 @@ def report(problem: VehicleProblem, terms: Terms, solution: Solution) -> Answer:
     if len(terms.watched):
         derivative, excess = solution.local.derivative, solution.excess
         rows = derivative.reshape(-1, derivative.shape[2]).take(terms.watched, axis=0)
-        near = ((excess > _near(len(excess), problem.steps)) | (solution.reactions > 0)).nonzero()[
-            0
-        ]
+        # A limit that it has just left is reported too, or the RSU would send it straight back.
+        closest = np.maximum(excess, solution.excess_before)
+        near = ((closest > _near(len(excess), problem.steps)) | (solution.reactions > 0)).nonzero()[0]
         if len(near):
             answer.slack, answer.reactions = -excess[near], solution.reactions[near]
             own = limits.excess_gradient(problem.vehicle, solution.states, derivative, near)
@@ -170,7 +171,7 @@ def _failed(problem: VehicleProblem, controls: Array, states: Array) -> Solution
     """Return a solution that cannot move, for terms or weights that are not finite."""
     size, excess = problem.inputs * problem.steps, problem.excess(states, controls)
     still = Linearised(np.zeros((4, problem.steps + 1, size)), np.eye(size))
-    return Solution(controls, states, still, np.zeros(len(excess)), np.inf, False, excess)
+    return Solution(controls, states, still, np.zeros(len(excess)), np.inf, False, excess, excess)
 
 
 def _drift(problem: VehicleProblem, terms: Terms, solution: Solution) -> Array:

@@ -75,7 +75,9 @@ class Market:
         last = owner.max(axis=1)
         first = np.where(owner < 0, last[:, None], owner).min(axis=1)
         members = [[i] for i in range(len(sizes))]
-        linked = np.flatnonzero(self.bending & (first != last) & ((multipliers > 0) | (self.rows.clearance < _LIKELY)))
+        linked = np.flatnonzero(
+            self.bending & (first != last) & ((multipliers > 0) | (self.rows.clearance < _LIKELY))
+        )
         linked = linked[np.argsort(-multipliers[linked], kind="stable")]
         for i, j in dict.fromkeys(zip(first[linked].tolist(), last[linked].tolist(), strict=True)):
             both = members[i] + members[j]

@@ -45,7 +45,9 @@ def newton_step(market: Market, before: Array, radius: float) -> NewtonStep:
     """
     blocks, still = market.blocks(before), np.zeros(len(market.entries))
     origin = [np.zeros(len(block.pull)) for block in blocks]
-    at = Point(origin, still, market.clearance, np.concatenate([before, market.reactions]), market.paid)
+    at = Point(
+        origin, still, market.clearance, np.concatenate([before, market.reactions]), market.paid
+    )
     limit = max(_FIRST_PRICE_LIMIT, _PRICE_GROWTH * largest(before))
     model = Quadratic(market, blocks, at, market.rows)
     best, relaxed = _bounded(market, model, limit)

@@ -103,10 +103,8 @@ class Derivatives:
         on_speed[:-1] += along + turning * self._tan / self._wheelbase
         return np.concatenate([on_speed.dot(self._summed), turning * self._speed * self._secant])
 
-    def hessian(
-        self, jacobian: Array, weights: Array, pulled: tuple[Array, Array, Array], share: float
-    ) -> Array:
-        """Return the lower triangle of J^T diag(weights) J plus `share` of the load's Hessian.
+    def hessian(self, jacobian: Array, weights: Array, pulled: tuple[Array, Array, Array]) -> Array:
+        """Return the lower triangle of J^T diag(weights) J plus the load's Hessian.
 
         `weights` has shape (4, steps + 1). A braking vehicle can lose distance by weaving, so
         the load's term is as large as the first and may be negative.
@@ -114,11 +112,11 @@ class Derivatives:
         steps, (along, across, turning) = self._steps, pulled
         mixing = np.zeros((steps + 1, 16))
         mixing[:, ::5] = weights.T
-        mixing[:-1, 5 * HEADING] -= share * self._speed * along
-        mixing[:-1, 4 * SPEED + HEADING] = mixing[:-1, 4 * HEADING + SPEED] = share * across
+        mixing[:-1, 5 * HEADING] -= self._speed * along
+        mixing[:-1, 4 * SPEED + HEADING] = mixing[:-1, 4 * HEADING + SPEED] = across
         mixed = np.empty_like(jacobian)
         np.matmul(mixing.reshape(-1, 4, 4), jacobian.transpose(1, 0, 2), mixed.transpose(1, 0, 2))
-        on_steering, size = share * turning * self._secant, 2 * steps
+        on_steering, size = turning * self._secant, 2 * steps
         mixed[SPEED].ravel()[steps :: size + 1][:steps] += on_steering
         result = mixed.reshape(-1, size).T.dot(jacobian.reshape(-1, size))
         result.ravel()[steps * (size + 1) :: size + 1] += (

@@ -137,14 +137,17 @@ class VehicleProblem:
         pulled = pulled if bent_by is load else derivatives.pull_back(bent_by)
         jacobian, weights = derivatives.jacobian(), springs + self.on_states[:, None]
         least_pivot = _LEAST_PIVOT * min(self._on_inputs)
-        factor = self._factor(derivatives.hessian(jacobian, weights, pulled, 1.0), least_pivot)
-        if factor is not None:
+        exact = self._with_controls(derivatives.hessian(jacobian, weights, pulled))
+        if (factor := cholesky(exact, least_pivot)) is not None:
             return gradient, Linearised(jacobian, factor)
-        held = limits.excess_gradient(self.vehicle, states, jacobian, active)
+        stacked = np.sqrt(weights).reshape(-1, 1) * jacobian.reshape(-1, len(gradient))
+        plain = self._with_controls(stacked.T.dot(stacked))
+        bend = exact - plain
+        if len(active):
+            held = limits.excess_gradient(self.vehicle, states, jacobian, active)
+            plain += _HOLD * held.T.dot(held)
         for share in _CURVATURE_SHARES[0 if len(active) else 1 :]:
-            hessian = derivatives.hessian(jacobian, weights, pulled, share) + _HOLD * held.T @ held
-            factor = self._factor(hessian, least_pivot)
-            if factor is not None:
+            if (factor := cholesky(plain + share * bend, least_pivot)) is not None:
                 return gradient, Linearised(jacobian, factor, exact=False)
         return gradient, None
 
@@ -155,9 +158,9 @@ class VehicleProblem:
     def _straight(self, springs: Array) -> Linearised | None:
         straight = dynamics.straight_jacobian(self.steps, self.vehicle.dt)
         stacked, weights = straight.reshape(-1, self.steps), springs + self.on_states[:, None]
-        factor = self._factor((stacked.T * weights.ravel()).dot(stacked), 0.0)
+        factor = cholesky(self._with_controls((stacked.T * weights.ravel()).dot(stacked)), 0.0)
         return None if factor is None else Linearised(straight, factor)
 
-    def _factor(self, hessian: Array, least_pivot: float) -> Array | None:
+    def _with_controls(self, hessian: Array) -> Array:
         hessian.ravel()[:: len(hessian) + 1] += self._on_controls
-        return cholesky(hessian, least_pivot)
+        return hessian

@@ -17,7 +17,7 @@ from v2x_sim.vehicle_qp.terms import Answer, Terms, springs_of
 _MOST_REFINEMENTS = 10
 _LONG_STEP = 0.3  # m: a longer refinement is searched along, unless it is an answer's first
 _MOST_TURN = 0.25  # rad: a refinement that turns the heading further is cut back
-_STALE_HESSIAN = 0.1  # m: this far from where it was built, the Hessian is built again
+_STALE_HESSIAN = 0.3  # m: this far from where it was built, the Hessian is built again
 _SLOW = 0.3  # and also after a step of more than this share of the one before
 _NOTABLE_PULL = 0.01  # per metre
 _LEAST_SHARE = 0.05  # of a step, in the line search
@@ -135,7 +135,9 @@ def report(problem: VehicleProblem, terms: Terms, solution: Solution) -> Answer:
         rows = derivative.reshape(-1, derivative.shape[2]).take(terms.watched, axis=0)
         # A limit that it has just left is reported too, or the RSU would send it straight back.
         closest = np.maximum(excess, solution.excess_before)
-        near = ((closest > _near(len(excess), problem.steps)) | (solution.reactions > 0)).nonzero()[0]
+        near = ((closest > _near(len(excess), problem.steps)) | (solution.reactions > 0)).nonzero()[
+            0
+        ]
         if len(near):
             answer.slack, answer.reactions = -excess[near], solution.reactions[near]
             own = limits.excess_gradient(problem.vehicle, solution.states, derivative, near)

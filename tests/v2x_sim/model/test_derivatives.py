@@ -69,7 +69,7 @@ def test_the_hessian_of_a_load_and_springs_matches_differences():
         load, there = LOAD + weights * (states_of(flat) - states_of(FLAT)).T, derivatives_of(flat)
         return there.gradient(load, there.pull_back(load))
 
-    found = here.hessian(here.jacobian(), weights, here.pull_back(LOAD), 1.0)
+    found = here.hessian(here.jacobian(), weights, here.pull_back(LOAD))
     np.testing.assert_allclose(np.tril(found), np.tril(differences(gradient, FLAT)), atol=1e-6)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from v2x_sim.network.codec import unpack
 
 _FEW_VALUES, _MOST_VALUES = 4, 96  # of one array: a state stands in line, and a usual plan fits
-_MOST_FIELDS = 60
+_MOST_FIELDS, _MOST_BYTES = 60, 8
 
 
 class Field(NamedTuple):
@@ -36,6 +36,9 @@ def _fields(members: dict[Any, Any], depth: int) -> Iterator[Field]:
         if isinstance(value, dict):
             yield Field(depth, f"{name}:")
             yield from _fields(value, depth + 1)
+        elif isinstance(value, bytes):
+            head = value[:_MOST_BYTES].hex(" ") + " ..." * (len(value) > _MOST_BYTES)
+            yield Field(depth, f"{name}: {len(value):,} bytes, {head}")
         elif not isinstance(value, np.ndarray):
             yield Field(depth, f"{name}: {value:{'.6g' if type(value) is float else ''}}")
         elif value.ndim <= 1 and value.size <= _FEW_VALUES:

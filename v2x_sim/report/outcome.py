@@ -42,7 +42,6 @@ def description(replay: Replay) -> str:
 def figures(replay: Replay) -> list[tuple[str, str]]:
     """Return the headline figures as label and text. All come straight from the result."""
     stages, certificate = replay.result.stages, replay.result.certificate
-    near = [stage.least_clearance for stage in stages if stage.least_clearance is not None]
     last = [human.weight_error for human in stages[-1].humans.values()]
     squares = [(h.position_rms**2, s.steps) for s in stages for h in s.humans.values()]
     rms = (sum(q * n for q, n in squares) / sum(n for _, n in squares)) ** 0.5 if squares else None
@@ -51,10 +50,7 @@ def figures(replay: Replay) -> list[tuple[str, str]]:
     wall = np.median([stage.total.wall_ms for stage in stages])
     equilibrium = {True: "yes", False: "no", None: "not checked"}
     return [
-        (
-            "Least clearance",
-            f"{min(near):z.3f} m".replace("-", "\N{MINUS SIGN}") if near else _NONE,
-        ),
+        ("Least clearance", _least_clearance(replay)),
         ("Prediction error, rms", _NONE if rms is None else f"{rms:.3f} m"),
         (
             "Final weight error",
@@ -76,6 +72,15 @@ def differences(first: Replay, second: Replay) -> list[tuple[str, str, str]]:
     one, two = (dict(_flat(_settings(replay))) for replay in (first, second))
     keys = (key for key in one | two if one.get(key) != two.get(key))
     return [(key, one.get(key, _NONE), two.get(key, _NONE)) for key in keys]
+
+
+def _least_clearance(replay: Replay) -> str:
+    stages = replay.result.stages
+    near = [stage.least_clearance for stage in stages if stage.least_clearance is not None]
+    if not near:
+        return _NONE
+    tolerated = round(min(near), 3) < 0 and not replay.result.zone_entries
+    return f"{min(near):z.3f} m{' (tolerated)' * tolerated}".replace("-", "\N{MINUS SIGN}")
 
 
 def _incidents(replay: Replay) -> Iterator[Event]:

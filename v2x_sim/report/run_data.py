@@ -15,7 +15,6 @@ def run_data(replay: Replay) -> dict[str, Any]:
     scenario, result, place = replay.scenario, replay.result, _places(replay)
     return {
         "label": replay.label,
-        "name": result.name,
         "version": result.version,
         "description": outcome.description(replay),
         "verdicts": outcome.verdicts(replay),

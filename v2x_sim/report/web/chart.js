@@ -90,7 +90,7 @@ function drawChart(run, chart, panel, yRange, width) {
     for (const [mark, value] of named) if (mark.readout) value.textContent = mark.readout();
   }
   const caption = html("figcaption", { class: "legend" }, run.tag(), legend);
-  return { element: html("figure", {}, caption, chart.note && html("p", {}, chart.note), plot), update };
+  return { element: html("figure", {}, caption, chart.note && html("p", { title: chart.note }, chart.note), plot), update };
 }
 
 /** A panel is {title, about, unit, log, leastSpan, byStage, chart(run)}. */

@@ -54,7 +54,9 @@ function weightsChart(run, stages) {
   const levels = names.map((name, i) => ({ value: truth[i], colour: WEIGHT_STYLES.get(name)[0], dash: "5 3" }));
   const key = { label: "truth, in brackets", colour: colours.muted, dash: "5 3", width: 1.2, points: [] };
   const error = { label: "error", draw: "markers", points: [], readout: () => fixed(now().weightError, 3) };
-  return { series: [...series, key, error], levels };
+  // A stage without a remark keeps its line, so that the page stands still as it plays.
+  const remark = now().note ? `Stage ${now().index + 1}: ${now().note}.` : "\u00a0";
+  return { series: [...series, key, error], levels, note: stages.some((stage) => stage.note) && remark };
 }
 
 function predictionChart(run, stages) {
@@ -91,11 +93,12 @@ const HUMAN_PANELS = [
     about: () => `Of ${state.human}, by stage, with 95% intervals where known.`,
     unit: "weight",
     log: true,
+    byStage: true,
     chart: ofHuman(weightsChart),
   },
   {
     title: "Prediction and its band",
-    about: () => `Predicted less driven x of ${state.human}, anew each stage.`,
+    about: () => `Predicted minus driven x of ${state.human}, anew each stage.`,
     unit: "cm",
     leastSpan: 2,
     chart: ofHuman(predictionChart),

@@ -22,7 +22,7 @@ function inspect(message) {
   const { number, kind, sender, receiver, time, delay, packets, fate, body } = message;
   const facts = [
     ["Number", `${number} in the log`],
-    ["Game", message.game && `${message.game}, round ${message.round}`],
+    ["Game", message.round ? `${message.game}, round ${message.round}` : message.game],
     ["Sent", `at ${fixed(time, 6)} s`],
     ["Fate", delay === null ? `\u2715 ${FATES.get(fate) ?? fate}` : `delivered after ${fixed(delay / 1000, 3)} ms`],
     ["Size", `${whole(message.size)} bytes, ${packets ? `in ${packets} packet${packets > 1 ? "s" : ""}` : "by wire"}`],

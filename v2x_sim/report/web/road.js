@@ -96,7 +96,7 @@ function roadLegend() {
   const entries = [
     [true, "CAV", (p) => p.body(here, { ...car, kind: "cav" }, !real)],
     [humans, "Human", (p) => p.body(here, { ...car, kind: "hv" }, !real)],
-    [true, "Zone, closed to the nearest other's centre", (p) => p.zone(here, 2, 1.1, "cav", false)],
+    [true, "Safety zone: other centres stay out", (p) => p.zone(here, 2, 1.1, "cav", false)],
     [true, real ? "Plan, each second" : "Expected path, each second", (p) => p.path(straight, 0, "cav", [1])],
     [humans, real ? "Prediction" : "The human's", (p) => p.path(straight, 0, "hv", [1])],
     [humans && real, "Its 95% band, around the body", (p) => p.band(here, { length: 2.8, width: 1.3 }, 0.7, 0.3)],

@@ -75,7 +75,7 @@ class SequenceChart {
     const arrow = { class: to < from ? "arrow leftward" : "arrow", style: `left: ${Math.min(from, to)}%; width: ${Math.abs(to - from)}%` };
     const after = `${fixed(1000 * Math.max(message.time - this.start, 0), 1)} ms`;
     return html("div", attributes,
-      html("span", { class: "when" }, html("span", {}, after), opens && (round ? `${game}, ${round}` : game)),
+      html("span", { class: "when" }, html("span", {}, after), opens && (round ? `${shortened(game, 15)}, ${round}` : game)),
       html("div", { class: "lanes" }, html("div", arrow, html("span", {}, label))));
   }
 }

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Polygon, Rectangle
+from matplotlib.transforms import Bbox
 
 from v2x_sim.model.arrays import HEADING, Array, X, Y
 from v2x_sim.report.look import COLOURS
@@ -25,6 +26,8 @@ REAL: dict[str, Any] = {"fc": "none", "ec": COLOURS["muted"], "lw": 0.8}
 _ANGLES = np.linspace(0, 2 * np.pi, 72, endpoint=False)
 _ZONE = np.cbrt(np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]))  # p^6 + q^6 = 1
 _BOX = np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]])
+_PLATE = {"fc": COLOURS["road"] + "d0", "lw": 0, "boxstyle": "round,pad=0.08"}  # behind a name
+_SOONEST_MARK = 0.5  # s ahead: a sooner mark would lie on its own vehicle
 _LEAST_MOVE = 0.02  # m in a step: a slower path does not show its heading
 
 
@@ -44,7 +47,7 @@ def body_style(kind: str, imagined: bool) -> dict[str, Any]:
 def zone_style(kind: str, entered: bool) -> dict[str, Any]:
     """Return a zone's look. One that is entered is hatched."""
     if entered:
-        return {"fc": COLOURS["alarm"] + "20", "ec": COLOURS["alarm"], "lw": 1.4, "hatch": "//"}
+        return {"fc": "none", "ec": COLOURS["alarm"], "lw": 1.4, "hatch": "//"}
     colour = LINES[kind]["color"] if kind in LINES else COLOURS["muted"]
     return {"fc": COLOURS.get(kind, colour) + "12", "ec": colour + "70", "lw": 0.7}
 
@@ -57,6 +60,7 @@ class RoadDrawing:
     ) -> None:
         self._axes, self._replay, self._step = axes, replay, step
         self._follow, self._human = follow, human
+        self._labels: list[Bbox] = []
         index = replay.stage_at(step)
         self._paths, self._first = replay.paths[index], replay.result.stages[index].first_step
         recent = (one for one in replay.result.fallbacks if self._first <= one.step <= step)
@@ -131,10 +135,13 @@ class RoadDrawing:
         self._axes.plot(x, y, LINES[vehicle.kind]["marker"], ms=3, mew=0, color=colour, zorder=6)
         weight = "bold" if name == self._follow else "normal"
         label = self._axes.text(x, y + vehicle.width / 2 + 0.2, plain(name, 16), clip_on=True)
-        label.set(ha="center", va="bottom", size=8, weight=weight, zorder=7)
+        label.set(ha="center", va="bottom", size=8, weight=weight, zorder=7, bbox=_PLATE)
         if not imagined and name in self._fallbacks:
-            note = self._axes.text(x, y - vehicle.width / 2 - 0.2, plain(self._fallbacks[name], 16))
-            note.set(ha="center", va="top", size=7, color=COLOURS["alarm"], zorder=7, clip_on=True)
+            action = plain(self._fallbacks[name], 16)
+            label.set(text=f"{label.get_text()}: {action}", color=COLOURS["alarm"])
+        if label.get_window_extent().count_overlaps(self._labels):
+            label.set(y=y - vehicle.width / 2 - 0.2, va="top")
+        self._labels.append(label.get_window_extent())
 
     def _path(self, path: Array, kind: str, foreground: bool) -> None:
         into = self._step - self._first
@@ -148,7 +155,8 @@ class RoadDrawing:
         dt = self._replay.scenario.dt
         seconds = np.arange(int(self._step * dt), (self._first + len(path)) * dt + 1)
         steps = np.rint(seconds / dt).astype(int)
-        return [step - self._first for step in steps if self._step < step < self._first + len(path)]
+        soonest, end = self._step + _SOONEST_MARK / dt, self._first + len(path)
+        return [step - self._first for step in steps if soonest <= step < end]
 
     def _size(self, name: str) -> Array:
         return np.array([self._replay.vehicles[name].length, self._replay.vehicles[name].width])

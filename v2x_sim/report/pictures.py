@@ -16,7 +16,8 @@ from v2x_sim.report.look import COLOURS, Shot
 from v2x_sim.report.replay import Replay
 from v2x_sim.report.sheet import Sheet
 
-_STILL_DPI, _GIF_DPI, _GIF_COLOURS = 300, 100, 64
+_STILL_DPI, _GIF_DPI = 300, 100
+_FLAT_COLOURS, _BLENDED_COLOURS = 16, 48
 _MOST_FRAMES = 300
 _SHORTEST_FRAME, _LAST_FRAME = 0.05, 1.0  # s
 _STYLE = {
@@ -58,8 +59,7 @@ def animation(replays: Sequence[Replay], shot: Shot) -> bytes:
             return Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
         # One palette for all frames, so that what stands still is stored once.
-        sampled = np.vstack([frame(time) for time in times[:: ceil(len(times) / 6)]])
-        palette = Image.fromarray(sampled).quantize(_GIF_COLOURS, Image.Quantize.MAXCOVERAGE)
+        palette = _palette([frame(time) for time in times[:: ceil(len(times) / 6)]])
         frames = [frame(t).quantize(palette=palette, dither=Image.Dither.NONE) for t in times]
     shown = np.diff(np.rint(100 * np.r_[times, end + _LAST_FRAME]))  # a GIF counts in centiseconds
     stream, durations = io.BytesIO(), [10 * max(int(count), 2) for count in shown]
@@ -67,6 +67,16 @@ def animation(replays: Sequence[Replay], shot: Shot) -> bytes:
         stream, "GIF", save_all=True, append_images=frames[1:], duration=durations, loop=0
     )
     return stream.getvalue()
+
+
+def _palette(frames: Sequence[Image.Image]) -> Image.Image:
+    """Return a palette with the commonest colours exactly, and others for the edges."""
+    pixels = np.vstack(frames)
+    codes, counts = np.unique(pixels @ [1 << 16, 1 << 8, 1], return_counts=True)
+    flat = b"".join(int(code).to_bytes(3) for code in codes[np.argsort(-counts)[:_FLAT_COLOURS]])
+    palette = Image.fromarray(pixels).quantize(_BLENDED_COLOURS, Image.Quantize.MAXCOVERAGE)
+    palette.putpalette([*flat, *(palette.getpalette() or [])[: 3 * _BLENDED_COLOURS]])
+    return palette
 
 
 @contextmanager

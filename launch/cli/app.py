@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import v2x_sim
-from launch.cli import bench, cluster, experiments, log, report, run, scenarios, traffic
+from launch.cli import bench, cluster, experiments, log, prediction, report, run, scenarios, traffic
 from launch.cli.common import printable
 from v2x_sim.errors import InputError, RunError
 
@@ -18,7 +18,7 @@ _COMMANDS = {
     "Run": [run.run, report.report, log.log, log.replay, cluster.cluster],
     "Scenarios": [scenarios.scenarios, scenarios.new, scenarios.validate, scenarios.schema],
     "Experiments": [experiments.sweep, experiments.reproduce, bench.bench],
-    "Recorded traffic": [traffic.import_, traffic.export, traffic.predict, traffic.evaluate],
+    "Recorded traffic": [traffic.import_, traffic.export, prediction.predict, prediction.evaluate],
 }
 for _panel, _commands in _COMMANDS.items():
     for _command in _commands:

@@ -1,0 +1,160 @@
+"""The commands that predict recorded drivers: `predict` and `evaluate`."""
+
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from launch.cli.common import Force, Json, print_table, printable
+from launch.cli.traffic_options import (
+    FORMATS,
+    Columns,
+    Decimal,
+    File,
+    Front,
+    Units,
+    check_output,
+    show,
+    tell,
+)
+from v2x_sim.files import write_whole
+
+LABELS = {
+    "ours": "ours",
+    "paper": "paper's",
+    "constant_velocity": "const. velocity",
+    "idm": "IDM",
+    "idm_population": "IDM, not learned",
+}
+
+
+def predict(
+    file: File,
+    vehicle: Annotated[str, Option(metavar="ID", help="The driver's id in the file.")],
+    horizon: Annotated[float, Option(metavar="SECONDS", help="From 0.1 to 10.")] = 3.0,
+    at: Annotated[
+        float | None,
+        Option(metavar="TIME", help="The start, s on the file's clock. Default: its last sample."),
+    ] = None,
+    population: Annotated[
+        Path | None, Option(metavar="FILE", help="A prior saved by evaluate. Default: NGSIM's.")
+    ] = None,
+    as_json: Json = False,
+    columns: Columns = "",
+    units: Units = "",
+    decimal: Decimal = "",
+    front: Front = False,
+) -> None:
+    """Learn a recorded driver from its past, and predict it with a band.
+
+    Examples:
+
+        v2x-sim predict us101.csv --vehicle 56 --horizon 3 --at 20
+
+        v2x-sim predict cars.csv --vehicle a --columns id=car --units ft,ms --json
+    """
+    from rsu.recorded import prediction
+    from rsu.recorded.population import BUNDLED, load_population
+    from v2x_sim.traffic.readers.samples import TableOptions
+    from v2x_sim.traffic.reading import read_until
+
+    prediction.check_horizon(horizon)
+    prior = load_population(population or BUNDLED)
+    seen = read_until(file, vehicle, at, TableOptions.parse(columns, units, decimal, front))
+    show(asdict(prediction.predict(*seen, horizon, prior)), as_json, _print_prediction)
+
+
+def evaluate(
+    files: Annotated[list[Path], Argument(metavar="FILE...", help=FORMATS)],
+    rebuild_leaders: Annotated[
+        bool,
+        Option(
+            "--rebuild-leaders",
+            help="Take a missing leader's future from the driver's later headways and positions.",
+        ),
+    ] = False,
+    save_population: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Fit on every vehicle too, and save it for predict."),
+    ] = None,
+    force: Force = False,
+    as_json: Json = False,
+    columns: Columns = "",
+    units: Units = "",
+    decimal: Decimal = "",
+    front: Front = False,
+) -> None:
+    """Score our model, the paper's, constant velocity and IDM on recorded drivers.
+
+    Examples:
+
+        v2x-sim evaluate us101.csv
+
+        v2x-sim evaluate scenes/*.xml --save-population mine.toml --json
+    """
+    from launch.evaluation import crossval
+    from v2x_sim.traffic.readers.samples import TableOptions
+    from v2x_sim.traffic.reading import read_several
+
+    check_output("--save-population", save_population, force, files)
+    recordings = read_several(files, TableOptions.parse(columns, units, decimal, front))
+    progress = tell if sys.stderr.isatty() else lambda line: None
+    evaluation = crossval.evaluate(recordings, rebuild_leaders, progress)
+    names = sorted(printable(path.name) for path in {r.path for r in recordings})
+    if save_population:
+        write_whole(save_population, evaluation.population().text(names))
+    found = {"files": names, "rebuild_leaders": rebuild_leaders} | evaluation.summary()
+    show(found, as_json, _print_evaluation)
+
+
+def _print_prediction(found: dict[str, Any]) -> None:
+    """Show every half second, and the end."""
+    style, last = found["style"], len(found["time_s"]) - 1
+    print(
+        f"Vehicle {printable(found['vehicle'])} at {found['at_s']:.2f} s: "
+        f"{found['speed_mps']:.1f} m/s, seen for {found['past_s']:.1f} s.\n"
+        f"It wants {style['desired_speed_mps']:.1f} m/s, and a gap of "
+        f"{style['standstill_gap_m']:.1f} m + {style['time_gap_s']:.2f} s.\n"
+    )
+    rows = [
+        (
+            f"{found['time_s'][k]:.2f}",
+            f"{found['travelled_m'][k]:.2f}",
+            f"{found['low_m'][k]:.2f} to {found['high_m'][k]:.2f}",
+        )
+        for k in [*range(4, last, 5), last]
+    ]
+    print_table(("after, s", "travelled, m", f"{found['band']:.0%} band, m"), rows, left=0)
+
+
+def _print_evaluation(found: dict[str, Any]) -> None:
+    """Show one table for each kind of case."""
+    print(f"Rms error along the road, m, with {found['confidence']:.0%} intervals")
+    horizons = [f"{horizon:g} s" for horizon in found["horizons_s"]]
+    for kind, title in (("cut_in", "Cut-ins"), ("following", "Ordinary following")):
+        part = found[kind]
+        print(f"\n{title}: {part['cases']} case(s), {part['vehicles']} vehicle(s)")
+        if not part["cases"]:
+            continue
+        rows = [
+            (
+                LABELS[name],
+                *(_figure(scores, "rms_m", k) for k in range(len(horizons))),
+                "" if name == "ours" else _figure(scores, "ratio", -1),
+            )
+            for name, scores in part["models"].items()
+        ]
+        print_table(("model", *horizons, f"ours / it, {horizons[-1]}"), rows)
+        if part["models"]["ours"]["rms_m_interval"] is None:
+            print("Too few vehicles for intervals.")
+        if part["inside_band"]:
+            shares = ", ".join(f"{share:.0%}" for share in part["inside_band"])
+            print(f"Inside our {found['band']:.0%} band: {shares}")
+
+
+def _figure(scores: dict[str, Any], key: str, horizon: int) -> str:
+    intervals = scores[f"{key}_interval"]
+    bounds = " ({:.2f}-{:.2f})".format(*intervals[horizon]) if intervals else ""
+    return f"{scores[key][horizon]:.2f}{bounds}"

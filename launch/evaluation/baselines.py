@@ -46,8 +46,7 @@ class PaperDriver(Planner):
         centres = now.gap[:, :, ON_GRID] + now.reach[:, :, None]
         room = centres - along * inside ** (1 / 6) - speed * GRID
         # A recorded vehicle can be inside the zone already. No more than full braking follows.
-        braking = np.minimum(GRID, speed / HARDEST)
-        room = np.maximum(room, speed * (braking - GRID) - HARDEST * braking**2 / 2)
+        room = np.maximum(room, _full_braking(speed, GRID) - speed * GRID)
         # It plans 3.5 s ahead, as in the paper.
         zone = 10 * STIFF * step * (inside > 0) * (GRID <= 3.5)
         terms = [
@@ -57,6 +56,17 @@ class PaperDriver(Planner):
         ]
         effort = np.full((1, len(FINE)), 0.1)
         return Problem(np.zeros(len(now)), effort, 0 * effort, terms)
+
+    def travel(self, codes: Array, situations: Situations, times: Array) -> Array:
+        """See `Model`. The plan's acceleration has no bounds, so the braking limit is held here."""
+        least = _full_braking(situations.speed[:, None], times)
+        return np.maximum(super().travel(codes, situations, times), least)
+
+
+def _full_braking(speed: Array, times: Array) -> Array:
+    """The distance covered while braking to a stop as hard as possible, m."""
+    braking = np.minimum(times, speed / HARDEST)
+    return speed * braking - HARDEST * braking**2 / 2
 
 
 class Idm(Model):

@@ -1,6 +1,6 @@
 """Predicting every driver with models that were fitted on other drivers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,6 +35,7 @@ class Evaluation:
     cases: Cases
     kind: NDArray[np.str_]
     vehicle: NDArray[np.intp]
+    fold: NDArray[np.intp]
     truth: Array
     """Distance travelled, m, shape (B, len(HORIZONS)), as are the next two."""
     predicted: dict[str, Array]
@@ -43,7 +44,7 @@ class Evaluation:
 
     def summary(self) -> dict[str, Any]:
         """Return what `v2x-sim evaluate --json` prints."""
-        inside, fold = np.full(self.truth.shape, np.nan), self.vehicle % FOLDS
+        inside, fold = np.full(self.truth.shape, np.nan), self.fold
         if len(np.unique(fold)) > 1:
             for k in np.unique(fold):
                 inside[fold == k] = self._surprise[fold == k] <= self._band_factor(fold != k)
@@ -96,15 +97,16 @@ def evaluate(
     progress(f"observing {len(instants)} instants")
     cases = gather([(i.recording, i.track, i.time) for i in instants], rebuild)
     truth = np.array([travelled(i.track, i.time, HORIZONS) for i in instants])
-    # Cut-ins come first, so their followers are dealt evenly.
-    numbers: dict[object, int] = {}
-    keys = [(i.recording.path, i.track.id) for i in instants]
-    vehicle = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
+    vehicle = _numbered((i.recording.path, i.track.id) for i in instants)
+    # Excerpts of one recording share ids, so an id stays in one group across files. Cut-ins come
+    # first, so their followers are dealt evenly.
+    fold = _numbered(i.track.id for i in instants) % FOLDS
+    groups = int(fold.max()) + 1
     predicted = {name: np.empty_like(truth) for name in (*MODELS, "idm_population")}
     expected = np.empty_like(truth)
-    for fold in range(min(FOLDS, len(numbers))):
-        progress(f"fitting and predicting group {fold + 1} of {min(FOLDS, len(numbers))}")
-        held = vehicle % FOLDS == fold
+    for group in range(groups):
+        progress(f"fitting and predicting group {group + 1} of {groups}")
+        held = fold == group
         scored, others = cases.select(held), cases.present[~held]
         for name, model in MODELS.items():
             population = fit_population(model, others, truth[~held])
@@ -115,10 +117,16 @@ def evaluate(
             if name == "idm":
                 unlearned = model.travel(population, scored.present, HORIZONS)
                 predicted["idm_population"][held] = unlearned
-    if len(instants) < FEW_CASES or len(numbers) < FOLDS:
+    if len(instants) < FEW_CASES or groups < FOLDS:
         notes.append(
-            f"only {len(instants)} instant(s) of {len(numbers)} vehicle(s) to fit on, so the "
+            f"only {len(instants)} instant(s) of {vehicle.max() + 1} vehicle(s) to fit on, so the "
             "models are barely calibrated; give more files"
         )
     kind = np.array([instant.kind for instant in instants])
-    return Evaluation(cases, kind, vehicle, truth, predicted, expected, notes)
+    return Evaluation(cases, kind, vehicle, fold, truth, predicted, expected, notes)
+
+
+def _numbered(keys: Iterable[Hashable]) -> NDArray[np.intp]:
+    """Number equal keys alike, in order of appearance."""
+    numbers: dict[Hashable, int] = {}
+    return np.array([numbers.setdefault(key, len(numbers)) for key in keys])

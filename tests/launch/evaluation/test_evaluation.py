@@ -100,6 +100,12 @@ def test_no_model_is_fitted_on_the_future_that_it_is_scored_on():
     assert not np.allclose(after.predicted["idm"][-1], before.predicted["idm"][-1])
 
 
+def test_a_vehicle_in_two_excerpts_is_never_fitted_on_itself():
+    tracks = platoon(1, cars=3, seconds=6)
+    found = crossval.evaluate([recording(tracks, name="a"), recording(tracks, name="b")])
+    assert (found.vehicle.tolist(), found.fold.tolist()) == ([0, 1, 2, 3], [0, 1, 0, 1])
+
+
 def test_a_lone_vehicle_leaves_nothing_to_score():
     with pytest.raises(InputError, match="nothing to score"):
         crossval.evaluate([recording(cut_in()[:1])])

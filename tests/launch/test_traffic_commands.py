@@ -87,6 +87,17 @@ def test_cutting_the_drivers_future_from_the_file_changes_nothing(tmp_path, form
     assert json.loads(answers[0])["travelled_m"] == pytest.approx(true, abs=1.5)
 
 
+def test_at_chooses_between_the_vehicles_that_share_an_id(tmp_path):
+    first, *_, second = made_up.cut_in()
+    source = written(tmp_path / "cars.csv", [first, replace(second, id="1", time=first.time + 90)])
+    late, early = (
+        json.loads(command("predict", source, "--vehicle", 1, "--json", *at))
+        for at in ([], ["--at", 8])
+    )
+    assert (late["speed_mps"], early["speed_mps"]) == pytest.approx((14, 15), abs=0.01)
+    assert "2 passages have this id" in late["notes"][0]
+
+
 def test_predict_loads_neither_ray_nor_a_solver(tmp_path):
     words = ["predict", str(written(tmp_path / "cars.csv", made_up.cut_in())), "--vehicle", "1"]
     code = (

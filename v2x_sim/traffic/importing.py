@@ -48,6 +48,8 @@ def scenario_of(scene: Scene) -> tuple[str, list[str]]:
         duration = _add_lane_change(scene, entries[first], scene.change.target - lowest)
     if scene.human in entries:
         _make_human(scene, scene.human, entries[scene.human])
+    else:
+        notes.append('found no follower to be the human, so all are CAVs; set kind = "hv" on one')
     source = "".join(c for c in recording.path.stem if c.isprintable())[:150]
     data = {
         "name": f"{source} at {scene.time:.1f} s",
@@ -59,7 +61,9 @@ def scenario_of(scene: Scene) -> tuple[str, list[str]]:
         "vehicles": list(entries.values()),
     }
     parse_scenario(data, f"{recording.path}: the scene at {scene.time:.1f} s")
-    head = "# Lanes, sizes, positions and speeds are recorded. Styles and limits are not.\n"
+    remarks = ["Lanes, positions and speeds are recorded. Styles and limits are not."]
+    remarks += [f"Note: {note}" for note in (*recording.notes, *notes)]
+    head = "".join(f"# {remark}\n" for remark in remarks)
     return head + tomli_w.dumps(data), notes
 
 

@@ -4,6 +4,7 @@ import filecmp
 import math
 import re
 from contextlib import suppress
+from dataclasses import replace
 from itertools import combinations
 from pathlib import Path
 
@@ -69,6 +70,9 @@ def read_until(
     found = [(r, track) for r in align(samples) for track in r.tracks if track.id == vehicle]
     recording, track = max(found, key=lambda pair: pair[1].time[-1])
     last = float(track.time[-1])
+    if len(found) > 1:
+        note = f"{len(found)} passages have this id: took the one from {track.time[0]:.1f} s"
+        recording = replace(recording, notes=(*recording.notes, f"{note} (--at picks another)"))
     return recording, track, last if at is None or at < last + INSTANT else at
 
 

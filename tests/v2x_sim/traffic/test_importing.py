@@ -56,6 +56,12 @@ def test_a_vehicle_with_no_room_is_left_out_with_a_note():
     assert "left out vehicle '5'" in notes[0]
 
 
+def test_a_scene_without_a_follower_says_that_it_has_no_human():
+    vehicles, _, notes = imported(recording(cut_in()[1:2]))
+    assert [vehicle.kind for vehicle in vehicles.values()] == ["cav"]
+    assert "no follower to be the human" in notes[0]
+
+
 def test_ids_that_a_scenario_forbids_are_renamed():
     names = ("rsu", "a\x1b", "a", 'b"\n')
     tracks = [replace(track, id=name) for track, name in zip(cut_in(), names, strict=True)]

@@ -34,6 +34,10 @@ FORMS = {
     "2018b": made_up.commonroad_text(cut_in(), "2018b"),
     "2020a on a bend": made_up.commonroad_text(cut_in(), radius=600),
     "xml in utf-16": made_up.commonroad_text(cut_in()).encode("utf-16"),
+    "xml in a declared code page": (
+        '<?xml version="1.0" encoding="GBK"?><!-- \u8f66\u9053 -->'
+        + made_up.commonroad_text(cut_in())
+    ).encode("gbk"),
 }
 
 
@@ -87,6 +91,16 @@ def test_oncoming_traffic_is_a_recording_of_its_own(read):
     oncoming = replace(cut_in()[3], id="9", x=200 - 14 * made_up.TIME, y=9 + 0 * made_up.TIME)
     ours, theirs = read(plain_text([*cut_in(), oncoming]))
     assert (len(ours.tracks), theirs.tracks[0].speed_at(5)) == (4, pytest.approx(14, abs=0.01))
+
+
+def test_arterials_are_left_out_of_a_mixed_export_and_refused_alone(read):
+    header = NATIVE_HEADER + ",Int_ID,Location\n"
+    arterial = joined([*row, row[1] // 100, "peachtree"] for row in ngsim_rows(cut_in()[:2]))
+    (found,) = read(header + arterial + joined([*row, "", "us-101"] for row in ROWS))
+    assert found.tracks[1].y[-1] - found.tracks[1].y[0] == pytest.approx(made_up.LANE)
+    assert found.notes == ("left out the location(s) with intersections: 'peachtree'",)
+    with pytest.raises(InputError, match=r"is an intersection \(Int_ID"):
+        read(header + arterial)
 
 
 def test_a_blank_position_drops_its_row_with_a_note(read):

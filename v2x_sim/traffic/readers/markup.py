@@ -1,6 +1,7 @@
 """Streaming XML with entities refused, in whichever encoding it was saved."""
 
 import math
+import re
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
@@ -11,13 +12,17 @@ from defusedxml.ElementTree import DefusedXMLParser
 from v2x_sim.errors import InputError
 from v2x_sim.files import detect_encoding
 
+_DECLARATION = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
+
 
 def parse_xml(path: Path, head: bytes, target: Any) -> Any:
     """Feed the file to an ElementTree parser target, and return what its `close` returns."""
+    # A byte-order mark outranks the declaration, which editors leave as it was.
     encoding = detect_encoding(head)
+    if encoding == "utf-8" and (declared := _DECLARATION.match(head)):
+        encoding = declared[1].decode().lower()
     parser = DefusedXMLParser(target=target)
     try:
-        # A byte-order mark outranks the declaration, which editors leave as it was.
         with path.open("rb") if encoding == "utf-8" else path.open(encoding=encoding) as stream:
             block = stream.read(1 << 20).lstrip()
             while block:

@@ -49,18 +49,32 @@ def read_table(path: Path, head: bytes, options: TableOptions) -> Samples:
     columns["vehicle"] = columns.pop("id").astype(np.int64)
     if "site" in columns:
         columns["site"] = np.nan_to_num(columns["site"], nan=-1).astype(np.int64)
-    if "intersection" in columns and (columns.pop("intersection") > 0).any():
-        header = layout.headers[layout.fields["intersection"]]
-        raise samples.intersection_error(path, f"{header} places vehicles inside one")
     table = Samples(path, "NGSIM" if layout.ngsim else "table", list(labels["id"]), columns)
     if incomplete:
         table.notes.append(f"left out {incomplete} row(s) with a blank id, time or position")
+    if "intersection" in columns:
+        header = layout.headers[layout.fields["intersection"]]
+        _drop_intersections(table, header, list(labels["site"]))
     _convert_units(table, layout, options)
     table.front = layout.ngsim or options.front
     if layout.ngsim:
         table.lane_width = NGSIM_LANE_WIDTH
-        columns["y"] = -columns["y"]
+        table.columns["y"] = -table.columns["y"]
     return table
+
+
+def _drop_intersections(table: Samples, header: str, sites: list[str]) -> None:
+    """The portal's full export mixes freeways with arterials. A file of the latter is refused."""
+    inside = table.columns.pop("intersection") > 0
+    if not inside.any():
+        return
+    site = table.columns.get("site", np.full(len(inside), -1))
+    crossed = np.unique(site[inside])
+    if (dropped := np.isin(site, crossed)).all():
+        raise samples.intersection_error(table.path, f"{header} places vehicles inside one")
+    table.keep(~dropped)
+    names = ", ".join(repr(sites[code] if code >= 0 else "") for code in crossed)
+    table.notes.append(f"left out the location(s) with intersections: {names}")
 
 
 def _chunks(path: Path, encoding: str, layout: Layout, decimal: str) -> Iterator[pd.DataFrame]:

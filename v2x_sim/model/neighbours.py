@@ -24,8 +24,11 @@ def overlapping(low: Sequence[float], high: Sequence[float]) -> Iterator[tuple[i
 def pairs_that_can_meet(
     vehicles: Sequence[Vehicle], starts: Sequence[Array], seconds: float, shape: str, room: float
 ) -> list[tuple[int, int]]:
-    """Return the pairs that could come within `room` (m) of a zone, under their own limits."""
-    low, high, bands = [], [], []
+    """Return the pairs that could come within `room` (m) of a zone, under their own limits.
+
+    The rear one speeds up and the front one brakes, so they are nearest at the start or the end.
+    """
+    tail, nose, low, high, bands = [], [], [], [], []
     for vehicle, start in zip(vehicles, starts, strict=True):
         x, y, speed = float(start[X]), float(start[Y]), max(float(start[SPEED]), 0.0)
         braking = min(seconds, speed / vehicle.max_braking)
@@ -33,12 +36,17 @@ def pairs_that_can_meet(
         most = speed * seconds + vehicle.max_acceleration * seconds**2 / 2
         size = 0.65 * (vehicle.length + vehicle.width) + room / 2
         wanted = vehicle.time_gap * (speed + vehicle.max_acceleration * seconds)
+        tail.append(x - size)
+        nose.append(x + size + wanted)
         low.append(x + (0.0 if vehicle.changes_lane else least) - size)
         high.append(x + min(most, max(vehicle.max_speed, speed) * seconds) + size + wanted)
         edges = vehicle.road_edges if vehicle.changes_lane else (y, y)
         bands.append((min(y, edges[0] + vehicle.width / 2), max(y, edges[1] - vehicle.width / 2)))
     pairs = []
-    for i, j in overlapping(low, high):
+    for i, j in overlapping(tail, high):
+        rear, front = (i, j) if starts[i][X] <= starts[j][X] else (j, i)
+        if high[rear] < low[front] and nose[rear] < tail[front]:
+            continue
         apart = max(bands[i][0] - bands[j][1], bands[j][0] - bands[i][1])
         first, second = vehicles[i], vehicles[j]
         reach = max(semi_axes(first, second, shape)[1], semi_axes(second, first, shape)[1])

@@ -82,6 +82,13 @@ def test_no_pair_that_hard_driving_brings_together_is_left_out(shape):
     assert len(found) < 3 * len(met)
 
 
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(("ahead", "speeds"), [(6.0, (20.0, 0.0)), (3.9, (0.0, 20.0))])
+def test_vehicles_that_pass_each_other_or_part_early_can_meet(order, ahead, speeds):
+    starts = [np.array([x, 0.0, v, 0.0]) for x, v in zip((0.0, ahead), speeds, strict=True)]
+    assert pairs_that_can_meet([CAR, CAR], starts[::order], 2.0, "paper", 0.0) == [(0, 1)]
+
+
 def test_groups_follow_links_between_members_alone():
     links = [(0, 1), (1, 2), (2, 9), (9, 3), (4, 3)]
     assert connected_groups(links, range(6)) == [[0, 1, 2], [3, 4], [5]]

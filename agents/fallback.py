@@ -2,7 +2,10 @@
 
 Each step it tries a few accelerations toward a few lateral goals, against others who carry on as
 they are, and takes the least dangerous. It minds who is behind too: braking is not always safe.
+Whatever it picks, it stays able to stop behind a leader on whom it is gaining.
 """
+
+from math import inf, sqrt
 
 import numpy as np
 
@@ -21,6 +24,8 @@ _BUFFER = (1.2, 0.35)  # m around the zone, along and across
 _HEADWAY = 0.6  # s
 _DANGER, _CLOSENESS, _DETOUR = 4000.0, 0.4, 4.0  # costs, beside 1 for each (m/s^2)^2
 _GUARD_BUFFER = (0.1, 0.05)  # m
+_CLOSING = 0.3  # m/s: clear of the sensing's noise
+_STOPPING_ROOM = 0.3  # m
 
 
 def evade(vehicle: Vehicle, state: Array, others: Sensed, zone: str) -> Array:
@@ -30,7 +35,7 @@ def evade(vehicle: Vehicle, state: Array, others: Sensed, zone: str) -> Array:
     goals = _lateral_goals(vehicle, float(state[Y]))
     acceleration, goal = np.tile(choices, len(goals)), np.repeat(goals, len(choices))
     paths = _try_out(vehicle, state, acceleration, goal)
-    times = _STEP * np.arange(1, _STEPS + 1)
+    times = _STEP * np.arange(1, _STEPS + 1, dtype=np.float64)
     cost = (acceleration - liked) ** 2 + _DETOUR * (goal != goals[0])
     for other, seen in others:
         theirs = _carry_on(other, seen, times)
@@ -45,16 +50,34 @@ def evade(vehicle: Vehicle, state: Array, others: Sensed, zone: str) -> Array:
             cost += _CLOSENESS * (short**2 * in_line).mean(axis=1)
     best = int(np.argmin(cost))
     steering = steer_toward(vehicle, goal[best] - state[Y], state[SPEED], state[HEADING])
-    return within_limits(vehicle, state, float(acceleration[best]), float(steering))
+    allowed = min((_to_stop_behind(vehicle, state, *other, zone) for other in others), default=inf)
+    return within_limits(vehicle, state, min(float(acceleration[best]), allowed), float(steering))
 
 
 def threat(vehicle: Vehicle, path: Array, others: Sensed, zone: str) -> str | None:
     """Return who would be met on a path that starts with the next step, if they carry on."""
-    times = vehicle.dt * np.arange(1, len(path) + 1)
+    times = vehicle.dt * np.arange(1, len(path) + 1, dtype=np.float64)
     for other, seen in others:
         if _depth(vehicle, path, other, _carry_on(other, seen, times), zone, _GUARD_BUFFER).any():
             return other.id
     return None
+
+
+def _to_stop_behind(
+    vehicle: Vehicle, state: Array, other: Vehicle, seen: Array, zone: str
+) -> float:
+    """Return the most acceleration that lets it stop behind a leader who brakes fully from now.
+
+    It binds only while it gains on that leader, so that a dense and steady column is left in peace.
+    """
+    long, wide = np.maximum(semi_axes(vehicle, other, zone), semi_axes(other, vehicle, zone))
+    gaining, dt = state[SPEED] - seen[SPEED], vehicle.dt
+    if seen[X] - state[X] < long / 2 or abs(seen[Y] - state[Y]) > 0.8 * wide or gaining < _CLOSING:
+        return inf
+    braking = max(other.max_braking, vehicle.max_braking)
+    room = seen[X] - state[X] - long - _STOPPING_ROOM - gaining * dt
+    room += max(seen[SPEED] - braking * dt, 0.0) ** 2 / (2 * braking)
+    return float(sqrt(2 * vehicle.max_braking * max(room, 0.0)) - state[SPEED]) / dt
 
 
 def _lateral_goals(vehicle: Vehicle, y: float) -> list[float]:

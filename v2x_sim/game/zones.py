@@ -18,6 +18,8 @@ _BESIDE = 0.9  # of the zone's half width
 _UNAVOIDABLE_STEPS = 3
 _RECOVERY = 1.0  # m/s^2 at which room that was lacking at the start must be regained
 _SWING_ROOM, _SWING_TIME = 0.1, 0.6  # of what is lacking across, and s before it is regained
+# Doubt along the road is partly doubt across a turned zone: the sine of a large heading, and m.
+_TURNED, _MOST_TURNED = 0.1, 0.3
 _COLUMNS = np.array([X, Y, X, Y, HEADING])
 _WHOSE = np.array([1, 1, 0, 0, 0])  # the other's twice, then the owner's
 _BOTH = np.ones(2)
@@ -53,6 +55,8 @@ class Zones:
             for player in (players[i], players[j]):
                 if player.margin is not None:
                     margin[pair] += player.margin
+            if players[i].vehicle.changes_lane:
+                margin[pair, :, 1] += np.minimum(_TURNED * margin[pair, :, 0], _MOST_TURNED)
             if players[i].vehicle.kind == players[j].vehicle.kind == "hv":
                 margin[pair, :, 0] += rules.human_gap
         self._margin, self._axes = margin.copy(), self._shape[..., row.AXES].copy()
@@ -68,15 +72,11 @@ class Zones:
         in the stopping criterion.
         """
         rules, dt = self._rules, self._players[0].vehicle.dt
-        early = min(_UNAVOIDABLE_STEPS, rules.steps) + 1
-        coasting = np.array([player.start for player in self._players])[:, None].repeat(early, 1)
-        travelled = coasting[..., SPEED] * (dt * np.arange(early))
-        coasting[..., X] += travelled * np.cos(coasting[..., HEADING])
-        coasting[..., Y] += travelled * np.sin(coasting[..., HEADING])
-        for i, player in enumerate(self._players):
-            if player.fixed is not None:
-                coasting[i] = player.fixed[:early]
-        _, _, scaled, power = self._scaled(coasting)
+        _, _, scaled, power = self._scaled(self._early_states(straighten=False))
+        if np.count_nonzero(power < 1.0):
+            # A lane changer that would only drift in can steer instead.
+            steered = self._scaled(self._early_states(straighten=True))[3]
+            power = np.maximum(power.min(axis=1), steered.min(axis=1))[:, None]
         self._judged: Array | float = 1.0
         self._shape[..., row.REQUIRED] = 1.0
         if np.count_nonzero(power < 1.0):
@@ -91,6 +91,20 @@ class Zones:
             required = 1.0 - np.maximum(lacking[:, None] - regained, 0.0)
             self._shape[..., row.REQUIRED] = required
             self._judged = np.where(strict[:, None], 1.0, required**6)
+
+    def _early_states(self, straighten: bool) -> Array:
+        """Return everyone's first steps at constant speed, coasting or straightening up at once."""
+        early, dt = min(_UNAVOIDABLE_STEPS, self._rules.steps) + 1, self._players[0].vehicle.dt
+        states = np.array([player.start for player in self._players])[:, None].repeat(early, 1)
+        if straighten:
+            states[:, 1:, HEADING] = 0.0
+        moves = dt * states[:, :-1, SPEED] * np.exp(1j * states[:, :-1, HEADING])
+        states[:, 1:, X] += moves.real.cumsum(axis=1)
+        states[:, 1:, Y] += moves.imag.cumsum(axis=1)
+        for i, player in enumerate(self._players):
+            if player.fixed is not None:
+                states[i] = player.fixed[:early]
+        return states
 
     def _scaled(self, states: Array) -> tuple[Plane, Array, Array, Array]:
         """Return the offsets, how far ahead each other is, (p, q), and p^6 + q^6."""

@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -14,7 +15,7 @@ from v2x_sim.errors import InputError, RunError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
-_COMMANDS = {
+_COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Run": [run.run, report.report, log.log, log.replay, cluster.cluster],
     "Scenarios": [scenarios.scenarios, scenarios.new, scenarios.validate, scenarios.schema],
     "Experiments": [experiments.sweep, experiments.reproduce, bench.bench],

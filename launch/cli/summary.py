@@ -89,7 +89,8 @@ def _failures(result: Result) -> Iterator[str]:
             if not human.converged:
                 yield f"Stage {number}, {name}: {human.note}."
         if stage.reduced_margin:
-            yield f"Stage {number}: planned with a reduced margin: {', '.join(stage.reduced_margin[:6])}."
+            who = ", ".join(stage.reduced_margin[:6])
+            yield f"Stage {number}: planned with a reduced margin: {who}."
 
 
 def _incidents(result: Result, dt: float) -> Iterator[str]:

@@ -22,6 +22,7 @@ _NOISY = 0.01  # m
 _LONGEST_STEP = 1.0  # in a log weight
 _BENDS_WITHIN = 0.5  # m, m/s or s: a change in any other parameter that counts as 1 in a log weight
 _NEGLIGIBLE = 0.3  # of the noise: what linearising may leave out
+_FROM_THE_START_ALONE = 2.0  # of the noise: what an error in a free human's speed makes weights do
 _WEIGHT_STEP_PER_NOISE = 30.0  # 1/m: a last step in a log weight, over the noise
 _FALSE_ALARM = 1e-5  # chance of calling a human who is the model a misfit
 _WANDERS = (0.0, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0)  # m/s^2
@@ -86,7 +87,9 @@ def carried_wander(prior: Belief, posterior: Belief, found: bool) -> Belief:
 def depends_on_weights(first: Forecast, prior: Belief, track: Track) -> bool:
     """Return whether the prior's spread of weights would show in the track at all."""
     rows = track.scaled(first.derivative[:, :, : len(prior.mean)][:, :, LOGS])
-    return bool(np.linalg.norm(rows) * max(prior.prior_std, 1.0) > _NEGLIGIBLE)
+    priced = first.warm.prices.get(prior.assumed.id)
+    least = _FROM_THE_START_ALONE if priced is not None and not priced.any() else _NEGLIGIBLE
+    return bool(np.linalg.norm(rows) * max(prior.prior_std, 1.0) > least)
 
 
 def _step(prior: Belief, scene: Scene, at: Forecast, track: Track) -> tuple[Belief, Update]:

@@ -35,7 +35,7 @@ def sensitivity(game: Game, terms: Terms, belief: Belief, point: Array, others: 
 
     problem, base = answer(point)
     moves = np.zeros((base.states.size, len(point) + len(others)))
-    for column in np.flatnonzero(belief.covariance.diagonal() > 0):
+    for column in np.flatnonzero(belief.covariance.diagonal() > 0).tolist():
         nudged = point.copy()
         nudged[column] += _NUDGE
         moves[:, column] = entries_of(answer(nudged)[1].states - base.states) / _NUDGE

@@ -16,7 +16,7 @@ from v2x_sim.files import read_text
 from v2x_sim.model.styles import style_ratios
 from v2x_sim.scenario.generator import with_traffic
 from v2x_sim.scenario.overrides import apply_overrides
-from v2x_sim.scenario.schema import Scenario
+from v2x_sim.scenario.schema import Scenario, VehicleEntry
 
 MOST_BYTES = 5_000_000
 
@@ -63,6 +63,8 @@ def scenario_text(scenario: Scenario) -> str:
     for entry in data["vehicles"]:
         entry.setdefault("weights", style_ratios(entry["style"], "lane_change" in entry))
         entry.setdefault("desired_speed", entry["speed"])
+    order = VehicleEntry.model_fields
+    data["vehicles"] = [{key: e[key] for key in order if key in e} for e in data["vehicles"]]
     return tomli_w.dumps(data)
 
 

@@ -24,7 +24,7 @@ def trials(quick: bool) -> Iterator[Trial]:
         while assumed.min() < 1e-3:  # weights are positive, so not every direction will do
             aside = np.cross(_TRUE_WEIGHTS, random.standard_normal(3))
             assumed = np.cos(angle) * _TRUE_WEIGHTS + np.sin(angle) * aside / np.linalg.norm(aside)
-        settings = {"cognition": "level1", "vehicles.hv.assumed_weights": assumed.round(6)}
+        settings: Row = {"cognition": "level1", "vehicles.hv.assumed_weights": assumed.round(6)}
         settings |= {"observation.signals": "paper", "observation.noise_std": 0.0}
         for scheme, margin in _MARGINS.items():
             yield trial("offline", seed, {**settings, **margin}, scheme=scheme)

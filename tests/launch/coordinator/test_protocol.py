@@ -1,0 +1,137 @@
+from collections import defaultdict
+
+import numpy as np
+import pytest
+
+import v2x_sim
+from launch.coordinator.exchange import Exchange
+from tests.running import apart, run
+from v2x_sim.game.rules import Verdict
+from v2x_sim.network import messages
+from v2x_sim.network.node import Output
+from v2x_sim.network.radio import Radio
+from v2x_sim.network.reports import StageReport
+from v2x_sim.scenario.settings import Channel
+from v2x_sim.vehicle_qp.terms import Terms
+
+
+@pytest.fixture(scope="module")
+def ideal():
+    return run()
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"channel": {"latency_ms": 5, "loss": 0.1}},
+        {"channel": {"latency_ms": 20, "jitter_ms": 20}, "protocol": {"timeout_ms": 15}},
+        {"channel": {"loss": 0.05, "burst_length": 3, "packet_bytes": 300}},
+        {"channel": {"preset": "its-g5"}},
+    ],
+    ids=["loss", "reordered and repeated", "bursts", "preset"],
+)
+def test_a_channel_that_delivers_in_the_end_changes_only_the_time(ideal, settings):
+    result = run(**settings)
+    assert apart(ideal, result) == 0.0
+    assert result.stages[0].total.air_ms > ideal.stages[0].total.air_ms == 0
+
+
+def test_latency_is_paid_twice_a_round():
+    for game in run(channel__latency_ms=7).stages[0].games:
+        assert game.air_ms == pytest.approx(14 * game.rounds)
+        assert game.critical_path_ms > game.air_ms
+
+
+def test_a_games_traffic_is_what_the_log_holds(tmp_path):
+    result = run(out=tmp_path, channel__loss=0.2)
+    game = result.stages[1].games[-1]
+    sent = [
+        m for m in v2x_sim.read_log(tmp_path) if (m.stage, m.game) == (2, game.name) and m.packets
+    ]
+    assert game.lost == sum(not message.delivered for message in sent) > 0
+    assert game.bytes == sum(len(message.frame) for message in sent)
+    assert game.packets == sum(-(-len(message.frame) // 1398) for message in sent)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("loss", [0.45, 0.6, 1.0])
+def test_heavy_loss_is_safe(loss, seed):
+    assert run(seed=seed, channel__loss=loss, channel__latency_ms=5).safe
+
+
+def test_in_an_outage_a_cav_drives_its_old_plan_and_then_by_its_own_sensing():
+    result = run(channel__outages=[{"node": "rsu", "start": 1.0, "end": 99}])
+    mine = [fallback for fallback in result.fallbacks if fallback.vehicle == "cav2"]
+    assert [f.time for f in mine] == [1.2, 2.4, 3.6, 4.8]
+    assert [f.action for f in mine] == ["old plan"] * 2 + ["own sensing"] * 2
+    assert "did not hear its status" in mine[0].reason
+    assert "plan ended" in mine[2].reason
+    assert (result.safe, result.exit_code) == (True, 3)
+
+
+def test_the_others_plan_around_one_silent_cav_and_take_it_back():
+    result = run(channel__outages=[{"node": "cav1", "start": 1.0, "end": 2.0}])
+    assert [(f.vehicle, f.step) for f in result.fallbacks] == [("cav1", 12)]
+    assert result.stages[1].games[-1].players == ["cav2", "cav3"]
+    assert result.stages[1].games[-2].stand_ins == ["cav1"]
+    assert result.stages[2].games[-1].players == ["cav1", "cav2", "cav3"]
+    assert result.safe
+    assert result.arrived
+
+
+def test_a_stage_ends_by_its_deadline():
+    result = run(channel__latency_ms=20, protocol__deadline_ms=100)
+    assert max(stage.total.air_ms for stage in result.stages) <= 100 + 1e-6
+    assert result.fallbacks
+    assert result.safe
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_no_cav_keeps_an_old_plan_while_its_group_drives_a_new_one(tmp_path, seed):
+    result = run(
+        out=tmp_path, seed=seed, solver__method="joint", channel__loss=0.3, protocol__resends=2
+    )
+    held, groups = {}, defaultdict(set)
+    for message in v2x_sim.read_log(tmp_path):
+        if message.kind == "prepare":
+            groups[message.game].add(message.receiver)
+        elif message.kind == "drive":
+            held[message.sender] = message.body()["agreed"]
+        elif message.kind == "report":
+            for group in groups.values():
+                plans = {held.get(name, -1) for name in group} - {-1}
+                assert message.stage not in plans or plans == {message.stage}
+            groups.clear()
+    assert result.fallbacks
+    assert result.safe
+
+
+def test_the_coordinator_carries_nothing_that_a_verdict_forbids():
+    question = messages.Question(Terms(np.zeros(4), np.zeros((3, 2))))
+    script = [
+        ("a", "plan", 1, question),
+        ("a", "plan", 3, question),  # past the most rounds
+        ("coordinator", "plan", 1, Verdict(1, failure="stuck")),
+        ("a", "plan", 1, question),  # past the stop
+        ("a", "agree", 1, messages.Prepare(np.zeros((3, 2)))),  # from a game that failed
+        ("coordinator", "", 0, StageReport()),
+    ]
+
+    class Rogue:
+        process_of = {"rsu": 0, "a": 0}
+
+        def deliver(self, batches):
+            sent = [
+                (0.0, messages.encode(messages.Header("rsu", to, 1, g, r), b))
+                for to, g, r, b in script
+            ]
+            return {name: Output(sent * (name == "rsu"), None, {"": 1.0}, 0.0) for name in batches}
+
+    class Log(list):
+        def add(self, kind, record):
+            self.append((kind, record.fate))
+
+    log = Log([("start", "")])
+    exchange = Exchange(Rogue(), Radio(Channel(), 0), log, 0.0, max_rounds=2)
+    exchange.negotiate(1, 0.0, messages.Observation(), {"a": np.zeros(4)})
+    assert [kind for kind, fate in log if fate == "stopped"] == ["question", "question", "prepare"]

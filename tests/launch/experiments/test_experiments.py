@@ -1,0 +1,86 @@
+import csv
+import json
+from dataclasses import replace
+
+import pytest
+
+from launch.experiments import trials as machinery
+from launch.experiments.reproduce import EXPERIMENTS, plan_trials, reproduce
+from launch.experiments.sweep import parse_axes, sweep_trials
+from launch.experiments.trials import Workers, run_trials
+from tests.running import command
+from v2x_sim import InputError
+
+SHORT = {"steps": 12, "certificate.enabled": False}
+CENTRAL = Workers("central")
+
+
+def test_values_are_toml_or_plain_words():
+    axes = parse_axes(["a=0,0.5", "b=its-g5,ideal", "c=[1,2],[3,4]"])
+    assert axes == {"a": [0, 0.5], "b": ["its-g5", "ideal"], "c": [[1, 2], [3, 4]]}
+
+
+def test_a_bad_value_stops_a_sweep_before_it_starts():
+    with pytest.raises(InputError, match=r"channel\.loss"):
+        sweep_trials("online", {}, {"channel.loss": [0, 2]}, range(2))
+
+
+def test_an_interrupted_sweep_runs_only_what_is_missing(tmp_path, monkeypatch):
+    trials = sweep_trials("online", SHORT, {"channel.loss": [0, 0.1]}, range(2))
+    first = run_trials(trials, tmp_path, CENTRAL, lambda _: None)
+    journal = tmp_path / "trials.jsonl"
+    journal.write_bytes(journal.read_bytes()[:-40])
+    ran, measure = [], machinery.measure
+    monkeypatch.setattr(machinery, "measure", lambda *job: ran.append(job) or measure(*job))
+    again = run_trials(trials, tmp_path, CENTRAL, lambda _: None)
+    assert len(ran) == 1
+    assert [row["plan_cost"] for row in again] == [row["plan_cost"] for row in first]
+    changed = replace(trials[0], scenario={**trials[0].scenario, "steps": 13})
+    run_trials([changed, *trials], tmp_path, CENTRAL, lambda _: None)
+    assert len(ran) == 2
+
+
+def test_a_sweep_on_ray_gives_the_rows_of_one_process_and_keeps_text_as_text(tmp_path):
+    tables = []
+    for backend in ("ray", "central"):
+        over = ["--over", 'name="=1+1","$b$"', "--set", "steps=12", "--seeds", 2, "--json"]
+        done = command("sweep", *over, "--backend", backend, "--out", tmp_path / backend)
+        assert (done.returncode, done.stderr) == (0, "")
+        assert [row["runs"] for row in json.loads(done.stdout)["means"]] == [2, 2]
+        rows = csv.DictReader((tmp_path / backend / "sweep.csv").read_text().splitlines())
+        tables.append([(row["name"], row["seed"], row["plan_cost"]) for row in rows])
+        assert (tmp_path / backend / "sweep.png").read_bytes().startswith(b"\x89PNG")
+    assert tables[0] == tables[1]
+    assert tables[0][0][0] == "'=1+1"
+
+
+def test_the_full_set_has_the_papers_numbers_of_trials():
+    planned = plan_trials(["level1", "noise"], quick=False)
+    assert len({trial.text for trial in planned["noise"]}) == 3 * (40 * 50 + 1)
+    assert len({trial.text for trial in planned["level1"]}) == 2 * 1000
+
+
+def test_reproduce_draws_and_judges_every_experiment(tmp_path):
+    planned = plan_trials(list(EXPERIMENTS), quick=True)
+    few = {
+        name: [t for t in trials if t.labels["seed"] % 100 == 0] for name, trials in planned.items()
+    }
+    claims = reproduce(few, tmp_path, CENTRAL, lambda _: None, force=False)
+    for name in EXPERIMENTS:
+        assert list(tmp_path.glob(f"{name}*.png"))
+        assert (tmp_path / f"{name}.csv").stat().st_size
+    assert {claim.holds for claim in claims} == {True, False, None}
+    assert all(claim.holds for claim in claims if claim.claim.startswith("Without noise"))
+    assert len((tmp_path / "claims.md").read_text().splitlines()) == len(claims) + 2
+
+
+def test_the_benchmark_compares_the_same_game_and_draws_its_stages(tmp_path):
+    done = command("bench", "--quick", "--only", "game", "--only", "stages", "--out", tmp_path)
+    assert done.returncode == 0, done.stderr
+    parts = json.loads((tmp_path / "bench.json").read_text())["parts"]
+    assert [row["cost"] for row in parts["game"]["rows"][:3]] == pytest.approx(
+        [1.7308] * 3, rel=5e-3
+    )
+    assert [len(row["by_stage"]) for row in parts["stages"]["rows"]] == [5] * 4
+    assert "derived" in done.stdout
+    assert (tmp_path / "stages.png").read_bytes().startswith(b"\x89PNG")

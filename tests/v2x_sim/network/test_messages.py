@@ -1,0 +1,48 @@
+import msgpack
+import numpy as np
+import pytest
+
+from v2x_sim.network.codec import pack, unpack
+from v2x_sim.network.messages import Header, Question, decode, encode, peek
+from v2x_sim.vehicle_qp.terms import Terms
+
+HEADER = Header("rsu", "cav1", 2, "plan", 3, 7)
+FRAME = encode(HEADER, Question(Terms(np.arange(4.0), np.ones((5, 2)), np.array([3, 9])), True))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_an_array_comes_back_bit_for_bit(seed):
+    random = np.random.default_rng(seed)
+    array = random.standard_normal(random.integers(0, 9, random.integers(1, 4)))
+    array[random.random(array.shape) < 0.4] = 0.0
+    back = unpack(pack(array))
+    assert back.shape == array.shape
+    assert (back == array).all()
+
+
+def test_zeros_cost_a_bit_each():
+    assert len(pack(np.zeros(800))) < 110
+
+
+def test_a_frame_is_plain_versioned_msgpack_and_decodes_to_its_types():
+    assert msgpack.unpackb(FRAME)[:8] == [1, "question", *HEADER]
+    assert peek(FRAME) == ("question", HEADER)
+    header, body = decode(FRAME)
+    assert (header, body.private, body.terms.watched.tolist()) == (HEADER, True, [3, 9])
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        FRAME[:-3],
+        b"\x80\x04\x95 a pickle",
+        msgpack.packb([2, "poll", *HEADER, {}]),
+        msgpack.packb([1, "poll", *HEADER, {"weights": 1}]),
+        msgpack.packb([1, "decision", *HEADER, {"commit": "yes"}]),
+        msgpack.packb([1, "status", *HEADER, {"state": msgpack.ExtType(9, b"")}]),
+    ],
+    ids=["cut", "foreign", "newer", "unknown field", "wrong type", "unknown array"],
+)
+def test_a_damaged_frame_is_refused(frame):
+    with pytest.raises(ValueError, match=r"damaged|not a v2x-sim|newer|extra data|incomplete"):
+        decode(frame)

@@ -71,7 +71,7 @@ def animation(replays: Sequence[Replay], shot: Shot) -> bytes:
 
 def _palette(frames: Sequence[Image.Image]) -> Image.Image:
     """Return a palette with the commonest colours exactly, and others for the edges."""
-    pixels = np.vstack(frames)
+    pixels = np.vstack([np.asarray(frame) for frame in frames])
     codes, counts = np.unique(pixels @ [1 << 16, 1 << 8, 1], return_counts=True)
     flat = b"".join(int(code).to_bytes(3) for code in codes[np.argsort(-counts)[:_FLAT_COLOURS]])
     palette = Image.fromarray(pixels).quantize(_BLENDED_COLOURS, Image.Quantize.MAXCOVERAGE)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from v2x_sim.model.arrays import HEADING, SPEED, Array, X, Y
+from v2x_sim.model.arrays import HEADING, SPEED, Array, Indices, X, Y
 from v2x_sim.report import outcome
 from v2x_sim.report.human_data import human_data
 from v2x_sim.report.packing import pack_path, pack_series, significant
@@ -64,7 +64,7 @@ def _places(replay: Replay) -> dict[str, int]:
 
 def _vehicle(replay: Replay, name: str) -> dict[str, Any]:
     vehicle, states, room = replay.vehicles[name], replay.states[name], replay.clearances[name]
-    series = {
+    series: dict[str, Array | Indices] = {
         "x": states[:, X],
         "y": states[:, Y],
         "speed": states[:, SPEED],

@@ -10,7 +10,7 @@ const state = {
   playing: false,
   view: page.shot.view,
   follow: page.shot.follow,
-  human: null,
+  human: runs.map((run) => run.human()).find(Boolean)?.id ?? null,
   zoom: 1,
   zones: runs[0].drivers.length <= 12,
   width: 0,

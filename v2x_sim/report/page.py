@@ -22,9 +22,9 @@ _STRIDES = (1, 2, 4, 8, 16)
 _STYLES = ("page", "figures")
 # They share one scope, and each may use at once what those before it define.
 _SCRIPTS = (
-    *("dom", "data", "state", "controls", "summary", "painter", "scene", "road", "axes", "chart"),
-    *("human_panels", "driving_panels", "solver_panels", "inspector", "sequence", "messages"),
-    "main",
+    *("dom", "data", "state", "controls", "summary", "events", "painter", "scene", "road"),
+    *("axes", "chart", "human_panels", "driving_panels", "solver_panels"),
+    *("inspector", "sequence", "messages", "main"),
 )
 
 

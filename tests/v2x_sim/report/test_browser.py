@@ -71,6 +71,7 @@ def test_seeking_moves_the_road_the_charts_and_the_messages_together(show, ideal
     assert page.inner_text("#message-count").startswith("Stage 3:")
     panel(page, "Clearance").locator(".plot").click(position={"x": 54, "y": 50})  # its axis's 0
     assert clock(page) == 0.0
+    assert f"Stage 1: {result.stages[0].humans['hv'].note}." in page.inner_text("#charts")
 
 
 def test_a_body_is_drawn_to_the_scale_of_the_road(show, ideal):
@@ -196,6 +197,19 @@ def test_an_incident_is_named_in_words_and_leads_to_its_moment(show, crash):
     page.locator("#events tr", has_text="Contact").get_by_role("button").click()
     assert clock(page) == pytest.approx(0.1 * result.contacts[0].first_step)
     assert clock(page) > 0
+
+
+def test_the_list_of_what_went_wrong_is_short_and_one_stop_for_tab(show, crash):
+    page, (_, result) = show(crash), load_run(crash)
+    assert f"fallback \u00d7 {len(result.fallbacks)}" in page.inner_text("#events h2")
+    assert "fast, slow" in page.locator("#events tr", has_text="Fallback").first.inner_text()
+    page.focus("#zoom-in")
+    press(page, "Tab", *["ArrowDown"] * page.locator("#events tr").count(), "Enter")
+    assert page.inner_text("#clock b") == page.locator("#events button").last.inner_text()
+    assert clock(page) > 0
+    page.locator("#events button").first.focus()
+    press(page, "Tab")
+    assert page.evaluate("document.activeElement.id") == "wired"
 
 
 def test_a_thinned_fleet_fits_a_laptop_and_any_vehicle_can_be_followed(show, fleet):

@@ -1,6 +1,5 @@
-// The head of the page, and the list of what went wrong.
+// The head of the page.
 
-const MOST_EVENTS = 500;
 const MOST_DIFFERENCES = 200;
 
 function verdictsOf(run) {
@@ -48,32 +47,4 @@ function mountSummary() {
     const text = `To keep this page small, plans, predictions and beliefs are drawn through one step in ${run.ahead.stride}. What was driven, and every chart, has every step.`;
     byId("road-legend").after(html("p", { class: "note" }, run.tag(), text));
   }
-}
-
-const listed = (names) => names.slice(0, 3).join(", ") + (names.length > 3 ? ` and ${names.length - 3} more` : "");
-
-function mountEvents() {
-  const all = runs.flatMap((run) => run.events.map((event) => ({ ...event, run, time: event.step * run.dt })));
-  if (!all.length) return;
-  const counts = new Map();
-  for (const { kind } of all) counts.set(kind, (counts.get(kind) ?? 0) + 1);
-  const rows = [...counts.keys()]
-    .flatMap((kind) => all.filter((event) => event.kind === kind).slice(0, MOST_EVENTS))
-    .sort((a, b) => a.time - b.time)
-    .map(({ run, time, kind, who, detail }) => {
-      function show() {
-        change({ time, playing: false });
-        follow(who.find((name) => run.byName.has(name)));
-        byId("roads").scrollIntoView({ block: "nearest" });
-      }
-      const button = html("button", { click: show, title: "Show it on the road" }, seconds(time));
-      return [button, [run.tag(), html("b", {}, kind)], listed(who), detail];
-    });
-  const tally = [...counts].map(([kind, count]) => `${kind.toLowerCase()} \u00d7 ${whole(count)}`);
-  const cut = rows.length < all.length ? `. The first ${MOST_EVENTS} of each kind are listed.` : "";
-  byId("events").hidden = false;
-  byId("events").append(
-    html("h2", {}, "What went wrong ", html("span", { class: "muted" }, tally.join(", ") + cut)),
-    html("div", { class: "card scroll" }, table(["When", "What", "Who", "Detail"], rows)),
-  );
 }

@@ -89,6 +89,8 @@ def evaluate(
     """
     instants, notes = choose_instants(sorted(recordings, key=lambda found: found.path.name))
     notes += dict.fromkeys(f"{r.path.name}: {note}" for r in recordings for note in r.notes)
+    if rebuild:
+        notes.append("missing leaders were rebuilt from the scored drivers' own later rows")
     if all(instant.kind == "practice" for instant in instants):
         names = ", ".join(dict.fromkeys(str(recording.path) for recording in recordings))
         raise InputError(

@@ -27,13 +27,16 @@ QUIET_RAY = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_USAGE_STATS_REPORT_URL": "http://127.0.0.1:9",
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",  # on Linux too: never look for an outward address
+    "RAY_ENABLE_AUTO_CONNECT": "0",  # or a call after the session would start a default Ray
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",
     "RAY_ACCEL_ENV_VAR_OVERRIDE_ON_ZERO": "0",
     "RAY_AUTH_MODE": "token",
     "RAY_task_events_report_interval_ms": "0",
     "RAY_enable_metrics_collection": "0",
-    "RAY_health_check_initial_delay_ms": "1000",  # a dead machine is given up after some 5 s
+    # A machine is given up after five failed checks: some 5 s if it died, 20 s if it is silent.
+    "RAY_health_check_initial_delay_ms": "1000",
     "RAY_health_check_period_ms": "1000",
+    "RAY_health_check_timeout_ms": "3000",
     "RAY_worker_niceness": "0",  # by default any other busy program starves the actors
     **ONE_THREAD,
 }

@@ -1,8 +1,9 @@
 """A program that holds one Ray node for as long as its standard input stays open.
 
 It leads a process session of its own, so a terminal's Ctrl-C does not reach Ray, and it can end
-all of Ray even if its parent was killed. It prints one line of JSON: where the node is, or an
-error. It is run by path, only by `ray_session.node_process`, and imports nothing of ours.
+all of Ray even if its parent was killed. It writes lines of JSON to a pipe: that the head has
+answered, then where the node is, or else an error. It is run by path, only by `node_process`, and
+imports nothing of ours.
 """
 
 import json

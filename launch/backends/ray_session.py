@@ -78,6 +78,8 @@ def _connect(ray: Any, place: Mapping[str, str]) -> None:
                 _node_ip_address=place["ip"],
                 _temp_dir=place["folder"],
             )
+        # Neither has subscribed, and closing them would wait for a silent head without a limit.
+        del worker.global_worker.gcs_error_subscriber, worker.global_worker.gcs_log_subscriber
     finally:
         worker.listen_error_messages = listener
         if main:  # Ray takes over SIGTERM

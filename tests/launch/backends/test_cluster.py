@@ -98,12 +98,19 @@ def test_a_malformed_address_is_bad_input(address):
         short_run(address=address)
 
 
-def test_a_dead_head_ends_the_run_with_one_line(tmp_path):
+def fall_silent(processes):
+    """Stop the head's server, and kill the actors so that the run has to ask it."""
+    next(process for process in processes if process.name() == "gcs_server").suspend()
+    support.kill_all(process for process in processes if process.name().startswith("ray::"))
+
+
+@pytest.mark.parametrize("fail", [support.kill_all, fall_silent])
+def test_a_dead_or_silent_head_ends_the_run_with_one_line(tmp_path, fail):
     with node("head", "--port=0") as (process, place):
         words = ["run", "--address", place["address"], "--out", tmp_path, *support.ENDLESS]
         with command(*words) as run:
             support.wait_for_a_stage(run, tmp_path)
-            support.kill_all(support.descendants(process))
+            fail(support.descendants(process))
             out, error = run.communicate(timeout=support.PATIENCE_S)
     assert (run.returncode, out) == (1, "")
     assert error == f"error: the cluster's head at {place['address']} no longer answers\n"

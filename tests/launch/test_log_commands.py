@@ -19,7 +19,7 @@ from v2x_sim.log.record import Record
 from v2x_sim.network.messages import decode, encode
 
 SHORT = {"steps": 24, "certificate.enabled": False}
-LOSSY = {"channel.preset": "its-g5", "channel.loss": 0.2}
+LOSSY = {"channel.preset": "its-g5", "channel.loss": 0.3}
 
 
 @pytest.fixture(scope="module")
@@ -90,6 +90,16 @@ def test_one_message_is_decoded(folder):
     assert "  state: 3 0 10 0\n" in call("log", folder, "--message", number).stdout
 
 
+def test_the_parts_of_an_answer_are_hex_that_adds_up_to_its_frame(folder):
+    messages = list(read_log(folder))
+    asked = next(m for m in messages if m.kind == "missing")
+    same = [m for m in messages if m[5:9] == asked[5:9] and m.sender == asked.receiver]
+    bodies = [rows(folder, "--message", m.number)[0]["body"] for m in same if m.kind == "part"]
+    parts = {body["index"]: bytes.fromhex(body["data"]) for body in bodies}
+    assert b"".join(parts[index] for index in range(bodies[0]["count"])) == same[0].frame
+    assert set(rows(folder, "--message", asked.number)[0]["body"]["parts"]) <= parts.keys()
+
+
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
@@ -122,6 +132,7 @@ def test_the_foxglove_export_is_json_that_fits_its_schemas(folder, tmp_path):
             jsonschema.Draft7Validator(json.loads(schema.data)).validate(value)
             topics.setdefault(channel.topic, []).append(value)
     assert sum(len(v) for t, v in topics.items() if t.startswith("/messages/")) == len(rows(folder))
+    assert {"/messages/part", "/messages/missing"} <= topics.keys()
     driven = v2x_sim.load_run(folder)[1].vehicles[1]
     cubes = [scene["entities"][1]["cubes"][0] for scene in topics["/scene"]]
     assert [cube["pose"]["position"]["x"] for cube in cubes] == [s[0] for s in driven.states]

@@ -10,7 +10,7 @@ from launch.backends.ray_session import ray_session
 from tests.launch.backends.support import PACKED, assert_same_trajectories, disturb, short_run
 from v2x_sim import InputError, RunError, read_log
 
-LOSSY = {"channel.preset": "its-g5", "channel.loss": 0.2}
+LOSSY = {"channel.preset": "its-g5", "channel.loss": 0.3}
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -30,24 +30,26 @@ def test_ray_agrees_with_central_and_gives_each_node_a_light_process():
     assert all(result.placement[cav].memory_mb < 150 for cav in ("cav1", "cav2", "cav3"))
 
 
-def test_a_killed_rsu_and_a_stopped_cav_leave_a_lossy_run_as_it_is_on_central(
+def test_killed_and_stopped_actors_leave_a_lossy_run_as_it_is_on_central(
     monkeypatch, tmp_path, caplog
 ):
     def act(placement):
-        killing("rsu")(placement)
-        killing("cav1", by=signal.SIGSTOP)(placement)
+        killing("rsu", "cav1")(placement)
+        killing("cav3", by=signal.SIGSTOP)(placement)
 
     calls = disturb(monkeypatch, act)
-    result = short_run("ray", LOSSY | PACKED, out=tmp_path / "ray")
+    result = short_run("ray", LOSSY | {"cluster.cavs_per_actor": 2}, out=tmp_path / "ray")
     assert_same_trajectories(result, short_run("central", LOSSY, out=tmp_path / "central"))
     logged = list(read_log(tmp_path / "ray"))
     assert logged == list(read_log(tmp_path / "central"))
     assert any(message.fate == "loss" for message in logged)
-    for node in ("rsu", "cav1"):
+    assert {"part", "missing"} <= {message.kind for message in logged}
+    for node in ("rsu", "cav1", "cav3"):
         assert result.placement[node].pid != calls[0][node].pid
         assert not psutil.pid_exists(calls[0][node].pid)
     assert "rsu: its process died" in caplog.text
-    assert "its process was stopped" in caplog.text
+    assert "cav1, cav2: its process died" in caplog.text
+    assert "cav3: its process was stopped" in caplog.text
 
 
 def test_an_actor_that_keeps_dying_ends_the_run_with_its_name(monkeypatch):

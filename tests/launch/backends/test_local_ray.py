@@ -81,10 +81,23 @@ def test_an_error_in_an_actor_is_one_line_and_leaves_nothing(tmp_path):
     assert not living(processes) and not folder.exists()
 
 
-def test_a_foreign_launch_and_agents_that_are_already_imported_stay_and_do_no_harm(tmp_path):
+def write_foreign_packages(folder, text):
     for package in ("launch", "agents"):
-        (tmp_path / package).mkdir()
-        (tmp_path / package / "__init__.py").write_text("FOREIGN = True\n")
+        (folder / package).mkdir()
+        (folder / package / "__init__.py").write_text(text)
+
+
+def test_the_command_and_its_actors_pass_over_a_foreign_launch_and_agents(tmp_path):
+    write_foreign_packages(tmp_path, "raise SystemExit('a foreign package was imported')\n")
+    settings = ["--set=steps=12", "--set=cluster.cavs_per_actor=3", "--json"]
+    with command("run", "--out", tmp_path / "run", *settings, PYTHONPATH=str(tmp_path)) as run:
+        out, error = run.communicate(timeout=PATIENCE_S)
+    assert (run.returncode, error) == (0, "")
+    assert json.loads(out)["placement"]["cav1"]["pid"] != run.pid
+
+
+def test_a_foreign_launch_and_agents_that_are_already_imported_stay_and_do_no_harm(tmp_path):
+    write_foreign_packages(tmp_path, "FOREIGN = True\n")
     script = f"""
 import os, signal, sys
 import agents, launch, v2x_sim

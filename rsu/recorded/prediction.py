@@ -69,7 +69,8 @@ def predict(
     if cases.present.offset[0, :, NOW:].min() > IN_LANE:
         notes.append("the file shows no vehicle ahead of it or merging in")
     elif (known := cases.present.leader_known_for[0]) < since_sample[-1] - 1e-3:
-        notes.append(f"the vehicle ahead is recorded for {known:.1f} s more, then extrapolated")
+        since = f"after {known:.1f} s" if known >= DT else "from the start"
+        notes.append(f"the vehicle ahead is extrapolated {since}: the file lacks its future")
     return Prediction(
         vehicle=driver.id,
         at_s=round(at, 4),

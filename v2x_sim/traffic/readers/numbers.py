@@ -44,7 +44,9 @@ def to_numbers(path: Path, header: str, cells: pd.Series, decimal: str) -> Array
     if cells.dtype.kind in "fiu":
         values = cells.to_numpy(dtype=float)
     else:
-        text = cells.astype(str).fillna("").str.strip().str.replace("\u2212", "-")
+        # Clocks and sizes repeat, so each distinct text is parsed once, at its first line.
+        written = cells.astype(str).fillna("")
+        text = written.drop_duplicates().str.strip().str.replace("\u2212", "-")
         valid = text.str.fullmatch(_pattern(decimal))
         wrong = text[~valid][lambda rest: ~rest.str.lower().isin(BLANKS)]
         if len(wrong):
@@ -54,7 +56,7 @@ def to_numbers(path: Path, header: str, cells: pd.Series, decimal: str) -> Array
             )
         grouping = "," if decimal == "." else r"\."
         text = text.where(valid, "nan").str.replace(f"{grouping}|{_SPACES}", "", regex=True)
-        values = text.str.replace(",", ".").to_numpy(dtype=float)
+        values = text.str.replace(",", ".").to_numpy(dtype=float)[pd.factorize(written)[0]]
     if np.isinf(values).any():
         line = cells.index[np.isinf(values)][0]
         raise InputError(f"{path}: line {line}, {header}: the value is not finite")

@@ -78,7 +78,9 @@ class Cav(Node):
         setup, terms = self._setup, question.terms
         weights = setup.weights if question.private else self._typical
         vehicle = (
-            replace(setup.vehicle, must_arrive=True) if question.must_arrive else setup.vehicle
+            replace(setup.vehicle, arrive_by=question.arrive_by)
+            if question.arrive_by
+            else setup.vehicle
         )
         problem = VehicleProblem(vehicle, weights, terms.start, len(terms.controls), setup.qp)
         answer = respond(problem, terms)

@@ -49,7 +49,7 @@ def _rsu_setup(scenario: Scenario, fleet: Fleet, plugins: list[str]) -> RsuSetup
         stage_steps=scenario.stage_steps,
         margin=scenario.safety.margin,
         risk=scenario.safety.risk,
-        finish_changes=scenario.safety.finish_changes and scenario.mode == "offline" and not known,
+        finish_by=scenario.steps if scenario.safety.finish_changes and not known else 0,
         learning=LearningSetup(
             learning.estimator,
             learning.prior_std,

@@ -34,7 +34,7 @@ def play(
     setup, asked, problems = desk.setup, {}, {}
     report.warm = game.warm if not report.rounds else report.warm
     known = {**(setup.cav_weights if private else {}), **weights}
-    bound = {player.vehicle.id for player in game.players if player.vehicle.must_arrive}
+    due = {player.vehicle.id: player.vehicle.arrive_by for player in game.players}
     while not game.verdict.stop:
         terms, judged = game.terms(), game.verdict.round
         asked.update(terms)
@@ -44,10 +44,7 @@ def play(
         if heard:
             replies = yield [
                 Request(
-                    name,
-                    report.name,
-                    report.rounds + 1,
-                    Question(terms[name], private, name in bound),
+                    name, report.name, report.rounds + 1, Question(terms[name], private, due[name])
                 )
                 for name in heard
             ]

@@ -17,7 +17,10 @@ _MARGIN_SHARES = (0.6, 0.25, 0.0)
 def solve_plan(
     desk: Desk, report: GameReport, players: list[Player], warm: WarmStart
 ) -> Task[Game]:
-    """Try from the warm start. Then, for those in conflict: from cold, and with less margin."""
+    """Try from the warm start. Then, for those in conflict: from cold, and with less margin.
+
+    A plan that would leave a lane change unfinished when the run ends is tried with arrival due.
+    """
 
     def attempt(chosen: list[Player], start: WarmStart) -> Task[Game]:
         setup, controls, prices = desk.setup, start.controls.get, start.prices.get
@@ -55,10 +58,13 @@ def solve_plan(
     if not game.verdict.converged:
         return game
     desk.report.reduced_margin += sorted(eased & report.controls.keys())
-    late = _late(game) if desk.setup.finish_changes else set()
+    setup = desk.setup
+    left = setup.finish_by - (desk.stage - 1) * setup.stage_steps
+    late = _late(game, left) if 1 < left <= setup.rules.steps else set()
     if late:
         bound = [
-            replace(p, vehicle=replace(p.vehicle, must_arrive=p.vehicle.id in late)) for p in chosen
+            replace(p, vehicle=replace(p.vehicle, arrive_by=left * (p.vehicle.id in late)))
+            for p in chosen
         ]
         for start in (WarmStart.of(game), WarmStart()):
             finished = yield from attempt(bound, start)
@@ -74,12 +80,12 @@ def _clashing(game: Game) -> set[str]:
     return {name for names in game.verdict.conflicts for name in names} or set(game.names)
 
 
-def _late(game: Game) -> set[str]:
-    """Return who ends short of a lane change that its reference completes."""
+def _late(game: Game, step: int) -> set[str]:
+    """Return who at this step is short of a lane change that its reference has completed."""
     return {
         vehicle.id
         for i in game.deciding
         if (vehicle := game.players[i].vehicle).changes_lane
-        and game.references[i, -1, X] >= vehicle.change_start + vehicle.change_length
-        and abs(game.states[i, -1, Y] - vehicle.target_y) > ARRIVES_WITHIN
+        and game.references[i, step, X] >= vehicle.change_start + vehicle.change_length
+        and abs(game.states[i, step, Y] - vehicle.target_y) > ARRIVES_WITHIN
     }

@@ -73,8 +73,9 @@ def allowance(vehicle: Vehicle, start: Array, steps: int) -> Array:
             fading = np.maximum(1.0 - (vehicle.dt / _GRACE * np.arange(steps)) ** 2, 0.0)
             result[beyond] = np.maximum(worst, 0.0)[:, None] * fading
         result[WRONG_SIDE, 0] += 1.0
-        if vehicle.must_arrive:
-            result[WRONG_SIDE, -1] = ARRIVES_WITHIN - abs(vehicle.target_y - vehicle.lane_y)
+        if vehicle.arrive_by:
+            across = abs(vehicle.target_y - vehicle.lane_y)
+            result[WRONG_SIDE, vehicle.arrive_by - 1] = ARRIVES_WITHIN - across
     return result
 
 

@@ -26,7 +26,7 @@ class Vehicle:
     max_steering: float = radians(33.0)
     time_gap: float = 0.0  # s
     gap_weight: float = 0.02
-    must_arrive: bool = False  # whether its plan has to end near its target lane's centre
+    arrive_by: int = 0  # the step at which its plan must be near its target lane's centre; 0: none
     lane_width: float = 4.0  # m
     dt: float = 0.1  # s
 

@@ -52,7 +52,7 @@ class Question:
 
     terms: Terms
     private: bool = False
-    must_arrive: bool = False
+    arrive_by: int = 0
 
 
 @dataclass(slots=True)

@@ -65,7 +65,7 @@ class RsuSetup:
     stage_steps: int
     margin: float
     risk: float
-    finish_changes: bool
+    finish_by: int  # the step at which lane changes are due; 0: none
     learning: LearningSetup
     patience: Patience
     cav_weights: dict[str, Array] = field(default_factory=dict)  # for the `joint` method alone

@@ -158,8 +158,8 @@ class Safety(Table):
     risk: float = Field(default=1e-4, ge=0, le=0.5)
     """Chance that a human is beyond the added room on one side at a step. 0 adds no such room."""
     finish_changes: bool = True
-    """Offline, above level0: if a CAV's plan ends short of a lane change that its reference
-    completes, plan again with arrival as a constraint. Online, later stages finish it."""
+    """Above level0: if a CAV's plan is short, at the run's last step, of a lane change that its
+    reference has completed by then, plan again with arrival as a constraint."""
     human_gap: float = Field(default=2.0, ge=0, le=20)
     """Room that humans keep from other humans beyond the zone, m."""
     guard: Annotated[Literal["degraded", "always"], AnyCase] = "degraded"

@@ -167,3 +167,15 @@ def test_a_lorry_blocks_the_next_lane_only_with_the_papers_zone():
     for zone, passes in (("bodies", True), ("paper", False)):
         ends = states(run(vehicles=vehicles, safety__zone=zone))
         assert (ends["car"][-1, 0] > ends["lorry"][-1, 0]) == passes
+
+
+def test_a_cav_that_would_wait_beside_the_human_finishes_its_change_by_the_runs_end():
+    waiting = {
+        "vehicles__cav1__x": 2.5,
+        "vehicles__cav1__style": "velocity",
+        "vehicles__cav1__weights": [2, 0.5, 10, 1, 1, 1],
+        "safety__margin": 0.6,
+    }
+    assert not run(safety__finish_changes=False, **waiting).arrived
+    finished = run(**waiting)
+    assert (finished.arrived, finished.exit_code) == (True, 0)

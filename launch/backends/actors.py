@@ -42,12 +42,7 @@ class Actors:
         self._crew = Crew(ray, "launch.backends.host:moved_host", plugins_of(setups))
         self._workers = list(map(self._crew.start, places, self._setups))
         self._journal, self._checksums = Journal(), [0] * len(places)
-        self.restarts = [0] * len(places)
-
-    @property
-    def actors(self) -> list[Any]:
-        """Ray's handles, in the numbering of `process_of`."""
-        return [worker.handle for worker in self._workers]
+        self._restarts = [0] * len(places)
 
     def deliver(self, batches: Mapping[str, list[Timed]]) -> dict[str, Output]:
         """Hand each node its frames, and wait for every output."""
@@ -76,13 +71,13 @@ class Actors:
 
     def placement(self) -> dict[str, Placement]:
         """Say where each node is."""
-        calls = [actor.describe.remote() for actor in self.actors]
+        calls = [worker.handle.describe.remote() for worker in self._workers]
         facts = [self._result(number, call, "describe") for number, call in enumerate(calls)]
-        machines = [worker.machine for worker in self._workers]
-        return {
-            name: Placement(**facts[n], address=machines[n].address, ray_node=machines[n].id)
-            for name, n in self.process_of.items()
-        }
+        places = [
+            Placement(**own, address=w.machine.address, ray_node=w.machine.id, restarts=restarts)
+            for own, w, restarts in zip(facts, self._workers, self._restarts, strict=True)
+        ]
+        return {name: places[number] for name, number in self.process_of.items()}
 
     def close(self) -> None:
         """End the actors."""
@@ -101,8 +96,8 @@ class Actors:
 
     def _restart(self, number: int, why: str) -> None:
         name = self._name(number)
-        while self.restarts[number] < MOST_RESTARTS:
-            self.restarts[number] += 1
+        while self._restarts[number] < MOST_RESTARTS:
+            self._restarts[number] += 1
             machines, old = living_machines(self._ray), self._workers[number]
             self._crew.end([old])
             machine = old.machine

@@ -33,7 +33,7 @@ QUIET_RAY = {
     "RAY_AUTH_MODE": "token",
     "RAY_task_events_report_interval_ms": "0",
     "RAY_enable_metrics_collection": "0",
-    # A machine is given up after five failed checks: some 5 s if it died, 20 s if it is silent.
+    # A dead machine is given up after some 5 s, and a silent one within half a minute.
     "RAY_health_check_initial_delay_ms": "1000",
     "RAY_health_check_period_ms": "1000",
     "RAY_health_check_timeout_ms": "3000",

@@ -46,6 +46,7 @@ def test_killed_and_stopped_actors_leave_a_lossy_run_as_it_is_on_central(
     assert {"part", "missing"} <= {message.kind for message in logged}
     for node in ("rsu", "cav1", "cav3"):
         assert result.placement[node].pid != calls[0][node].pid
+        assert (calls[0][node].restarts, result.placement[node].restarts) == (0, 1)
         assert not psutil.pid_exists(calls[0][node].pid)
     assert "rsu: its process died" in caplog.text
     assert "cav1, cav2: its process died" in caplog.text

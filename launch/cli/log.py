@@ -64,6 +64,7 @@ def log(
     _at_most_one({"--json": as_json, "--csv": as_csv, **export})
     _at_most_one({**one, "--csv": as_csv})
     chosen = views.Filter(stages or (), games or (), rounds or (), nodes or (), kinds or (), lost)
+    _at_most_one({**one, "a filter": chosen != views.Filter()})
     messages = chosen.apply(read_log(folder, on_cut_off=note))
     if number is not None:
         return _print_message(messages, number, as_json)
@@ -135,12 +136,13 @@ def _export(folder: Path, messages: Iterable[Message], path: Path, force: bool) 
     from v2x_sim.log.foxglove import message_samples, write_foxglove
     from v2x_sim.log.record import LOG_NAME
     from v2x_sim.log.scene import scene_samples
-    from v2x_sim.results.folder import RESULT_NAME, load_run
+    from v2x_sim.results.folder import RESULT_NAME, SCENARIO_NAME, load_run
 
     if path.is_dir() or not path.absolute().parent.is_dir():
         raise InputError(f"--foxglove {path}: expected a file in a folder that exists")
-    if path.resolve() in (folder.resolve(), (folder / LOG_NAME).resolve()):
-        raise InputError(f"--foxglove {path}: this is the log itself; choose another name")
+    own = [folder, *(folder / name for name in (LOG_NAME, RESULT_NAME, SCENARIO_NAME))]
+    if path.resolve() in map(Path.resolve, own):
+        raise InputError(f"--foxglove {path}: this is the run's own file; choose another name")
     if path.exists() and not force:
         raise InputError(f"--foxglove {path}: exists; choose another, or add --force")
     finished = (folder / RESULT_NAME).is_file()

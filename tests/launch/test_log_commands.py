@@ -106,6 +106,7 @@ def test_the_parts_of_an_answer_are_hex_that_adds_up_to_its_frame(folder):
         ("--kind anser", "did you mean 'answer'"),
         ("--node rsuu", "did you mean 'rsu'"),
         ("--message 0", "no such message"),
+        ("--message 5 --kind ack", "--message and a filter cannot be used together"),
         ("--json --csv", "cannot be used together"),
         ("--links --convergence", "cannot be used together"),
     ],
@@ -138,8 +139,9 @@ def test_the_foxglove_export_is_json_that_fits_its_schemas(folder, tmp_path):
     assert [cube["pose"]["position"]["x"] for cube in cubes] == [s[0] for s in driven.states]
     with pytest.raises(InputError, match="add --force"):
         call("log", folder, "--foxglove", path)
-    with pytest.raises(InputError, match="the log itself"):
-        call("log", folder, "--foxglove", folder / "messages.mcap", "--force")
+    for name in ("messages.mcap", "result.json", "scenario.toml"):
+        with pytest.raises(InputError, match="the run's own file"):
+            call("log", folder, "--foxglove", folder / name, "--force")
 
 
 def test_a_lossy_run_replays_byte_for_byte(folder):

@@ -86,9 +86,10 @@ def link_rows(messages: Iterable[Message]) -> Iterator[Row]:
             else:
                 delays[m.sender, m.receiver].append(m.arrival - m.time)
     for link, count in sorted(counts.items()):
-        spread = np.percentile(delays[link], [50, 95, 99, 100]) if delays[link] else []
+        latencies: Iterable[float | None] = [None] * 4
+        if delays[link]:
+            latencies = map(_milliseconds, np.percentile(delays[link], [50, 95, 99, 100]))
         sums = [count[name] for name in ("messages", "bytes", "packets", "lost", "late")]
-        latencies = [_milliseconds(delay) for delay in spread] or [None] * 4
         values = (*link, *sums, count["lost"] / count["messages"], *latencies)
         yield dict(zip(LINK_COLUMNS, values, strict=True))
 

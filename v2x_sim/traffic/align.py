@@ -12,6 +12,8 @@ from v2x_sim.traffic.tracks import CAR_LENGTH, CAR_WIDTH, Array, Recording, Trac
 
 STEEPEST_DEG = 40.0  # between a vehicle's path and the road
 REVERSING = 2.0  # m backwards, beyond which a vehicle is oncoming
+CHANGING = 2.5  # s to either side of a labelled lane change, in which a path is not the road's
+CHANGING_TRUST = 0.1  # the weight left to such a path
 
 
 def align(samples: Samples) -> list[Recording]:
@@ -23,7 +25,7 @@ def align(samples: Samples) -> list[Recording]:
     x, y, frame = columns["x"], columns["y"], None
     if samples.lane_width is None:
         points = x + 1j * y
-        frame = _road_frame(samples, [points[rows] for rows in passages], passages)
+        frame = _road_frame(samples, points, passages)
         x, y = frame.project(points)
     if "length" not in columns:
         samples.notes.append(f"the file has no sizes: assumed {CAR_LENGTH} m by {CAR_WIDTH} m")
@@ -45,24 +47,36 @@ def align(samples: Samples) -> list[Recording]:
     return sorted(recordings, key=lambda recording: -len(recording.tracks))
 
 
-def _road_frame(samples: Samples, paths: list[np.ndarray], passages: list[slice]) -> RoadFrame:
+def _road_frame(samples: Samples, points: np.ndarray, passages: list[slice]) -> RoadFrame:
     """Follow the map, or else the traffic, and refuse traffic that crosses the result."""
-    each = [frames.chords(path) for path in paths]
-    pieces = np.vstack(each)
+    ends = np.vstack([rows.start + frames.chords(points[rows]) for rows in passages])
+    pieces = points[ends]
     if samples.lane_centres:
         frame = frames.frame_from_lane(samples.lane_centres[0] @ [1, 1j])
     else:
-        frame = frames.frame_from_traffic(pieces)
+        changing = _changing_lane(samples, passages)[ends].any(axis=1)
+        frame = frames.frame_from_traffic(pieces, np.where(changing, CHANGING_TRUST, 1.0))
     moves = pieces[:, 1] - pieces[:, 0]
     road = frame.heading_at(frame.project(pieces.mean(axis=1))[0])
     angles = np.degrees(np.abs(np.angle((moves * np.exp(-1j * road)) ** 2)) / 2)
     angles[np.abs(moves) < frames.CHORD] = 0
     if len(angles) and angles.max() > STEEPEST_DEG:
-        owner = np.repeat(np.arange(len(each)), [len(part) for part in each])[angles.argmax()]
-        name = samples.ids[samples.columns["vehicle"][passages[owner].start]]
+        name = samples.ids[samples.columns["vehicle"][ends[angles.argmax(), 0]]]
         evidence = f"vehicle {name!r} drives at {angles.max():.0f} degrees to the road"
         raise intersection_error(samples.path, evidence)
     return frame
+
+
+def _changing_lane(samples: Samples, passages: list[slice]) -> np.ndarray:
+    """Mark the rows around each change of lane label that is not a move to the next edge."""
+    columns = samples.columns
+    near = np.zeros(len(columns["time"]), dtype=bool)
+    for rows in passages if "lane" in columns else ():
+        time = columns["time"][rows]
+        sideways = (np.diff(columns["lane"][rows]) != 0) & (np.diff(columns["edge"][rows]) == 0)
+        for crossing in time[1:][sideways]:
+            near[rows] |= np.abs(time - crossing) <= CHANGING
+    return near
 
 
 def _track(samples: Samples, rows: slice, x: Array, y: Array) -> Track:

@@ -68,26 +68,28 @@ def frame_from_lane(line: np.ndarray) -> RoadFrame:
 
 
 def chords(points: np.ndarray) -> np.ndarray:
-    """Cut one vehicle's path into pieces of `CHORD` or more: shape (pieces, 2), start and end."""
+    """Cut one vehicle's path into pieces of `CHORD` or more: (pieces, 2), first and last row."""
     path = points.tolist()
-    corners = path[:1]
-    for point in path:
-        if abs(point - corners[-1]) >= CHORD:
-            corners.append(point)
+    corners = [0]
+    for row, point in enumerate(path):
+        if abs(point - path[corners[-1]]) >= CHORD:
+            corners.append(row)
     if len(corners) == 1 and abs(path[-1] - path[0]) > 1.0:
-        corners.append(path[-1])
-    return np.array([corners[:-1], corners[1:]], dtype=complex).T
+        corners.append(len(path) - 1)
+    return np.array([corners[:-1], corners[1:]], dtype=np.intp).T
 
 
-def frame_from_traffic(pieces: np.ndarray) -> RoadFrame:
-    """Fit the road's heading h(x), piecewise linear, to the vehicles' `chords`.
+def frame_from_traffic(pieces: np.ndarray, trust: Array) -> RoadFrame:
+    """Fit the road's heading h(x), piecewise linear, to the ends of the vehicles' `chords`.
 
-    It minimises sum |chord heading - h| + STIFFNESS * sum |second difference of h|. Absolute
-    values let a lane change stand out instead of bending the road. Oncoming traffic counts too.
+    It minimises sum trust * |chord heading - h| + STIFFNESS * sum |second difference of h|.
+    Absolute values let a lane change stand out instead of bending the road. Oncoming traffic
+    counts too.
     """
     if not len(pieces):
         return _integrate(np.array([0.0, 1.0]), np.zeros(2), 0j, 0.0)
-    pieces = pieces[:: len(pieces) // 5000 + 1]
+    stride = len(pieces) // 5000 + 1
+    pieces, trust = pieces[::stride], trust[::stride]
     middles, moves = pieces.mean(axis=1), pieces[:, 1] - pieces[:, 0]
     axis = np.sqrt(np.sum(moves**2 / np.abs(moves)))
     angle = float(np.angle(axis if (moves * axis.conjugate()).real.sum() >= 0 else -axis))
@@ -101,17 +103,17 @@ def frame_from_traffic(pieces: np.ndarray) -> RoadFrame:
         start, end = x.min() - CHORD, x.max() + CHORD
         knots = np.linspace(start, end, int(np.clip((end - start) / KNOT_SPACING + 1, 2, 150)))
         along = _grid(start, end)
-        frame = _integrate(along, np.interp(along, knots, _fit(knots, x, seen)), anchor, at)
+        frame = _integrate(along, np.interp(along, knots, _fit(knots, x, seen, trust)), anchor, at)
     return frame
 
 
-def _fit(knots: Array, x: Array, headings: Array) -> Array:
+def _fit(knots: Array, x: Array, headings: Array, trust: Array) -> Array:
     """Least absolute deviations, by reweighted least squares. Returns h at the knots."""
     unit = np.eye(len(knots))
-    hats = np.array([np.interp(x, knots, row) for row in unit]).T
+    hats = np.array([trust * np.interp(x, knots, row) for row in unit]).T
     # The slight charge on curvature itself settles ties in favour of a straight road.
     rows = np.vstack([hats, STIFFNESS * np.diff(unit, 2, axis=0), np.diff(unit, axis=0)])
-    wanted = np.concatenate([headings, np.zeros(len(rows) - len(x))])
+    wanted = np.concatenate([trust * headings, np.zeros(len(rows) - len(x))])
     weights = np.ones(len(rows))
     for _ in range(40):
         fitted = np.linalg.solve(rows.T @ (weights[:, None] * rows), rows.T @ (weights * wanted))

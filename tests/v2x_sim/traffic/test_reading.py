@@ -68,6 +68,13 @@ def test_every_form_gives_the_same_centres_in_metres(read, form):
     assert change.time - origin.time[0] == pytest.approx(6, abs=0.1)
 
 
+def test_lane_labels_keep_two_changes_abreast_from_passing_for_a_bend(read):
+    y = made_up.LANE * np.clip((made_up.TIME - 3.5) / 5, 0, 1)
+    first = replace(cut_in()[1], x=28 * made_up.TIME, y=y)
+    (found,) = read(made_up.sumo_text([first, replace(first, id="3", y=y + made_up.LANE)]))
+    assert [change.time for change in find_lane_changes(found)] == pytest.approx([6, 6], abs=0.1)
+
+
 def test_named_columns_and_units_are_used(read):
     rows = [(t.id, 100 * k, x / 0.3048, 0) for t in cut_in() for k, x in enumerate(t.x)]
     text = "Car,Clock,East,North\n" + joined(rows)

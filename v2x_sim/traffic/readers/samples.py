@@ -65,7 +65,8 @@ class Samples:
     ids: list[str]
     columns: dict[str, NDArray]
     """Each of shape (rows,): `vehicle` (an index into `ids`), `time`, `x` and `y`, and where the
-    file has them `length`, `width`, `headway`, and integer labels `lane` and `site`."""
+    file has them `length`, `width`, `headway`, and integer labels: `site`, and `lane` with the
+    `edge` (stretch of road) that it belongs to."""
     front: bool = False
     """Whether positions are front bumpers."""
     lane_width: float | None = None

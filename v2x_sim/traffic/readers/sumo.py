@@ -64,6 +64,8 @@ def read_sumo(path: Path, head: bytes) -> Samples:
     columns = {"vehicle": vehicle.astype(np.int64), "time": time, "x": x, "y": y}
     columns |= {name: np.full(len(x), size) for name, size in SUMO_CAR.items()}
     if "" not in found.lanes:
+        edges = np.unique([name.rpartition("_")[0] for name in found.lanes], return_inverse=True)[1]
         columns["lane"] = lane.astype(np.int64)
+        columns["edge"] = edges[columns["lane"]]
     notes = ["floating-car data has no sizes: assumed SUMO's default car, 5 m by 1.8 m"]
     return Samples(path, "SUMO", list(found.ids), columns, front=True, notes=notes)

@@ -1,12 +1,14 @@
 """Seeded highway traffic: a `[traffic]` table stands for a list of vehicles."""
 
+from math import atan, degrees
 from typing import Any
 
 import numpy as np
 from pydantic import ConfigDict, Field, model_validator
 
 from v2x_sim.model.styles import STYLES, style_ratios
-from v2x_sim.scenario.schema import MOST_STEPS, MOST_VEHICLES
+from v2x_sim.model.vehicle import Vehicle
+from v2x_sim.scenario.schema import MOST_STEPS, MOST_VEHICLES, Limits
 from v2x_sim.scenario.settings import Road
 from v2x_sim.scenario.table import Table
 from v2x_sim.seeds import stream
@@ -35,6 +37,9 @@ class Traffic(Table):
     """Standard deviation of each log weight around its style's."""
     time_gap: float = Field(default=0.0, ge=0, le=5)
     """Every vehicle's `time_gap`, s."""
+    lateral_acceleration: float = Field(default=4.0, ge=1, le=100)
+    """Limits steering to what gives this at the mean speed, m/s^2. The paper's 33 degrees would
+    give 35 at 14 m/s, and let a vehicle lose ground by slalom."""
 
 
 class _Request(Table):
@@ -69,6 +74,8 @@ def _vehicles(request: _Request) -> list[dict[str, Any]]:
     humans = random.permutation(count) < round(traffic.human_share * count)
     changers = random.permutation(count) < round(traffic.changer_share * count) * (lanes > 1)
     latest = max(request.steps * request.dt - _CHANGE_SECONDS - _SETTLING_SECONDS, 0.0)
+    turning = traffic.lateral_acceleration * Vehicle.length / traffic.speed**2
+    steering = round(min(degrees(atan(turning)), Limits().max_steering_deg), 2)
     front, entries = random.uniform(0.0, spacing, lanes), []
     for number in range(count):
         lane, kind = number % lanes, "hv" if humans[number] else "cav"
@@ -87,7 +94,7 @@ def _vehicles(request: _Request) -> list[dict[str, Any]]:
             "style": style,
             "weights": np.maximum(weights.round(3), 0.02).tolist(),
             "time_gap": traffic.time_gap,
-            "limits": {"max_speed": max(20.0, traffic.speed + 6.0)},
+            "limits": {"max_speed": max(20.0, traffic.speed + 6.0), "max_steering_deg": steering},
         }
         if changers[number]:
             beside = [other for other in (lane - 1, lane + 1) if 0 <= other < lanes]

@@ -6,6 +6,7 @@ Derivatives list every acceleration, then every steering angle.
 """
 
 from functools import lru_cache
+from math import cos, sin, tan
 
 import numpy as np
 
@@ -41,6 +42,18 @@ def roll_out(vehicle: Vehicle, start: Array, controls: Array) -> Array:
 def coast(vehicle: Vehicle, start: Array, steps: int) -> Array:
     """Return the states at constant speed and heading, shape (steps + 1, 4)."""
     return roll_out(vehicle, start, np.zeros((steps, 2)))
+
+
+def straighten_up(vehicle: Vehicle, start: Array, most_steps: int) -> Array:
+    """Return the states of steering fully until the heading is zero, which takes a step or more."""
+    x, y, speed, heading = start.tolist()
+    travel, states = vehicle.dt * speed, [start.tolist()]
+    turn = travel * tan(vehicle.max_steering) / vehicle.length
+    while len(states) == 1 or (heading and len(states) <= most_steps):
+        x, y = x + travel * cos(heading), y + travel * sin(heading)
+        heading -= min(max(heading, -turn), turn)
+        states.append([x, y, speed, heading])
+    return np.array(states)
 
 
 def shifted(controls: Array, driven: int, steps: int) -> Array:

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from v2x_sim.model.arrays import HEADING, SPEED, Array, Indices, Y
-from v2x_sim.model.dynamics import coast
+from v2x_sim.model.dynamics import straighten_up
 from v2x_sim.model.vehicle import BODY_PADDING, Vehicle
 
 # Rows of `excess`, each a value for every step: acceleration, braking, most and least speed, and
@@ -18,6 +18,7 @@ WRONG_SIDE, FIRST_CORNER = 6, 7
 NEAR = np.array([1.0, 1.0, 0.3, 0.3, 0.3, 0.3, 1e-3, 0.2, 0.2, 0.2, 0.2])
 ARRIVES_WITHIN = 0.3  # m of its target lane's centre, for a vehicle that must
 _GRACE = 1.0  # s in which a start beyond a lateral limit must come back
+_SWING, _MOST_SWING = 0.5, 0.2  # of how far it is beyond, and m
 
 
 @lru_cache(maxsize=1024)
@@ -57,21 +58,24 @@ def excess(vehicle: Vehicle, states: Array, controls: Array) -> Array:
 def allowance(vehicle: Vehicle, start: Array, steps: int) -> Array:
     """Return by how much `excess` may be positive from this start, in its shape.
 
-    No control moves y at the first step, so the wrong side is not judged there. A start that is
-    already beyond a lateral limit (an estimate can be) gets `_GRACE` to come back.
+    No control moves y at the first step, so the wrong side is not judged there. A start from which
+    it passes a lateral limit even by straightening up (an estimate can be one) gets `_GRACE` to
+    come back.
     """
-    table, bounds = _table(vehicle)
-    result = np.zeros((len(table), steps))
+    result = np.zeros((len(_table(vehicle)[0]), steps))
     if vehicle.changes_lane:
-        y = start[Y] + vehicle.dt * start[SPEED] * np.sin(start[HEADING])
-        beyond = (
-            WRONG_SIDE
-            + (table[WRONG_SIDE:, 3:].dot([y, 0, 1]) > bounds[WRONG_SIDE:, 0]).nonzero()[0]
-        )
-        if len(beyond):
-            worst = excess(vehicle, coast(vehicle, start, 2), np.zeros((2, 2)))[beyond].max(axis=1)
-            fading = np.maximum(1.0 - (vehicle.dt / _GRACE * np.arange(steps)) ** 2, 0.0)
-            result[beyond] = np.maximum(worst, 0.0)[:, None] * fading
+        path = straighten_up(vehicle, start, steps)
+        turning = len(path) - 1
+        worst = excess(vehicle, path, np.zeros((turning, 2)))[WRONG_SIDE:].max(axis=1)
+        if worst.max() > 0:
+            late = np.maximum(np.arange(1 - turning, steps + 1 - turning), 0)
+            fading = np.maximum(1.0 - (vehicle.dt / _GRACE * late) ** 2, 0.0)
+            # Turning back swings the tail out, so either corner of that side needs some more.
+            worst[1:] = np.maximum(worst[1:].reshape(2, 2).max(axis=1), 0.0).repeat(2)
+            worst = np.maximum(worst, 0.0)
+            result[WRONG_SIDE:] = (worst + np.minimum(_SWING * worst, _MOST_SWING))[
+                :, None
+            ] * fading
         result[WRONG_SIDE, 0] += 1.0
         if vehicle.arrive_by:
             across = abs(vehicle.target_y - vehicle.lane_y)

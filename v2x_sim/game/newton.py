@@ -17,6 +17,7 @@ from v2x_sim.model.arrays import Array, largest
 
 _FIRST_PRICE_LIMIT = 10.0  # per metre, for weights of unit length
 _PRICE_GROWTH = 3.0  # the most that the highest price may grow in a round
+_SHALLOW = 2e-4  # m: rows that give way by less than this are as good as met
 _FAR = 0.3  # m: after a longer convex step the tangents are drawn again
 _SHORT = 0.015  # m: a shorter slide is taken untried
 _LONGEST_SLIDE = 0.5  # m
@@ -36,6 +37,7 @@ class NewtonStep:
     move: Array  # (entries,): how they are expected to move
     remaining: float  # the norm of the whole Newton move, before any slide was cut short
     relaxed: bool  # the rows could not be met at bounded prices
+    given: float = 0.0  # m by which they gave way
 
 
 def newton_step(market: Market, before: Array, radius: float) -> NewtonStep:
@@ -50,29 +52,33 @@ def newton_step(market: Market, before: Array, radius: float) -> NewtonStep:
     )
     limit = max(_FIRST_PRICE_LIMIT, _PRICE_GROWTH * largest(before))
     model = Quadratic(market, blocks, at, market.rows)
-    best, relaxed = _bounded(market, model, limit)
+    best, compliance = _bounded(market, model, limit)
     if best is None:
         return NewtonStep(market, at.multipliers, at.prices, still, 0.0, True)
     bending = np.count_nonzero(market.bending)
     if bending and largest(best.move * market.levers) > _FAR:
         again = _around(market, blocks, model, best)
-        nearer, still_relaxed = _bounded(market, again, limit)
+        nearer, softer = _bounded(market, again, limit)
         if nearer is not None:
-            model, best, relaxed = again, nearer, still_relaxed
-    remaining = _norm(best.move)
+            model, best, compliance = again, nearer, softer
+    remaining, given = _norm(best.move), 0.0
+    if compliance is not market.compliance:
+        given = largest((compliance - market.compliance) * best.multipliers)
+        market.compliance = compliance
+    relaxed = given > _SHALLOW
     if not relaxed and np.count_nonzero(market.springs):
         best, remaining = _slide(market, blocks, model, best, radius)
-    return NewtonStep(market, best.multipliers, best.prices, best.move, remaining, relaxed)
+    return NewtonStep(market, best.multipliers, best.prices, best.move, remaining, relaxed, given)
 
 
-def _bounded(market: Market, model: Quadratic, limit: float) -> tuple[Point | None, bool]:
-    """Return the convex QP's minimum, and whether the zones had to give way to bound the prices."""
+def _bounded(market: Market, model: Quadratic, limit: float) -> tuple[Point | None, Array]:
+    """Return the convex QP's minimum, and the rows' compliance: zones give way to bound prices."""
     found, hard = model.convex(market.compliance), market.rows.compliance == 0
     if found is not None and largest(found.multipliers[: len(hard)] * hard) <= limit:
-        return found, False
+        return found, market.compliance
     soft = market.compliance + 1e-9
-    soft[: len(hard)][hard] = max(-model.rows.clearance[hard].min(initial=0.0), 0.01) / limit
-    return model.convex(soft), True
+    soft[: len(hard)][hard] = max(-model.rows.clearance[hard].min(initial=0.0), _SHALLOW) / limit
+    return model.convex(soft), soft
 
 
 def _slide(

@@ -24,6 +24,8 @@ _FIRST_PRECISION = 1.0  # m
 _PRECISION = 0.3  # of the largest move, up to a metre
 _BROKEN = 1e-9  # m inside a row
 _SLACK_PRICES = 0.02  # of the step allowed: the mean clearance, by price, of a converged game
+# Once zones gave way in this many rounds, at this price, vehicles abreast are parted lengthwise.
+_BLOCKED_ROUNDS, _BLOCKED_PRICE = 3, 25.0
 _HOPELESS_PRICE = 1e4
 _HOPELESS_ROUNDS = 12  # in which no bounded prices could clear the zones
 _STALLED_ROUNDS = 25  # in which the game came no closer to its tolerances
@@ -113,15 +115,17 @@ class PriceGame(Game):
         verdict, rules = self.judge(step, worst, highest, settled), self.rules
         self._to_ask |= self.beyond_limits
         self._relaxed_rounds += any(step.relaxed for step in self.steps)
+        if self._relaxed_rounds >= _BLOCKED_ROUNDS and highest > _BLOCKED_PRICE:
+            self.zones.part_lengthwise(self.states, worst > rules.violation_tolerance)
         far = max(step / rules.step_tolerance, verdict.violation / rules.violation_tolerance)
         self._closest = min(self._closest, (far, verdict.round))
-        if verdict.stop:
-            return verdict
         hopeless = highest > _HOPELESS_PRICE or self._relaxed_rounds >= _HOPELESS_ROUNDS
-        if hopeless or not self._to_ask:
+        if not verdict.stop and (hopeless or not self._to_ask):
             self.fail("no strategies were found that meet every constraint", worst)
-        elif verdict.round - self._closest[1] >= _STALLED_ROUNDS:
+        elif not verdict.stop and verdict.round - self._closest[1] >= _STALLED_ROUNDS:
             self.fail(f"no progress in the last {_STALLED_ROUNDS} rounds", worst)
+        if verdict.failure and self._to_ask and not verdict.conflicts:
+            verdict.conflicts = [[self.names[i] for i in sorted(self._to_ask)]]  # the unsettled
         return verdict
 
     def take(self, index: int, answer: Answer) -> None:
@@ -200,7 +204,7 @@ class PriceGame(Game):
             remaining, longest = step.remaining, largest(step.move)
             # Prices on slack rows, or too low on broken ones, put the cost out to first order.
             weight = np.maximum(before, step.multipliers[: len(rows)]) * (rows.compliance == 0)
-            slack = min(self.rules.violation_tolerance, _SLACK_PRICES * allowed)
+            slack = min(self.rules.violation_tolerance, _SLACK_PRICES * allowed + step.given)
             balanced = not step.relaxed and bool((np.abs(rows.clearance) - slack).dot(weight) <= 0)
         size = max(remaining, *(self.answers[i].step for i in group)) / deviation
         for i in group:

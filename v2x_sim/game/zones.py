@@ -1,6 +1,7 @@
 """The safety zones of one game, for both orders of every pair, as rows for the solver."""
 
 from collections.abc import Sequence
+from math import tan
 
 import numpy as np
 
@@ -15,11 +16,14 @@ _IN_LINE = 0.6  # of the zone's half width: closer than this, only the order alo
 _DEEP = 0.9**6  # a 6-norm's sixth power below which its gradient is not trusted in line
 _ABREAST = 0.2  # of the zone's half length
 _BESIDE = 0.9  # of the zone's half width
+# Beside a zone the norm's gradient hardly points along, though that may be the only way out.
+_GRAZED, _BARELY_ALONG, _PARTING_TIME = 1.0 - 1e-4, 0.6, 0.8  # sixth power, of the half length, s
 _UNAVOIDABLE_STEPS = 3
 _RECOVERY = 1.0  # m/s^2 at which room that was lacking at the start must be regained
 _SWING_ROOM, _SWING_TIME = 0.1, 0.6  # of what is lacking across, and s before it is regained
 # Doubt along the road is partly doubt across a turned zone: the sine of a large heading, and m.
 _TURNED, _MOST_TURNED = 0.1, 0.3
+_GAP_ACROSS = 0.2  # of the gap that humans keep along the road, where one of them steers
 _COLUMNS = np.array([X, Y, X, Y, HEADING])
 _WHOSE = np.array([1, 1, 0, 0, 0])  # the other's twice, then the owner's
 _BOTH = np.ones(2)
@@ -58,11 +62,13 @@ class Zones:
             if players[i].vehicle.changes_lane:
                 margin[pair, :, 1] += np.minimum(_TURNED * margin[pair, :, 0], _MOST_TURNED)
             if players[i].vehicle.kind == players[j].vehicle.kind == "hv":
-                margin[pair, :, 0] += rules.human_gap
+                steering = players[i].vehicle.changes_lane or players[j].vehicle.changes_lane
+                margin[pair] += rules.human_gap * np.array([1.0, _GAP_ACROSS * steering])
         self._margin, self._axes = margin.copy(), self._shape[..., row.AXES].copy()
         self._near = (1.0 + NEAR / self._axes[..., 0]) ** 6
         self._near[:, 0] = -1.0
         self._exact = np.array([players[i].exact and players[j].exact for i, j in ordered], bool)
+        self._parted: Array | None = None  # by pair and step: 1 or -1 where an order is imposed
         self.forgive_the_start()
 
     def forgive_the_start(self) -> None:
@@ -93,11 +99,13 @@ class Zones:
             self._judged = np.where(strict[:, None], 1.0, required**6)
 
     def _early_states(self, straighten: bool) -> Array:
-        """Return everyone's first steps at constant speed, coasting or straightening up at once."""
+        """Return everyone's first steps at constant speed, coasting or straightening up."""
         early, dt = min(_UNAVOIDABLE_STEPS, self._rules.steps) + 1, self._players[0].vehicle.dt
         states = np.array([player.start for player in self._players])[:, None].repeat(early, 1)
         if straighten:
-            states[:, 1:, HEADING] = 0.0
+            rates = [tan(p.vehicle.max_steering) / p.vehicle.length for p in self._players]
+            turn = states[..., SPEED] * np.outer(rates, dt * np.arange(early))
+            states[..., HEADING] -= np.clip(states[..., HEADING], -turn, turn)
         moves = dt * states[:, :-1, SPEED] * np.exp(1j * states[:, :-1, HEADING])
         states[:, 1:, X] += moves.real.cumsum(axis=1)
         states[:, 1:, Y] += moves.imag.cumsum(axis=1)
@@ -118,6 +126,15 @@ class Zones:
         power = (square * square * square).reshape(-1, 2).dot(_BOTH).reshape(-1, steps)
         return offset, local.real, scaled, power
 
+    def part_lengthwise(self, states: Array, pairs: Mask) -> None:
+        """Where these pairs graze abreast, make one stay ahead for the rest of the game."""
+        offset, _, scaled, power = self._scaled(states)
+        stuck = pairs[:, None] & (power < _GRAZED) & (scaled[..., 0] < _BARELY_ALONG)
+        stuck[:, : round(_PARTING_TIME / self._players[0].vehicle.dt)] = False
+        parted = np.zeros(power.shape) if self._parted is None else self._parted
+        lead = np.where(parted.any(axis=1), parted.sum(axis=1), (offset.real * stuck).sum(axis=1))
+        self._parted = np.where(stuck, np.where(lead < 0, -1.0, 1.0)[:, None], parted)
+
     def near_entries(self, states: Array) -> Indices:
         """Return the entries of the rows that are near, without linearising them."""
         pair, step = (self._scaled(states)[3] < self._near).nonzero()
@@ -135,6 +152,9 @@ class Zones:
         near = power < self._near
         deep = in_line & (power < _DEEP)
         escape = self._escapes(offset, behind, deep, power) if np.count_nonzero(deep) else None
+        if self._parted is not None:
+            escape = np.where(self._parted, self._parted, 0j if escape is None else escape)
+            near |= self._parted != 0
         near.put(priced[priced < near.size], True)
         key = near.ravel().nonzero()[0]
         pair, step = np.divmod(key, near.shape[1])

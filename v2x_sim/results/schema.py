@@ -59,7 +59,8 @@ class GameResult(Timing):
     failure: str
     """Why it did not converge."""
     conflicts: list[list[str]]
-    """Then, the vehicles in conflict. One alone could not meet its own limits."""
+    """Then, the vehicles in conflict: pairs inside a zone, one beyond its own limits, or else
+    those who had not settled."""
     stand_ins: list[str]
     """Silent CAVs whose typical answer the RSU computed itself."""
     cost: float | None

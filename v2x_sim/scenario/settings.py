@@ -161,7 +161,8 @@ class Safety(Table):
     """Above level0: if a CAV's plan is short, at the run's last step, of a lane change that its
     reference has completed by then, plan again with arrival as a constraint."""
     human_gap: float = Field(default=2.0, ge=0, le=20)
-    """Room that humans keep from other humans beyond the zone, m."""
+    """Room that humans keep from other humans beyond the zone, m. Where one changes lane, a fifth
+    of it counts across too."""
     guard: Annotated[Literal["degraded", "always"], AnyCase] = "degraded"
     """When a CAV checks its plan against its own sensing of humans: only on an old plan, or
     always."""

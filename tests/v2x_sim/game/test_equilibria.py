@@ -166,3 +166,30 @@ def test_time_gaps_minimise_their_stated_cost():
     expected = least_squares(residuals, np.zeros(3 * STEPS), ftol=1e-12).x.reshape(3, STEPS)
     assert np.abs(expected).max() > 0.3
     np.testing.assert_allclose(game.controls[:, :, 0], expected, atol=1e-4)
+
+
+def test_a_cav_with_no_room_across_drops_back_from_a_human_who_drifts_in():
+    setup = in_one_lane([0.0, 0.1], [14.0, 14.0])
+    players = setup.players()
+    drifting = roll_out(setup.vehicles[1], setup.starts[1], np.zeros((STEPS, 2)))
+    drifting[:, 1] = np.clip(4.0 - 0.04 * np.arange(STEPS + 1), 2.93, None)
+    players[1] = replace(players[1], start=drifting[0], fixed=drifting, exact=False)
+    players[1].vehicle = replace(players[1].vehicle, lane_y=4.0, target_y=0.0)
+    game = solved(setup, players=players)
+    axes = semi_axes(*setup.vehicles, "paper")
+    assert intrusion(game.states[0], drifting, axes).max() <= 1e-3
+
+
+def test_a_start_that_cannot_turn_before_the_roads_edge_is_given_time_to_come_back():
+    vehicle = Vehicle("a", target_y=4.0, change_start=-60.0, change_length=50.0, max_steering=0.07)
+    setup = Setup([vehicle], [typical_weights(vehicle)], [np.array([0.0, 4.6, 14.0, 0.15])])
+    y = solved(setup).states[0, :, 1]
+    assert y.max() > 6.0 - 1.95 / 2
+    assert y[-1] == pytest.approx(4.0, abs=0.3)
+
+
+def test_a_game_that_fails_with_nothing_violated_names_who_had_not_settled():
+    setup = paper_game()
+    game = solve_jointly(setup.players(), setup.weights_by_id(), replace(USUAL, max_rounds=2))
+    assert game.verdict.violation <= 1e-3
+    assert game.verdict.conflicts == [["cav1", "hv"]]

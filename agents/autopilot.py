@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection
 
 from agents.fallback import Sensed, evade, threat
 from v2x_sim.model.arrays import Array
-from v2x_sim.model.dynamics import roll_out
+from v2x_sim.model.dynamics import roll_out, shifted
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.messages import Drive
 
@@ -49,9 +49,13 @@ class Autopilot:
         self.action, self.cause = OLD_PLAN if old else PLAN, ""
         wary = old or self._always_guard
         if wary or hazards:
-            sensed = sense()
-            unsure = [(v, s) for v, s in sensed if v.id in hazards or (wary and v.kind == "hv")]
-            ahead = left[: max(round(_GUARDED_SECONDS / self._vehicle.dt), 2)]
+            sensed, count = sense(), max(round(_GUARDED_SECONDS / self._vehicle.dt), 2)
+            # A plan may end on a zone's edge and closing in, so near its end everyone is minded.
+            ending = old and len(left) < count
+            unsure = [
+                (v, s) for v, s in sensed if ending or v.id in hazards or (wary and v.kind == "hv")
+            ]
+            ahead = shifted(left, 0, count) if ending else left[:count]
             path = roll_out(self._vehicle, state, ahead)[1:]
             met = threat(self._vehicle, path, unsure, self._zone)
             if met is not None:

@@ -67,3 +67,11 @@ def test_idm_holds_still_at_its_closed_form_gap():
     ahead = (Vehicle("b"), np.array([gap + me.length, 0, speed, 0]))
     view = View(0.0, me, np.array([0, 0, speed, 0]), [ahead], np.random.default_rng(0))
     assert Idm().control(view) == pytest.approx((0.0, 0.0), abs=1e-12)
+
+
+def test_it_leaves_an_old_plan_that_ends_on_a_zones_edge_and_closing_in():
+    ahead = Vehicle("b")
+    path = steady(ahead, [3.86 + 2 * 2.4, 0, 8, 0])
+    _, actions = drive(Vehicle("a"), [0, 0, 10, 0], ahead, path, np.zeros((36, 2)), first=12)
+    assert actions[10] == "old plan"
+    assert actions[20] == "own sensing"

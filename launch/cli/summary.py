@@ -101,7 +101,7 @@ def _incidents(result: Result, dt: float) -> Iterator[str]:
     ):
         for incident in incidents:
             who, when = " and ".join(incident.vehicles), incident.first_step * dt
-            yield f"{label}: {who}, at {when:.1f} s, for {incident.steps} steps."
+            yield f"{label}: {who}, at {when:.1f} s, for {incident.steps} step(s)."
 
 
 def _fallbacks(result: Result) -> Iterator[str]:
@@ -119,5 +119,5 @@ def _certificate(result: Result) -> str:
     )
     return (
         f"Hyper Nash equilibrium: {'yes' if found.hyper_nash else 'no'}. Gain from deviating "
-        f"alone: CAV {cav}, human {human}. The margin cost the CAVs {margin}."
+        f"alone: CAV {cav}, human {human}. The margin's cost: {margin}."
     )

@@ -6,12 +6,13 @@ giving a new one the same requests, and a checksum shows that it answered them t
 
 import logging
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
+from functools import partial
 from typing import Any
 from zlib import crc32
 
-from launch.backends.crew import Crew, Lost, patience
+from launch.backends.crew import Crew, Lost, Worker, patience
 from launch.backends.host import plugins_of
 from launch.backends.journal import Journal
 from launch.backends.machines import assign, least_loaded, living_machines
@@ -25,6 +26,8 @@ from v2x_sim.results.schema import Placement
 from v2x_sim.scenario.settings import Cluster
 
 MOST_RESTARTS = 3  # of one actor
+
+_Call = Callable[[], Any]  # waits for what an actor was asked
 
 
 class Actors:
@@ -52,10 +55,10 @@ class Actors:
         calls = []
         for number, share in shares.items():
             request = pack(share)
-            calls.append((number, request, self._workers[number].handle.call.remote(request)))
+            calls.append((number, request, self._ask(number, request)))
         outputs = {}
         for number, request, call in calls:
-            reply = _outputs(self._result(number, call, "call", request))
+            reply = _outputs(self._result(number, call, partial(self._ask, number, request)))
             self._journal.add(number, request)
             self._checksums[number] = _checksum(reply, self._checksums[number])
             outputs.update(reply)
@@ -65,14 +68,15 @@ class Actors:
         """Wait until every node is built."""
         for number, worker in enumerate(self._workers):
             try:
-                self._crew.wait_built(worker)
+                self._make_ready(worker)
             except (Lost, TimeoutError) as lost:
                 self._restart(number, str(lost))
 
     def placement(self) -> dict[str, Placement]:
         """Say where each node is."""
-        calls = [worker.handle.describe.remote() for worker in self._workers]
-        facts = [self._result(number, call, "describe") for number, call in enumerate(calls)]
+        asks = [partial(self._describe, number) for number in range(len(self._workers))]
+        calls = [ask() for ask in asks]
+        facts = [self._result(number, call, asks[number]) for number, call in enumerate(calls)]
         places = [
             Placement(**own, address=w.machine.address, ray_node=w.machine.id, restarts=restarts)
             for own, w, restarts in zip(facts, self._workers, self._restarts, strict=True)
@@ -84,15 +88,27 @@ class Actors:
         self._journal.close()
         self._crew.end(self._workers)
 
-    def _result(self, number: int, call: Any, method: str, *arguments: bytes) -> Any:
+    def _make_ready(self, worker: Worker) -> None:
+        self._crew.wait_built(worker)
+        if self._cluster.transport == "direct" and is_local(self._ray):
+            self._crew.open_line(worker)
+
+    def _ask(self, number: int, request: bytes) -> _Call:
+        return self._crew.ask(self._workers[number], request)
+
+    def _describe(self, number: int) -> _Call:
+        worker = self._workers[number]
+        return partial(self._crew.result, worker, worker.handle.describe.remote())
+
+    def _result(self, number: int, call: _Call, again: Callable[[], _Call]) -> Any:
         while True:
             try:
-                return self._crew.result(self._workers[number], call)
+                return call()
             except TimeoutError as error:  # it is running, and would take as long again
                 raise RunError(f"{self._name(number)}: {error}") from None
             except Lost as lost:
                 self._restart(number, str(lost))
-            call = getattr(self._workers[number].handle, method).remote(*arguments)
+            call = again()
 
     def _restart(self, number: int, why: str) -> None:
         name = self._name(number)
@@ -116,9 +132,9 @@ class Actors:
 
     def _replay(self, number: int) -> int:
         worker, checksum = self._workers[number], 0
-        self._crew.wait_built(worker)
+        self._make_ready(worker)
         for request in self._journal.requests(number):
-            reply = self._crew.result(worker, worker.handle.call.remote(request))
+            reply = self._crew.ask(worker, request)()
             checksum = _checksum(_outputs(reply), checksum)
         return checksum
 

@@ -4,11 +4,14 @@ import os
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from math import inf
 from time import monotonic
 from typing import Any
 
+from launch.backends.direct import Line
 from launch.backends.machines import Machine, living_machines
+from launch.backends.node_process import short_temp
 from launch.backends.ray_session import is_local
 from launch.backends.shipping import local_code, packed_code, worker_class
 from v2x_sim.errors import InputError, RunError
@@ -30,6 +33,7 @@ class Worker:
     machine: Machine
     born: Any  # the reference to its first description
     built: Any  # the reference that resolves when it can take calls
+    line: Line | None = None
 
 
 def patience() -> float:
@@ -64,6 +68,29 @@ class Crew:
             cause = f"{type(error.cause).__name__}: {error.cause}"
             raise RunError(f"a worker cannot start on {worker.machine.address}: {cause}") from error
 
+    def open_line(self, worker: Worker) -> None:
+        """From now on, `ask` a built worker on this machine directly. Raises Lost."""
+        worker.line = Line(
+            lambda path: self.result(worker, worker.handle.serve.remote(path)),
+            _LOOK_S,
+            short_temp(),
+        )
+
+    def ask(self, worker: Worker, request: bytes) -> Callable[[], bytes]:
+        """Hand over a request. Return what waits for the reply, and raises as `result` does."""
+        if worker.line is None:
+            return partial(self.result, worker, worker.handle.call.remote(request))
+        line, began = worker.line, monotonic()
+        line.ask(request)
+
+        def reply() -> bytes:
+            try:
+                return line.answer(partial(self._worry, worker, began, self._patience))
+            except ConnectionError:
+                raise Lost("its process died") from None
+
+        return reply
+
     def result(self, worker: Worker, call: Any, seconds: float | None = None) -> Any:
         """Wait for what a call returns. Raises Lost, or TimeoutError if it runs too long."""
         errors, began, seconds = self._ray.exceptions, monotonic(), seconds or self._patience
@@ -73,13 +100,16 @@ class Crew:
             except errors.RayTaskError:
                 raise
             except errors.GetTimeoutError:
-                self.look_at(worker)
+                self._worry(worker, began, seconds)
             except errors.OutOfMemoryError:
                 raise Lost("its machine ran out of memory") from None
             except errors.RayError:
                 raise Lost("its process died") from None
-            if monotonic() - began > seconds:
-                raise TimeoutError(f"no answer in {seconds:g} s; {_PATIENCE} sets the limit")
+
+    def _worry(self, worker: Worker, began: float, seconds: float) -> None:
+        self.look_at(worker)
+        if monotonic() - began > seconds:
+            raise TimeoutError(f"no answer in {seconds:g} s; {_PATIENCE} sets the limit")
 
     def look_at(self, worker: Worker) -> None:
         """Raise Lost if a silent worker is not merely busy, and RunError if the cluster is gone."""
@@ -103,6 +133,9 @@ class Crew:
 
     def end(self, workers: Sequence[Worker]) -> None:
         """End workers. Asking a dead head to do so would block."""
+        for worker in workers:
+            if worker.line:
+                worker.line.close()
         with suppress(RunError, self._ray.exceptions.RayError):
             living_machines(self._ray)
             for worker in workers:

@@ -91,7 +91,7 @@ def node_process(
     """
     stack = ExitStack()
     try:
-        folder = tempfile.mkdtemp(prefix="v2x", dir=_short_temp())
+        folder = tempfile.mkdtemp(prefix="v2x", dir=short_temp())
         stack.callback(shutil.rmtree, folder, ignore_errors=True)
         reading, writing = os.pipe()
         pipe = stack.enter_context(open(reading, "rb", buffering=0))  # noqa: SIM115
@@ -141,7 +141,7 @@ def _node_environment(home: Path, token: str) -> dict[str, str]:
     return {**kept, **QUIET_RAY, **own}
 
 
-def _short_temp() -> str:
+def short_temp() -> str:
     """Ray's socket paths, which add some 70 characters to this, may have 107."""
     folder = tempfile.gettempdir()
     return folder if len(folder) < 24 else "/tmp"

@@ -65,6 +65,11 @@ def worker_class() -> type:
         def call(self, request: bytes) -> Any:
             return self._inner.call(request)
 
+        def serve(self, path: str) -> None:
+            from importlib import import_module
+
+            import_module("launch.backends.direct").serve(self._inner.call, path)
+
         def describe(self) -> dict[str, Any]:
             import socket
 

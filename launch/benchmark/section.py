@@ -12,6 +12,7 @@ from v2x_sim.scenario.loading import bundled_scenarios, load_scenario
 
 CENTRAL, JOINT = "centralized", "centralized, joint"
 RAY, CRITICAL = "distributed, wall clock", "distributed, critical path (derived)"
+RAY_CALLS = "distributed, wall clock, by Ray calls"
 
 
 @dataclass
@@ -40,8 +41,9 @@ def timed_run(scene: str, variant: str, seed: int, overrides: Mapping[str, Any])
     """Run a bundled scene with no certificate and no log file, as a variant of the benchmark."""
     method = "joint" if variant == JOINT else "prices"
     changes = {"certificate.enabled": False, "solver.method": method, **overrides}
+    changes["cluster.transport"] = "ray" if variant == RAY_CALLS else "direct"
     scenario = load_scenario(bundled_scenarios()[scene], seed=seed, overrides=changes)
-    return run_scenario(scenario, backend="ray" if variant == RAY else "central")
+    return run_scenario(scenario, backend="ray" if variant in (RAY, RAY_CALLS) else "central")
 
 
 def spread(samples: Iterable[float], unit: str = "ms") -> dict[str, float]:

@@ -13,6 +13,7 @@ from launch.benchmark.section import (
     CRITICAL,
     JOINT,
     RAY,
+    RAY_CALLS,
     Section,
     Target,
     interleaved,
@@ -28,6 +29,7 @@ _VARIANTS = {
     CENTRAL: (CENTRAL, "wall_ms"),
     JOINT: (JOINT, "wall_ms"),
     RAY: (RAY, "wall_ms"),
+    RAY_CALLS: (RAY_CALLS, "wall_ms"),
     CRITICAL: (RAY, "critical_path_ms"),
 }
 _CONTROL_PERIOD_MS = 100.0
@@ -36,7 +38,10 @@ _ACTORS = 4
 
 def online_stages(quick: bool, folder: Path, overrides: dict[str, Any]) -> Section:
     """Run the bundled online scenario on the same seeds in each variant."""
-    section, seeds = Section("Online stages"), {name: count() for name in (CENTRAL, JOINT, RAY)}
+    section, seeds = (
+        Section("Online stages"),
+        {variant: count() for variant, _ in _VARIANTS.values()},
+    )
 
     def run(variant: str) -> Result:
         return timed_run("online", variant, next(seeds[variant]), overrides)
@@ -53,14 +58,16 @@ def online_stages(quick: bool, folder: Path, overrides: dict[str, Any]) -> Secti
         ]
         section.rows.append(row)
     _draw(section, folder / "stages.png")
-    on_ray = stages[RAY]
-    parts = [f"{p} {median(getattr(s.total, f'{p}_ms') for s in on_ray):.1f}" for p in _PARTS]
+    for name in (RAY, RAY_CALLS):
+        totals = [stage.total for stage in stages[name]]
+        parts = [f"{p} {median(getattr(t, f'{p}_ms') for t in totals):.1f}" for p in _PARTS]
+        a_round = median(stage.total.wall_ms / stage.exchanges for stage in stages[name])
+        section.remarks.append(f"{name}, median ms: {', '.join(parts)}; a round {a_round:.1f}.")
     startup = median(result.startup_ms for result in runs[RAY]) / 1e3
-    section.remarks.append(f"A stage on Ray, median ms: {', '.join(parts)}.")
     section.remarks.append(f"Apart from that, starting the actors takes {startup:.1f} s.")
     faults = sum(result.exit_code != 0 for found in runs.values() for result in found)
     section.remarks += [f"{faults} of these runs were unsafe or did not converge."] * bool(faults)
-    section.targets = _targets(on_ray, 50 if quick else 500)
+    section.targets = _targets(stages[RAY], 50 if quick else 500)
     return section
 
 
@@ -113,9 +120,9 @@ def _draw(section: Section, path: Path) -> None:
                 bars = [
                     [abs(t[end] - t["median_ms"]) for t in times] for end in ("p5_ms", "p95_ms")
                 ]
-                places = [stage + 0.2 * (number - 1.5) for stage in range(1, len(times) + 1)]
+                places = [stage + 0.17 * (number - 2) for stage in range(1, len(times) + 1)]
                 style = {"color": look(number)["color"], "error_kw": {"linewidth": 0.7}}
-                axes.bar(places, middle, 0.19, yerr=bars, label=row["variant"], **style)
+                axes.bar(places, middle, 0.16, yerr=bars, label=row["variant"], **style)
             axes.set(title=phase, xlabel="stage", ylabel="ms: median, 5th to 95th percentile")
         legend = panels[0].get_legend_handles_labels()
-        panels[0].figure.legend(*legend, loc="outside lower center", ncols=4)
+        panels[0].figure.legend(*legend, loc="outside lower center", ncols=3)

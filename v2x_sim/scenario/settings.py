@@ -184,5 +184,8 @@ class Cluster(Table):
     """CAVs that share one Ray actor."""
     placement: Annotated[Literal["spread", "pack"], AnyCase] = "spread"
     """`spread` deals actors over the cluster's machines; `pack` keeps them on one."""
+    transport: Annotated[Literal["direct", "ray"], AnyCase] = "direct"
+    """How frames reach the actors of a local Ray: over a Unix socket each, or as Ray calls, which
+    take milliseconds. On a cluster they are always Ray calls."""
     pin: dict[str, str] = {}
     """A node (`rsu` or a CAV's id) and its machine: an address, a host name or a Ray node id."""

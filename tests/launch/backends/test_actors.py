@@ -30,15 +30,17 @@ def test_ray_agrees_with_central_and_gives_each_node_a_light_process():
     assert all(result.placement[cav].memory_mb < 150 for cav in ("cav1", "cav2", "cav3"))
 
 
+@pytest.mark.parametrize("transport", ["direct", "ray"])
 def test_killed_and_stopped_actors_leave_a_lossy_run_as_it_is_on_central(
-    monkeypatch, tmp_path, caplog
+    monkeypatch, tmp_path, caplog, transport
 ):
     def act(placement):
         killing("rsu", "cav1")(placement)
         killing("cav3", by=signal.SIGSTOP)(placement)
 
     calls = disturb(monkeypatch, act)
-    result = short_run("ray", LOSSY | {"cluster.cavs_per_actor": 2}, out=tmp_path / "ray")
+    cluster = {"cluster.cavs_per_actor": 2, "cluster.transport": transport}
+    result = short_run("ray", LOSSY | cluster, out=tmp_path / "ray")
     assert_same_trajectories(result, short_run("central", LOSSY, out=tmp_path / "central"))
     logged = list(read_log(tmp_path / "ray"))
     assert logged == list(read_log(tmp_path / "central"))

@@ -81,6 +81,6 @@ def test_the_benchmark_compares_the_same_game_and_draws_its_stages(tmp_path):
     assert [row["cost"] for row in parts["game"]["rows"][:3]] == pytest.approx(
         [1.7308] * 3, rel=5e-3
     )
-    assert [len(row["by_stage"]) for row in parts["stages"]["rows"]] == [5] * 4
+    assert [len(row["by_stage"]) for row in parts["stages"]["rows"]] == [5] * 5
     assert "derived" in done.stdout
     assert (tmp_path / "stages.png").read_bytes().startswith(b"\x89PNG")

@@ -13,17 +13,22 @@ from launch.cli import bench, cluster, experiments, log, prediction, report, run
 from launch.cli.common import printable
 from v2x_sim.errors import InputError, RunError
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
 
-_COMMANDS: dict[str, list[Callable[..., None]]] = {
-    "Run": [run.run, report.report, log.log, log.replay, cluster.cluster],
-    "Scenarios": [scenarios.scenarios, scenarios.new, scenarios.validate, scenarios.schema],
-    "Experiments": [experiments.sweep, experiments.reproduce, bench.bench],
-    "Recorded traffic": [traffic.import_, traffic.export, prediction.predict, prediction.evaluate],
-}
-for _panel, _commands in _COMMANDS.items():
-    for _command in _commands:
-        app.command(_command.__name__.rstrip("_"), rich_help_panel=_panel)(_command)
+_COMMANDS: list[Callable[..., None]] = [
+    *(run.run, report.report, log.log, log.replay, cluster.cluster),
+    *(scenarios.scenarios, scenarios.new, scenarios.validate, scenarios.schema),
+    *(experiments.sweep, experiments.reproduce, bench.bench),
+    *(traffic.import_, traffic.export, prediction.predict, prediction.evaluate),
+]
+for _command in _COMMANDS:
+    _summary = str(_command.__doc__).partition("\n")[0]
+    app.command(_command.__name__.rstrip("_"), short_help=_summary)(_command)
 
 
 def _print_version(wanted: bool) -> None:

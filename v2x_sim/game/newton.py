@@ -67,7 +67,10 @@ def newton_step(market: Market, before: Array, radius: float) -> NewtonStep:
         market.compliance = compliance
     relaxed = given > _SHALLOW
     if not relaxed and np.count_nonzero(market.springs):
-        best, remaining = _slide(market, blocks, model, best, radius)
+        slid, further = _slide(market, blocks, model, best, radius)
+        # A row that hardly moves can ask any price, and real answers to it would be far off.
+        if largest(slid.multipliers[: len(before)] * market.bending) <= 2 * limit:
+            best, remaining = slid, further
     return NewtonStep(market, best.multipliers, best.prices, best.move, remaining, relaxed, given)
 
 

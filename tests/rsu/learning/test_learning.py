@@ -95,3 +95,8 @@ def test_random_trials_are_safe_and_the_band_covers_the_truth():
     rows = [measure(trial.scenario, []) for trial in trials]
     assert all(row["safe"] and row["arrived"] and row["converged"] for row in rows)
     assert 0.87 < np.mean([row["band_coverage"] for row in rows]) < 0.995
+
+
+def test_a_slide_at_a_wild_price_does_not_send_the_human_through_the_merger():
+    row = measure(safety_trial("online", 6161).scenario, [])
+    assert (row["safe"], row["arrived"]) == (True, True)

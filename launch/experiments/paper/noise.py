@@ -119,5 +119,5 @@ def _draw(
                 for n in levels
             ]
             panels[1].plot(levels, seen, "k" + dashes, label=f"observation error, {scheme}")
-        panels[0].legend()
-        panels[1].legend(handles=panels[1].lines[-2:])
+        handles = [*panels[0].get_legend_handles_labels()[0], *panels[1].lines[-2:]]
+        panels[0].figure.legend(handles=handles, loc="outside lower center", ncols=3)

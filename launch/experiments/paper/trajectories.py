@@ -78,9 +78,10 @@ def _draw(panels: list[Any], paths: dict[tuple[str, str], Array], dt: float, tit
         error = _distance(paths, "hv", view, "in fact")
         errors.plot(times[: len(error)], error, label=label, **look(number))
     road.set(title=title, xlabel="x, m", ylabel="y, m")
-    ahead.set(xlabel="time, s", ylabel=f"x less {_SPEED:g} m/s x time, m")
+    ahead.set(xlabel="time, s", ylabel=f"x less {_SPEED:g} m/s * time, m")
     errors.set(xlabel="time, s", ylabel="error in the human's position, m")
-    road.legend(fontsize=7)
+    if not road.figure.legends:
+        road.figure.legend(*road.get_legend_handles_labels(), loc="outside lower center", ncols=2)
     errors.legend()
 
 

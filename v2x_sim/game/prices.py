@@ -135,12 +135,6 @@ class PriceGame(Game):
         self.adopt(index, answer.controls)
         (self.unsolved.discard if answer.solved else self.unsolved.add)(index)
 
-    def ask_again(self, indices: Iterable[int]) -> None:
-        """Reopen the game after these players' starts or weights were changed."""
-        self._to_ask.update(indices)
-        self._earlier, self._closest, self.verdict.converged = {}, (inf, 0), False
-        self._trust = Trust([p.vehicle.changes_lane for p in self.players], self.prices.shape)
-
     def reprice(self) -> tuple[float, Array, bool]:
         """Set the next prices. Return the relative step, each zone's worst h, and whether every
         price rests on a constraint that holds with equality."""

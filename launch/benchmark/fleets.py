@@ -30,10 +30,9 @@ def fleet_sizes(quick: bool, folder: Path, overrides: dict[str, Any]) -> Section
         times[CRITICAL] = [_a_stage(run, "critical_path_ms") for run in runs[RAY]]
         row = {"vehicles": size, **{name: fmean(found) for name, found in times.items()}}
         section.rows.append({**row, "by_seed": [times]})
-        faults = sum(run.exit_code != 0 for run in runs[CENTRAL])
-        section.remarks += [f"{size} vehicles: {faults} seed(s) unsafe or not converged."] * bool(
-            faults
-        )
+        for fault, holds in (("were unsafe", "safe"), ("did not converge", "converged")):
+            if count := sum(not getattr(run, holds) for run in runs[CENTRAL]):
+                section.remarks.append(f"{size} vehicles: {count} of {len(seeds)} seeds {fault}.")
     sizes = [row["vehicles"] for row in section.rows]
     with chart(folder / "fleets.png") as (axes,):
         for number, name in enumerate((CENTRAL, JOINT, RAY, CRITICAL)):

@@ -1,6 +1,7 @@
 """Growth with the fleet and with the duration, and the two large runs."""
 
 import tracemalloc
+from itertools import product
 from pathlib import Path
 from statistics import fmean, median
 from time import perf_counter
@@ -23,9 +24,11 @@ def fleet_sizes(quick: bool, folder: Path, overrides: dict[str, Any]) -> Section
     for size in (5, 10) if quick else (5, 10, 20, 40, 100):
         changes = {"traffic.vehicles": size, "steps": _STEPS, **overrides}
         changes["cluster.cavs_per_actor"] = 1 if size <= 40 else 10
-        runs = {
-            v: [timed_run("highway", v, s, changes) for s in seeds] for v in (CENTRAL, JOINT, RAY)
-        }
+        runs: dict[str, list[Result]] = {variant: [] for variant in (CENTRAL, JOINT, RAY)}
+        if not section.rows:
+            timed_run("highway", CENTRAL, 0, changes)  # a warm-up
+        for seed, variant in product(seeds, runs):  # in turn, so that a busy moment hits all alike
+            runs[variant].append(timed_run("highway", variant, seed, changes))
         times = {name: [_a_stage(run, "wall_ms") for run in found] for name, found in runs.items()}
         times[CRITICAL] = [_a_stage(run, "critical_path_ms") for run in runs[RAY]]
         row = {"vehicles": size, **{name: fmean(found) for name, found in times.items()}}
@@ -61,6 +64,7 @@ def growth(quick: bool) -> Section:
         for name, density in _DENSITIES.items()
     }
     cases["duration"] = [{"traffic.vehicles": small, "steps": n} for n in (_STEPS, 10 * _STEPS)]
+    _seconds(cases["duration"][0], 1)  # a warm-up
     for name, (few, many) in cases.items():
         # Small fleets differ much from seed to seed, so they get ten times the seeds.
         seeds = 1 if quick else 2

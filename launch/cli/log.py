@@ -17,34 +17,31 @@ from v2x_sim.errors import InputError
 if TYPE_CHECKING:
     from v2x_sim.log.reader import Message
 
-_FILTER, _VIEW = "Filters (repeat one to allow several values)", "Views"
 
-
-def _filter(name: str, metavar: str | None, text: str) -> object:
-    return Option(name, metavar=metavar, help=text, rich_help_panel=_FILTER)
-
-
-def _view(name: str, metavar: str | None, text: str) -> object:
-    return Option(name, metavar=metavar, help=text, rich_help_panel=_VIEW)
+def _option(name: str, metavar: str | None, text: str) -> object:
+    return Option(name, metavar=metavar, help=text)
 
 
 def log(
     folder: common.RunFolder,
-    stages: Annotated[list[int] | None, _filter("--stage", "N", "Stages count from 1.")] = None,
-    games: Annotated[list[str] | None, _filter("--game", "NAME", "A game, or a phase.")] = None,
-    rounds: Annotated[list[int] | None, _filter("--round", "N", "A round of a game.")] = None,
-    nodes: Annotated[list[str] | None, _filter("--node", "ID", "Sender or receiver.")] = None,
-    kinds: Annotated[list[str] | None, _filter("--kind", "KIND", "Such as answer.")] = None,
-    lost: Annotated[bool, _filter("--lost", None, "Messages that were not delivered.")] = False,
-    number: Annotated[int | None, _view("--message", "N", "One message, decoded.")] = None,
-    links: Annotated[bool, _view("--links", None, "Bytes, loss and latency a link.")] = False,
-    convergence: Annotated[bool, _view("--convergence", None, "Each round's verdict.")] = False,
-    foxglove: Annotated[Path | None, _view("--foxglove", "FILE", "Export for Foxglove.")] = None,
+    stages: Annotated[list[int] | None, _option("--stage", "N", "Stages count from 1.")] = None,
+    games: Annotated[list[str] | None, _option("--game", "NAME", "A game, or a phase.")] = None,
+    rounds: Annotated[list[int] | None, _option("--round", "N", "A round of a game.")] = None,
+    nodes: Annotated[list[str] | None, _option("--node", "ID", "Sender or receiver.")] = None,
+    kinds: Annotated[list[str] | None, _option("--kind", "KIND", "Such as answer.")] = None,
+    lost: Annotated[bool, _option("--lost", None, "Messages that were not delivered.")] = False,
+    number: Annotated[int | None, _option("--message", "N", "One message, decoded.")] = None,
+    links: Annotated[bool, _option("--links", None, "Bytes, loss and latency a link.")] = False,
+    convergence: Annotated[bool, _option("--convergence", None, "Each round's verdict.")] = False,
+    foxglove: Annotated[Path | None, _option("--foxglove", "FILE", "Export for Foxglove.")] = None,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object a line.")] = False,
     as_csv: Annotated[bool, Option("--csv", help="Print CSV.")] = False,
     force: common.Force = False,
 ) -> None:
     """Show a run's messages.
+
+    --stage to --lost are filters; repeat one to allow several values. --message to --foxglove are
+    views, of which you can pick one.
 
     Examples:
 

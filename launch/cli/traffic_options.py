@@ -15,7 +15,7 @@ FORMATS = "NGSIM, CommonRoad, SUMO floating-car XML, or a CSV of id, time, x, y.
 
 
 def _for_tables(name: str, words: str, metavar: str | None = None) -> Any:
-    return Option(name, help=words, metavar=metavar, rich_help_panel="Tables", show_default=False)
+    return Option(name, help=words, metavar=metavar, show_default=False)
 
 
 File = Annotated[Path, Argument(metavar="FILE", help=FORMATS)]

@@ -69,9 +69,9 @@ class Zones:
         self._near[:, 0] = -1.0
         self._exact = np.array([players[i].exact and players[j].exact for i, j in ordered], bool)
         self._parted: Array | None = None  # by pair and step: 1 or -1 where an order is imposed
-        self.forgive_the_start()
+        self._forgive_the_start()
 
-    def forgive_the_start(self) -> None:
+    def _forgive_the_start(self) -> None:
         """Lower the norm required early on, where an estimated start already falls short.
 
         No control can undo the first steps. Between exactly known vehicles nothing is forgiven

@@ -20,6 +20,7 @@ class Rules:
     update: str = "sequential"
     order: tuple[str, ...] = ()
     damping: float = 0.0
+    road: bool = False  # whether `safety.rules` is "road"
 
 
 @dataclass(slots=True)
@@ -33,6 +34,7 @@ class Player:
     fixed: Array | None = None  # (steps + 1, 4)
     margin: Array | None = None  # (steps + 1, 2): room to keep from it along and across, m
     exact: bool = True  # False if its start is an estimate, and may lie inside a zone by error
+    pace: Array | None = None  # (steps,): its reference's accelerations; None: its desired speed
 
 
 @dataclass(slots=True)

@@ -29,6 +29,7 @@ class Vehicle:
     arrive_by: int = 0  # the step at which its plan must be near its target lane's centre; 0: none
     lane_width: float = 4.0  # m
     dt: float = 0.1  # s
+    max_lateral_acceleration: float = 4.0  # m/s^2: bounds v^2 tan(steering) / length
 
     @property
     def changes_lane(self) -> bool:

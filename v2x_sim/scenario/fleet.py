@@ -67,6 +67,7 @@ def rules_of(scenario: Scenario) -> Rules:
         update=solver.update,
         order=tuple(solver.order),
         damping=solver.damping,
+        road=scenario.rules == "road",
     )
 
 
@@ -87,6 +88,7 @@ def _vehicle(entry: VehicleEntry, lane_width: float, dt: float) -> Vehicle:
         max_acceleration=limits.max_acceleration,
         max_braking=limits.max_braking,
         max_steering=radians(limits.max_steering_deg),
+        max_lateral_acceleration=limits.max_lateral_acceleration,
         time_gap=entry.time_gap,
         gap_weight=entry.gap_weight,
         lane_width=lane_width,

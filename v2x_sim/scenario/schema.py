@@ -35,6 +35,8 @@ class Limits(Table):
     """m/s^2, as a positive number."""
     max_steering_deg: float = Field(default=33.0, gt=0, le=60)
     """Front wheel angle to either side, degrees."""
+    max_lateral_acceleration: float = Field(default=4.0, gt=0, le=1000)
+    """Bounds v^2 tan(steering) / length, m/s^2. The paper has no such limit."""
 
 
 class VehicleEntry(Table):
@@ -127,6 +129,11 @@ class Scenario(Table):
     def stage_steps(self) -> int:
         """Steps that a stage drives."""
         return self.online.stage_steps if self.mode == "online" else self.steps
+
+    @property
+    def rules(self) -> str:
+        """`safety.rules`, with its default resolved."""
+        return self.safety.rules or ("road" if self.safety.zone == "bodies" else "paper")
 
     @property
     def human_noise_std(self) -> float:

@@ -153,6 +153,9 @@ class Safety(Table):
 
     zone: Annotated[Literal["paper", "bodies"], AnyCase] = "paper"
     """`paper`: the paper's super-ellipse. `bodies`: one that follows the two bodies."""
+    rules: Annotated[Literal["paper", "road"], AnyCase] | None = None
+    """`road` adds car following, gap acceptance and comfort, and the human model fitted to
+    recordings. Default: `road` where `zone` is `bodies`, else `paper`."""
     margin: float = Field(default=0.15, ge=0, le=20)
     """Fixed room that a CAV's plan adds along the road around a predicted human, m."""
     risk: float = Field(default=1e-4, ge=0, le=0.5)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
+from rsu.roster import Roster
 from v2x_sim.game.rules import Verdict
 from v2x_sim.network.reports import GameReport, StageReport
 from v2x_sim.network.setups import RsuSetup
@@ -27,16 +28,21 @@ Task = Generator[list[Request], list[Any], T]
 
 
 @dataclass
-class Desk:
+class StageContext:
     """What the tasks of one stage share."""
 
     setup: RsuSetup
+    roster: Roster
     stage: int
     announce: Callable[[str, int, Verdict], None]  # tell the coordinator a game's verdict
     charge: Callable[[str], None]  # count CPU time toward a game
     report: StageReport = field(default_factory=StageReport)
     silent: set[str] = field(default_factory=set)  # CAVs that are not asked any more
     deadline_share: float = 1.0  # of the stage's deadline, that the present phase may use
+
+    def named(self, phase: str, vehicle: str, among: int) -> str:
+        """Return the name of a vehicle's game, one `among` so many of its phase at this RSU."""
+        return f"{phase}:{vehicle}" if among > 1 or self.setup.has_neighbours else phase
 
     def open_game(self, name: str) -> GameReport:
         """Start a game's report."""

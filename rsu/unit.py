@@ -5,7 +5,7 @@ from math import inf
 from typing import Any
 
 from rsu.stage import Hypergame
-from rsu.tasks import Desk, Request, Task
+from rsu.tasks import Request, StageContext, Task
 from v2x_sim.game.rules import Verdict
 from v2x_sim.network.messages import (
     COORDINATOR,
@@ -41,7 +41,7 @@ class RoadsideUnit(Node):
     def __init__(self, setup: RsuSetup) -> None:
         super().__init__()
         self._setup, self._hypergame = setup, Hypergame(setup)
-        self._desk = Desk(setup, 0, self._announce, self.charge)
+        self._context = StageContext(setup, self._hypergame.roster, 0, self._announce, self.charge)
         self._task: Task[None] | None = None
         self._began, self._serial, self._resends = 0.0, 0, 0
         self._open: dict[tuple[str, int], _Waiting] = {}  # by receiver and serial
@@ -50,15 +50,17 @@ class RoadsideUnit(Node):
     def receive(self, header: Header, body: Any) -> None:
         """Act on one message."""
         if isinstance(body, Observation):
-            self._desk = Desk(self._setup, header.stage, self._announce, self.charge)
-            self._task = self._hypergame.negotiate(self._desk, body)
+            self._context = StageContext(
+                self._setup, self._hypergame.roster, header.stage, self._announce, self.charge
+            )
+            self._task = self._hypergame.negotiate(self._context, body)
             self._began, self._serial = self.now, 0
             self._resume(None)
-        elif header.stage != self._desk.stage or not self._open:
+        elif header.stage != self._context.stage or not self._open:
             return
         elif isinstance(body, Timeout):
             self._resends += 1
-            if self._resends > self._setup.patience.resends or self.now >= self._deadline():
+            if self._resends > self._setup.timeouts.resends or self.now >= self._deadline():
                 self._resume(self._replies)
             else:
                 self._transmit()
@@ -86,7 +88,7 @@ class RoadsideUnit(Node):
             try:
                 requests = self._task.send(replies)
             except StopIteration:
-                self.send(Header(RSU, COORDINATOR, self._desk.stage), self._desk.report)
+                self.send(Header(RSU, COORDINATOR, self._context.stage), self._context.report)
                 return
             replies = self._replies = [None] * len(requests)
             if self.now < self._deadline():
@@ -97,12 +99,12 @@ class RoadsideUnit(Node):
         # A CAV sends its status unasked, with serial 0, so a poll is only ever a resend.
         self._serial += not isinstance(request.body, Poll)
         header = Header(
-            RSU, request.receiver, self._desk.stage, request.game, request.round, self._serial
+            RSU, request.receiver, self._context.stage, request.game, request.round, self._serial
         )
         return (request.receiver, self._serial), _Waiting(place, header, request.body)
 
     def _transmit(self) -> None:
-        size, patience = 0, self._setup.patience
+        size, timeouts = 0, self._setup.timeouts
         for waiting in self._open.values():
             unasked = isinstance(waiting.body, Poll) and not self._resends
             sent = 0 if unasked else len(self.send(waiting.header, waiting.body))
@@ -110,12 +112,12 @@ class RoadsideUnit(Node):
                 size += sent + 2 * len(waiting.body.parts) * max(map(len, waiting.parts.values()))
             else:
                 size += _SHORT_REPLY_BYTES + sent * (1 + _REPLY_PER_REQUEST_BYTE)
-        wait = patience.timeout + patience.per_byte * size
+        wait = timeouts.timeout + timeouts.per_byte * size
         self.wake_at = min(self.now + wait, self._deadline())
 
     def _deadline(self) -> float:
-        deadline = self._setup.patience.deadline
-        return inf if deadline is None else self._began + self._desk.deadline_share * deadline
+        deadline = self._setup.timeouts.deadline
+        return inf if deadline is None else self._began + self._context.deadline_share * deadline
 
     def _announce(self, game: str, round_number: int, verdict: Verdict) -> None:
-        self.send(Header(RSU, COORDINATOR, self._desk.stage, game, round_number), verdict)
+        self.send(Header(RSU, COORDINATOR, self._context.stage, game, round_number), verdict)

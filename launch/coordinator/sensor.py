@@ -20,6 +20,8 @@ class Sensor:
         self._all_signals = known or settings.signals == "paper"
         self._random = {name: stream(scenario.seed, "sensor", name) for name in fleet.vehicles}
         self._history = {}
+        self._records = list((fleet.vehicles if known else fleet.public).values())
+        self._obstacles = {name: fleet.starts[name] for name in fleet.of_kind("obstacle")}
         for name in fleet.of_kind("hv"):
             approach = np.tile(np.r_[fleet.starts[name], 0.0, 0.0], (settings.history_steps, 1))
             approach[:, X] += approach[:, SPEED] * scenario.dt * np.arange(1 - len(approach), 1)
@@ -30,11 +32,14 @@ class Sensor:
     ) -> Observation:
         """`driven` holds each human's states and the controls that led there, shape (steps, 6)."""
         history, self._history = self._history, {}
+        records, self._records = self._records, []
         return Observation(
             history,
             {name: self._sample(name, truth) for name, truth in driven.items()},
             {n: s[:3] + self._noise * self._random[n].standard_normal(3) for n, s in cavs.items()},
             sorted(hazards),
+            records,
+            self._obstacles if records else {},
         )
 
     def _sample(self, name: str, truth: Array) -> Array:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from v2x_sim.model.styles import typical_weights, unit
 from v2x_sim.network.codec import pack
 from v2x_sim.network.messages import RSU
-from v2x_sim.network.setups import Assumption, CavSetup, LearningSetup, Patience, RsuSetup
+from v2x_sim.network.setups import Assumption, CavSetup, LearningSetup, RsuSetup, Timeouts
 from v2x_sim.scenario.fleet import Fleet, rules_of
 from v2x_sim.scenario.schema import Scenario
 
@@ -39,9 +39,7 @@ def _rsu_setup(scenario: Scenario, fleet: Fleet, plugins: list[str]) -> RsuSetup
             )
     joint = fleet.of_kind("cav") if scenario.solver.method == "joint" else []
     return RsuSetup(
-        vehicles=fleet.vehicles if known else fleet.public,
-        obstacles={name: fleet.starts[name] for name in fleet.of_kind("obstacle")},
-        humans=humans,
+        assumptions=humans,
         rules=rules_of(scenario),
         method=scenario.solver.method,
         cognition=scenario.cognition,
@@ -61,17 +59,17 @@ def _rsu_setup(scenario: Scenario, fleet: Fleet, plugins: list[str]) -> RsuSetup
             scenario.observation.signals == "paper",
             plugins,
         ),
-        patience=_patience(scenario),
+        timeouts=_timeouts(scenario),
         cav_weights={name: fleet.weights[name] for name in joint},
     )
 
 
-def _patience(scenario: Scenario) -> Patience:
+def _timeouts(scenario: Scenario) -> Timeouts:
     channel, protocol = scenario.channel, scenario.protocol
     round_trip = 2 * (channel.latency_ms + channel.jitter_ms) + _SLACK_MS
     default = round_trip if channel.model == "radio" else _PLUGIN_TIMEOUT_MS
     rate = channel.data_rate_mbps if protocol.timeout_ms is None else None
-    return Patience(
+    return Timeouts(
         timeout=1e-3 * (protocol.timeout_ms or default),
         resends=protocol.resends,
         per_byte=8e-6 / rate if rate else 0.0,

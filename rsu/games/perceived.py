@@ -7,7 +7,7 @@ import numpy as np
 from rsu.games.play import new_game, play
 from rsu.learning.belief import Belief
 from rsu.learning.sensitivity import sensitivity
-from rsu.tasks import Desk, Task
+from rsu.tasks import StageContext, Task
 from v2x_sim.game.board import Game
 from v2x_sim.game.rules import Player, Rules
 from v2x_sim.game.warm_start import WarmStart
@@ -57,16 +57,21 @@ class Forecast:
 
 
 def forecast(
-    desk: Desk, report: GameReport, scene: Scene, belief: Belief, point: Array, warm: WarmStart
+    context: StageContext,
+    report: GameReport,
+    scene: Scene,
+    belief: Belief,
+    point: Array,
+    warm: WarmStart,
 ) -> Task[Forecast]:
     """Solve the perceived game at a point: from the warm start, and if that fails from cold."""
-    setup, parameters = desk.setup, point[: len(belief.mean)]
+    setup, parameters = context.setup, point[: len(belief.mean)]
     vehicle, weights, start = belief.human(parameters)
     drift = any(scene.offset_std.values())
     for begin in (warm, WarmStart()) if warm.controls else (warm,):
         game = new_game(scene.players(belief, point, begin), scene.rules, setup.method, drift)
         private = setup.cognition == "level1"
-        asked = yield from play(desk, game, report, {vehicle.id: weights}, private)
+        asked = yield from play(context, game, report, {vehicle.id: weights}, private)
         if game.verdict.converged:
             others = list(scene.offset_std)
             derivative = sensitivity(game, asked[vehicle.id], belief, parameters, others * drift)

@@ -6,7 +6,8 @@ import numpy as np
 
 from rsu.games.agreement import agree
 from rsu.games.retries import solve_plan
-from rsu.tasks import Desk, Task, side_by_side
+from rsu.roster import Roster
+from rsu.tasks import StageContext, Task, side_by_side
 from v2x_sim.game.board import Game
 from v2x_sim.game.rules import Player
 from v2x_sim.game.warm_start import WarmStart
@@ -22,7 +23,8 @@ _UNPLANNED_ACCELERATION = 1.5  # m/s^2: how far a CAV with no plan is expected t
 class Planner:
     """Plans each group of vehicles that can meet, and remembers what was committed."""
 
-    def __init__(self, setup: RsuSetup) -> None:
+    def __init__(self, setup: RsuSetup, roster: Roster) -> None:
+        self._vehicles = roster.vehicles
         self._setup, self._warm = setup, WarmStart()
         self._committed: dict[str, tuple[int, Array, Array]] = {}  # stage, states and controls
         self._stage = 0
@@ -30,36 +32,37 @@ class Planner:
 
     def plan(
         self,
-        desk: Desk,
+        context: StageContext,
         states: Mapping[str, Array],
         predicted: Mapping[str, Player],
         hazards: set[str],
     ) -> Task[None]:
         """Solve the groups side by side, then commit those that converged."""
-        desk.charge("plan")
-        setup, self._stage, self._hazards = self._setup, desk.stage, hazards
+        context.charge("plan")
+        setup, self._stage, self._hazards = self._setup, context.stage, hazards
+        self._committed = {n: c for n, c in self._committed.items() if n in self._vehicles}
         players = dict(predicted)
-        others = [name for name in setup.vehicles if name not in predicted]
-        for player in WarmStart().players(others, setup.vehicles, states, setup.rules.steps, True):
+        others = [name for name in self._vehicles if name not in predicted]
+        for player in WarmStart().players(others, self._vehicles, states, setup.rules.steps, True):
             name = player.vehicle.id
-            players[name] = self._unplanned(player) if name in desk.silent else player
+            players[name] = self._unplanned(player) if name in context.silent else player
         groups = self._groups([players[name] for name in sorted(players)])
-        if desk.silent and not groups:
-            desk.open_game("plan").failure = "no CAV was heard"
+        if context.silent and not groups:
+            context.open_game("plan").failure = "no CAV was heard"
         foreseen = {
             name: controls
-            for game in desk.report.games
+            for game in context.report.games
             if phase_of(game.name) == "predict" and game.converged
             for name, controls in game.controls.items()
         }
         warm = WarmStart({**foreseen, **self._warm.controls}, self._warm.prices)
-        names = ["plan"] if len(groups) == 1 else [f"plan:{g[0].vehicle.id}" for g in groups]
+        names = [context.named("plan", group[0].vehicle.id, len(groups)) for group in groups]
         outcomes = yield from side_by_side(
-            self._plan_group(desk, name, group, warm)
+            self._plan_group(context, name, group, warm)
             for name, group in zip(names, groups, strict=True)
         )
         self._warm = WarmStart()
-        yield from side_by_side(self._commit(desk, *solved) for solved in outcomes if solved)
+        yield from side_by_side(self._commit(context, *solved) for solved in outcomes if solved)
         self._warm = self._warm.after(setup.stage_steps)
 
     def _groups(self, players: list[Player]) -> list[list[Player]]:
@@ -84,32 +87,32 @@ class Planner:
         ]
 
     def _plan_group(
-        self, desk: Desk, name: str, players: list[Player], warm: WarmStart
+        self, context: StageContext, name: str, players: list[Player], warm: WarmStart
     ) -> Task[tuple[str, Game] | None]:
         """Solve; and while that fails, leave out the silent or the offenders and solve again."""
         for attempt in range(1, len(players) + 1):
-            report = desk.open_game(name if attempt == 1 else f"{name}:{attempt}")
-            game = yield from solve_plan(desk, report, players, warm)
+            report = context.open_game(name if attempt == 1 else f"{name}:{attempt}")
+            game = yield from solve_plan(context, report, players, warm)
             if game.verdict.converged:
                 return report.name, game
-            cavs = {n for n in report.controls if self._setup.vehicles[n].kind == "cav"}
+            cavs = {n for n in report.controls if self._vehicles[n].kind == "cav"}
             clashing = {n for conflict in report.conflicts for n in conflict}
-            left_out = cavs & desk.silent or cavs & clashing or cavs
-            desk.report.unplanned.update(dict.fromkeys(sorted(left_out), report.failure))
+            left_out = cavs & context.silent or cavs & clashing or cavs
+            context.report.unplanned.update(dict.fromkeys(sorted(left_out), report.failure))
             if left_out == cavs:
                 break
             players = [self._unplanned(p) if p.vehicle.id in left_out else p for p in players]
         return None
 
-    def _commit(self, desk: Desk, name: str, game: Game) -> Task[None]:
+    def _commit(self, context: StageContext, name: str, game: Game) -> Task[None]:
         solution = WarmStart.of(game)
-        vehicles = self._setup.vehicles
+        vehicles = self._vehicles
         plans = {n: c for n, c in solution.controls.items() if vehicles[n].kind == "cav"}
-        if not plans or (yield from agree(desk, name, plans)):
+        if not plans or (yield from agree(context, name, plans)):
             self._warm.controls.update(solution.controls)
             self._warm.prices.update(solution.prices)
             for cav, controls in plans.items():
-                self._committed[cav] = desk.stage, game.states[game.index[cav]], controls
+                self._committed[cav] = context.stage, game.states[game.index[cav]], controls
 
     def _unplanned(self, player: Player) -> Player:
         """A CAV without a new plan is an obstacle: on its last plan, unless it shows hazards."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
-from rsu.tasks import Desk, Request, Task
+from rsu.tasks import Request, StageContext, Task
 from v2x_sim.game.best_response import BestResponseGame
 from v2x_sim.game.board import Game
 from v2x_sim.game.prices import PriceGame
@@ -24,22 +24,28 @@ def new_game(players: Iterable[Player], rules: Rules, method: str, drift: bool =
 
 
 def play(
-    desk: Desk, game: Game, report: GameReport, weights: Mapping[str, Array], private: bool
+    context: StageContext,
+    game: Game,
+    report: GameReport,
+    weights: Mapping[str, Array],
+    private: bool,
 ) -> Task[dict[str, Terms]]:
     """Play until the verdict says stop, and return the terms that each player answered last.
 
     `weights` are the humans'; others are typical, unless CAVs are to use their `private` ones.
     Typical weights are common knowledge, so outside a plan the RSU stands in for a silent CAV.
     """
-    setup, asked, problems = desk.setup, {}, {}
+    setup, asked, problems = context.setup, {}, {}
     report.warm = game.warm if not report.rounds else report.warm
-    known = {**(setup.cav_weights if private else {}), **weights}
+    known = {**(context.roster.weights if private else {}), **weights}
     due = {player.vehicle.id: player.vehicle.arrive_by for player in game.players}
     while not game.verdict.stop:
         terms, judged = game.terms(), game.verdict.round
         asked.update(terms)
-        cavs = [n for n in terms if setup.vehicles[n].kind == "cav" and setup.method != "joint"]
-        heard = [name for name in cavs if name not in desk.silent]
+        cavs = [
+            n for n in terms if context.roster.vehicles[n].kind == "cav" and setup.method != "joint"
+        ]
+        heard = [name for name in cavs if name not in context.silent]
         answers = {}
         if heard:
             replies = yield [
@@ -48,14 +54,14 @@ def play(
                 )
                 for name in heard
             ]
-            desk.charge(report.name)
+            context.charge(report.name)
             answers = {name: reply for name, reply in zip(heard, replies, strict=True) if reply}
         missing = [name for name in cavs if name not in answers]
-        desk.silent.update(missing)
+        context.silent.update(missing)
         if missing and phase_of(report.name) == "plan":
             game.fail(f"no answer in time from {', '.join(missing[:5])}")
             report.rounds += 1
-            desk.announce(report.name, report.rounds, game.verdict)
+            context.announce(report.name, report.rounds, game.verdict)
             break
         report.stand_ins = sorted({*report.stand_ins, *missing})
         for name in terms.keys() - answers.keys():
@@ -68,7 +74,7 @@ def play(
             answers[name] = respond(problems[name], terms[name])
         if game.advance({name: answers[name] for name in terms}).round > judged:
             report.rounds += 1
-            desk.announce(report.name, report.rounds, game.verdict)
+            context.announce(report.name, report.rounds, game.verdict)
     record(game, report)
     return asked
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from rsu.games.play import new_game, play, record
-from rsu.tasks import Desk, Task
+from rsu.tasks import StageContext, Task
 from v2x_sim.game.board import Game
 from v2x_sim.game.rules import Player
 from v2x_sim.game.warm_start import WarmStart
@@ -15,7 +15,7 @@ _MARGIN_SHARES = (0.6, 0.25, 0.0)
 
 
 def solve_plan(
-    desk: Desk, report: GameReport, players: list[Player], warm: WarmStart
+    context: StageContext, report: GameReport, players: list[Player], warm: WarmStart
 ) -> Task[Game]:
     """Try from the warm start. Then, for those in conflict: from cold, and with less margin.
 
@@ -23,17 +23,17 @@ def solve_plan(
     """
 
     def attempt(chosen: list[Player], start: WarmStart) -> Task[Game]:
-        setup, controls, prices = desk.setup, start.controls.get, start.prices.get
+        setup, controls, prices = context.setup, start.controls.get, start.prices.get
         warmed = [
             replace(p, controls=controls(p.vehicle.id), prices=prices(p.vehicle.id)) for p in chosen
         ]
         game = new_game(warmed, setup.rules, setup.method)
-        weights = {name: human.weights for name, human in setup.humans.items()}
-        yield from play(desk, game, report, weights, private=True)
+        weights = {name: human.weights for name, human in context.roster.humans.items()}
+        yield from play(context, game, report, weights, private=True)
         return game
 
     def is_over() -> bool:
-        return report.converged or bool(desk.silent & report.controls.keys())
+        return report.converged or bool(context.silent & report.controls.keys())
 
     game = yield from attempt(players, warm)
     clashing = _clashing(game)
@@ -57,9 +57,9 @@ def solve_plan(
         game = yield from attempt(chosen, warm)
     if not game.verdict.converged:
         return game
-    desk.report.reduced_margin += sorted(eased & report.controls.keys())
-    setup = desk.setup
-    left = setup.finish_by - (desk.stage - 1) * setup.stage_steps
+    context.report.reduced_margin += sorted(eased & report.controls.keys())
+    setup = context.setup
+    left = setup.finish_by - (context.stage - 1) * setup.stage_steps
     late = _late(game, left) if 1 < left <= setup.rules.steps else set()
     if late:
         bound = [
@@ -72,7 +72,7 @@ def solve_plan(
                 break
         game = finished if finished.verdict.converged else game
         record(game, report)
-        desk.announce(report.name, report.rounds, game.verdict)
+        context.announce(report.name, report.rounds, game.verdict)
     return game
 
 

@@ -13,7 +13,7 @@ from rsu.games.perceived import Forecast, Scene, forecast
 from rsu.games.play import record
 from rsu.learning.belief import LOGS, Belief
 from rsu.learning.update import Track, Update, condition
-from rsu.tasks import Desk, Task
+from rsu.tasks import StageContext, Task
 from v2x_sim.model.arrays import X
 from v2x_sim.network.reports import GameReport
 
@@ -31,7 +31,12 @@ _FORGETTING = 0.6  # of last stage's wander that is still expected
 
 
 def fit(
-    desk: Desk, report: GameReport, prior: Belief, scene: Scene, first: Forecast, track: Track
+    context: StageContext,
+    report: GameReport,
+    prior: Belief,
+    scene: Scene,
+    first: Forecast,
+    track: Track,
 ) -> Task[tuple[Update, Forecast] | None]:
     """Return the posterior and its forecast, or None if no parameters explain the track."""
     prior, update = _step(prior, scene, first, track)
@@ -41,7 +46,7 @@ def fit(
         if solves and _is_linear(best, change, len(prior.mean), track):
             break
         change /= max(np.abs(change[: len(prior.mean)][LOGS]).max() / _LONGEST_STEP, 1.0)
-        trial = yield from forecast(desk, report, scene, prior, best.point + change, best.warm)
+        trial = yield from forecast(context, report, scene, prior, best.point + change, best.warm)
         if trial.game and condition(prior, scene, trial, track).cost_here < update.cost_here + 1.0:
             best, share = trial, min(2.0 * share, 1.0)
             prior, update = _step(prior, scene, best, track)

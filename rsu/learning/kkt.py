@@ -12,7 +12,7 @@ from rsu.games.perceived import Forecast, Scene
 from rsu.games.play import new_game, play
 from rsu.learning.belief import Belief
 from rsu.learning.update import Track
-from rsu.tasks import Desk, Task
+from rsu.tasks import StageContext, Task
 from v2x_sim.model import full_space, limits
 from v2x_sim.model.arrays import HEADING, SPEED, Array, X, Y
 from v2x_sim.model.reference import reference_states
@@ -35,7 +35,7 @@ def interacted(vehicle: Vehicle, start: Array, track: Track) -> bool:
 
 
 def estimate(
-    desk: Desk,
+    context: StageContext,
     report: GameReport,
     belief: Belief,
     scene: Scene,
@@ -46,7 +46,7 @@ def estimate(
     """Have the CAVs solve their perceived strategies around the observed human, then invert."""
     vehicle, weights, start = belief.human()
     states, controls = _signals(vehicle, start, track.samples)
-    if desk.setup.learning.integrate_speed and track.samples.shape[1] > 2:
+    if context.setup.learning.integrate_speed and track.samples.shape[1] > 2:
         advances = vehicle.dt * states[:-1, SPEED] * np.cos(states[:-1, HEADING])
         states[1:, X] = start[X] + np.cumsum(advances)
     # The part of its plan that it did not drive is taken from the model.
@@ -56,10 +56,10 @@ def estimate(
         replace(p, fixed=fixed) if p.vehicle.id == vehicle.id else p
         for p in scene.players(belief, scene.centre(belief), last.warm)
     ]
-    game = new_game(players, desk.setup.rules, desk.setup.method)
+    game = new_game(players, context.setup.rules, context.setup.method)
     report.converged = True
     if game.deciding:
-        yield from play(desk, game, report, {}, private=False)
+        yield from play(context, game, report, {}, private=False)
     if not report.converged or len(controls) < 2:
         return None
     others = [
@@ -72,7 +72,7 @@ def estimate(
         others,
         weights,
         zone=scene.rules.zone,
-        kappa=desk.setup.learning.kappa,
+        kappa=context.setup.learning.kappa,
         conservativeness=conservativeness,
         whole_plan=len(controls) == scene.rules.steps,
     )

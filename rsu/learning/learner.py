@@ -12,11 +12,13 @@ from rsu.learning.belief import LEAST_NOISE, LOGS, STATE, Belief, first_belief
 from rsu.learning.custom import CustomEstimator
 from rsu.learning.margin import safety_margin
 from rsu.learning.update import Track, Update, condition, position_std
-from rsu.tasks import Desk, Task
+from rsu.roster import Roster
+from rsu.tasks import StageContext, Task
 from v2x_sim.game.warm_start import WarmStart
 from v2x_sim.model.arrays import Array, X
 from v2x_sim.model.neighbours import seen_by
 from v2x_sim.model.vehicle import Vehicle
+from v2x_sim.network.codec import builder, pack, unpack
 from v2x_sim.network.reports import GameReport, HumanReport
 from v2x_sim.network.setups import RsuSetup
 
@@ -32,9 +34,9 @@ class Learner:
     _belief: Belief
     _scene: Scene
 
-    def __init__(self, setup: RsuSetup, name: str) -> None:
+    def __init__(self, setup: RsuSetup, roster: Roster, name: str) -> None:
         self._setup, self._name, learning = setup, name, setup.learning
-        self._suffix = f":{name}" if len(setup.humans) > 1 else ""
+        self._roster = roster
         self._estimator = "none" if setup.cognition == "level1" else learning.estimator
         self._custom = CustomEstimator(learning) if ":" in self._estimator else None
         if self._estimator == "kkt":
@@ -68,20 +70,33 @@ class Learner:
 
     def meet(self, history: Array) -> None:
         """Start from its approach."""
-        setup, learning = self._setup, self._setup.learning
+        roster, learning = self._roster, self._setup.learning
         self._belief = first_belief(
-            setup.vehicles[self._name],
-            setup.humans[self._name],
+            roster.vehicles[self._name],
+            roster.humans[self._name],
             history,
             learning.noise_std,
             learning.prior_std if self._estimator == "fit" else 0.0,
         )
 
+    def revise(self) -> None:
+        """Take over the roster's new record of the human, who still keeps or changes its lane."""
+        self._belief = replace(self._belief, assumed=self._roster.vehicles[self._name])
+
+    def memory(self) -> bytes:
+        """Return what was learned, after `predict`, for the RSU that takes the human over."""
+        return pack([self._belief, self._scene, self._has_learned])
+
+    def resume(self, memory: bytes) -> None:
+        """Go on from another RSU's `memory`, in place of `meet`. The next call may be `learn`."""
+        belief, scene, self._has_learned = unpack(memory)
+        self._belief, self._scene = builder(Belief)(belief), builder(Scene)(scene)
+
     def look_around(
         self, states: Mapping[str, Array], near: list[str], variances: Mapping[str, float]
     ) -> None:
         """Settle who is in its game now. `variances` are those of other humans' estimated x."""
-        vehicles, blur = self._setup.vehicles, self._setup.learning.human_noise_std
+        vehicles, blur = self._roster.vehicles, self._setup.learning.human_noise_std
         names = [n for n in seen_by(self._name, vehicles, states, near) if n != self._name]
         moving = [name for name in names if vehicles[name].kind != "obstacle"]
         self._scene = Scene(
@@ -91,40 +106,44 @@ class Learner:
             self._rules,
         )
 
-    def learn(self, desk: Desk, samples: Array) -> Task[None]:
+    def learn(self, context: StageContext, samples: Array) -> Task[None]:
         """Take in the last stage's track, or offline the recording."""
-        name, prior, scene = f"learn{self._suffix}", self._belief, self._scene
-        desk.charge(name)
+        name, prior, scene = self._game(context, "learn"), self._belief, self._scene
+        context.charge(name)
         track = Track.of(samples, self._setup.learning.noise_std, prior.assumed.changes_lane)
         report, self._note = GameReport(name), ""
         last = self._forecast
         if last is None:
-            last = yield from forecast(desk, report, scene, prior, scene.centre(prior), self._warm)
+            last = yield from forecast(
+                context, report, scene, prior, scene.centre(prior), self._warm
+            )
             self._warm = last.warm
         update = None
         if self._estimator == "fit" and last.game:
-            update = yield from self._fit(desk, report, last, track)
+            update = yield from self._fit(context, report, last, track)
         followed = update is None
         update = update or fit.follow(prior, scene, last, track)
         belief = update.at_end if self._setup.online else update.at_start
         self._belief = fit.carried_wander(prior, belief, followed)
         if self._estimator not in ("fit", "none"):
-            weights = yield from self._estimate(desk, report, update.at_start, last, track)
+            weights = yield from self._estimate(context, report, update.at_start, last, track)
             if weights is not None:
                 self._belief, self._has_learned = self._belief.with_weights(weights), True
                 self._belief = replace(
                     self._belief, wander=self._belief.wander * self._setup.online
                 )
         if report.rounds:
-            desk.report.games.append(report)
+            context.report.games.append(report)
         if self._setup.online:
             self._warm = self._warm.after(self._setup.stage_steps)
 
-    def predict(self, desk: Desk) -> Task[HumanReport]:
+    def predict(self, context: StageContext) -> Task[HumanReport]:
         """Solve its perceived game at the estimate, and say how much room to leave around it."""
         setup, scene, belief = self._setup, self._scene, self._belief
-        report = desk.open_game(f"predict{self._suffix}")
-        ahead = yield from forecast(desk, report, scene, belief, scene.centre(belief), self._warm)
+        report = context.open_game(self._game(context, "predict"))
+        ahead = yield from forecast(
+            context, report, scene, belief, scene.centre(belief), self._warm
+        )
         self._forecast, self._warm = ahead, ahead.warm
         if ahead.game is None:
             belief = replace(belief, wander=max(belief.wander, _BLIND_WANDER))
@@ -150,8 +169,11 @@ class Learner:
             self._note,
         )
 
+    def _game(self, context: StageContext, phase: str) -> str:
+        return context.named(phase, self._name, len(self._roster.humans))
+
     def _fit(
-        self, desk: Desk, report: GameReport, last: Forecast, track: Track
+        self, context: StageContext, report: GameReport, last: Forecast, track: Track
     ) -> Task[Update | None]:
         prior, scene = self._belief, self._scene
         if not fit.depends_on_weights(last, prior, track):
@@ -161,7 +183,7 @@ class Learner:
             if fit.is_explained(update):
                 self._note = NO_INTERACTION
                 return update
-        found = yield from fit.fit(desk, report, prior, scene, last, track)
+        found = yield from fit.fit(context, report, prior, scene, last, track)
         if found is None:
             self._note = _MISFIT
             return None
@@ -169,7 +191,12 @@ class Learner:
         return found[0]
 
     def _estimate(
-        self, desk: Desk, report: GameReport, belief: Belief, last: Forecast, track: Track
+        self,
+        context: StageContext,
+        report: GameReport,
+        belief: Belief,
+        last: Forecast,
+        track: Track,
     ) -> Task[Array | None]:
         if self._custom:
             weights = self._custom.estimate(belief, self._scene, last, track.samples)
@@ -181,7 +208,9 @@ class Learner:
             return None
         # The first estimate is a guess, so the first update owes it nothing.
         caution = self._setup.learning.conservativeness * self._has_learned
-        weights = yield from kkt.estimate(desk, report, belief, self._scene, last, track, caution)
+        weights = yield from kkt.estimate(
+            context, report, belief, self._scene, last, track, caution
+        )
         self._note = "the inverse problem had no solution, so the estimate is kept" * (
             weights is None
         )

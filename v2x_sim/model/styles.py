@@ -33,6 +33,20 @@ def typical_weights(vehicle: Vehicle) -> Array:
     return unit(style_ratios(vehicle.style, vehicle.changes_lane))
 
 
+def weights_for(vehicle: Vehicle, weights: Array) -> Array:
+    """Return `weights` in the form that this vehicle needs now, as it begins or ends a lane change.
+
+    A lane keeper has (x, v, a). A lane changer adds y, heading and steering, in its style's ratios.
+    """
+    along, typical = [0, 2, 4], typical_weights(vehicle)
+    if len(weights) == len(typical):
+        return weights
+    if not vehicle.changes_lane:
+        return unit(weights[along])
+    typical[along] = weights * np.linalg.norm(typical[along]) / np.linalg.norm(weights)
+    return unit(typical)
+
+
 def split_weights(weights: Array) -> tuple[Array, Array]:
     """Return the diagonals of Q, shape (4,), and R, shape (2,)."""
     if len(weights) == 6:

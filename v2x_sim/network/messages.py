@@ -11,6 +11,7 @@ import msgpack
 
 from v2x_sim.game.rules import Verdict
 from v2x_sim.model.arrays import Array
+from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.codec import builder, pack, unpack
 from v2x_sim.network.reports import StageReport
 from v2x_sim.vehicle_qp.terms import Answer, Terms
@@ -32,6 +33,10 @@ class Observation:
     tracks: dict[str, Array] = field(default_factory=dict)  # each human after each step seen since
     cavs: dict[str, Array] = field(default_factory=dict)  # (x, y, v), used if a CAV is silent
     hazards: list[str] = field(default_factory=list)  # CAVs whose hazard lights show a fallback
+    vehicles: list[Vehicle] = field(default_factory=list)  # records that are new or have changed
+    obstacles: dict[str, Array] = field(default_factory=dict)  # the states of those among them
+    left: list[str] = field(default_factory=list)  # who is no longer in sight
+    foreign: list[str] = field(default_factory=list)  # who is in sight, in a neighbour's stretch
 
 
 @dataclass(slots=True)

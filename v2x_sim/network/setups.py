@@ -18,7 +18,7 @@ class CavSetup:
 
 
 @dataclass(frozen=True)
-class Patience:
+class Timeouts:
     """How long the RSU waits, s."""
 
     timeout: float
@@ -53,11 +53,8 @@ class Assumption:
 
 @dataclass(frozen=True)
 class RsuSetup:
-    """Public facts, and the settings of a run."""
+    """The settings of a run. An RSU learns of vehicles from its sensor's observations."""
 
-    vehicles: dict[str, Vehicle]
-    obstacles: dict[str, Array]  # their states
-    humans: dict[str, Assumption]
     rules: Rules
     method: str
     cognition: str
@@ -67,5 +64,7 @@ class RsuSetup:
     risk: float
     finish_by: int  # the step at which lane changes are due; 0: none
     learning: LearningSetup
-    patience: Patience
+    timeouts: Timeouts
+    assumptions: dict[str, Assumption] = field(default_factory=dict)  # default: typical weights
     cav_weights: dict[str, Array] = field(default_factory=dict)  # for the `joint` method alone
+    has_neighbours: bool = False

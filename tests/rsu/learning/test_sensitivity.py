@@ -9,7 +9,8 @@ from scipy.stats import multivariate_normal
 from launch.coordinator.setups import node_setups
 from rsu.games.perceived import Scene, forecast
 from rsu.learning.belief import LOGS, first_belief
-from rsu.tasks import Desk
+from rsu.roster import Roster
+from rsu.tasks import StageContext
 from v2x_sim import load_scenario
 from v2x_sim.game.warm_start import WarmStart
 from v2x_sim.model.vehicle import Vehicle
@@ -41,13 +42,13 @@ def test_the_equilibrium_moves_as_its_sensitivities_say(name, changes):
     others = {name: fleet.public[name] for name in fleet.of_kind("cav")}
     scene = Scene(others, fleet.starts, dict.fromkeys(others, 0.1), rules)
     belief = first_belief(
-        fleet.public["hv"], setup.humans["hv"], history(fleet.starts["hv"]), 0.1, 1
+        fleet.public["hv"], setup.assumptions["hv"], history(fleet.starts["hv"]), 0.1, 1
     )
-    desk = Desk(setup, 1, lambda *_: None, lambda _: None)
+    context = StageContext(setup, Roster(fleet.public), 1, lambda *_: None, lambda _: None)
 
     def solve(point, warm):
         with pytest.raises(StopIteration) as finished:
-            next(forecast(desk, desk.open_game("predict"), scene, belief, point, warm))
+            next(forecast(context, context.open_game("predict"), scene, belief, point, warm))
         assert finished.value.value.game is not None
         return finished.value.value
 

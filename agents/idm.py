@@ -2,7 +2,8 @@
 
     a = a_max (1 - (v / v0)^4 - (s* / s)^2),   s* = s0 + v T + v dv / (2 sqrt(a_max b))
 
-It follows the nearest vehicle ahead that reaches into its lane, and makes no room beforehand.
+v is its speed and v0 the desired one, s the bumper gap, and dv the speed of closing in. It follows
+whoever ahead reaches into its lane, and makes no room beforehand. With v0 = 0 it stops and stays.
 """
 
 from math import sqrt
@@ -11,12 +12,12 @@ import numpy as np
 
 from agents.steering import steer_toward
 from v2x_sim.extending import View
-from v2x_sim.model.arrays import SPEED, X, Y
 from v2x_sim.model.reference import reference_path
 
 _JAM_GAP = 2.0  # m, s0
 _TIME_GAP = 1.0  # s, T, unless the vehicle has its own
 _COMFORTABLE_BRAKING = 2.0  # m/s^2, b
+_PREVIEW = 0.3  # s: how far ahead it reads the slope of its line
 
 
 class Idm:
@@ -24,17 +25,25 @@ class Idm:
 
     def control(self, view: View) -> tuple[float, float]:
         """Return acceleration and steering."""
-        me, (x, y, speed, heading) = view.vehicle, view.state
-        crowding = 0.0
-        for other, state in view.others:
-            if state[X] > x and abs(state[Y] - y) < (me.lane_width + other.width) / 2:
-                gap = max(state[X] - x - (me.length + other.length) / 2, 0.1)
-                closing = (speed - state[SPEED]) / sqrt(
-                    4 * me.max_acceleration * _COMFORTABLE_BRAKING
-                )
-                wanted = _JAM_GAP + max(speed * ((me.time_gap or _TIME_GAP) + closing), 0.0)
-                crowding = max(crowding, (wanted / gap) ** 2)
-        free = 1.0 - (speed / max(me.desired_speed, 0.1)) ** 4
-        line, slope = reference_path(me, x + np.array([0.0, 0.3 * speed]))
-        steering = steer_toward(me, line[0] - y, speed, heading, slope[1])
-        return me.max_acceleration * (free - crowding), float(steering)
+        me, (x, y, speed, heading) = view.vehicle, view.state.tolist()
+        steering = 0.0
+        if me.changes_lane or heading or y != me.lane_y:
+            line, slope = reference_path(me, x + np.array([0.0, _PREVIEW * speed]))
+            steering = float(steer_toward(me, line[0] - y, speed, heading, slope[1]))
+        return following(view, y, y), steering
+
+
+def following(view: View, low: float, high: float) -> float:
+    """Return IDM's acceleration, m/s^2, minding the lanes centred from y = `low` to `high`."""
+    me, (x, _, speed, _) = view.vehicle, view.state.tolist()
+    crowding, softness = 0.0, sqrt(4 * me.max_acceleration * _COMFORTABLE_BRAKING)
+    for other, state in view.others:
+        their_x, their_y, their_speed, _ = state.tolist()
+        reach = (me.lane_width + other.width) / 2
+        if their_x > x and low - reach < their_y < high + reach:
+            gap = max(their_x - x - (me.length + other.length) / 2, 0.1)
+            headway = (me.time_gap or _TIME_GAP) + (speed - their_speed) / softness
+            crowding = max(crowding, ((_JAM_GAP + max(speed * headway, 0.0)) / gap) ** 2)
+    if not me.desired_speed:
+        return -_COMFORTABLE_BRAKING - me.max_acceleration * crowding
+    return me.max_acceleration * (1.0 - (speed / max(me.desired_speed, 0.1)) ** 4 - crowding)

@@ -1,5 +1,6 @@
 """The simple controls of vehicles that drive without a game."""
 
+from math import atan2
 from typing import Any
 
 import numpy as np
@@ -21,8 +22,13 @@ def steer_toward(vehicle: Vehicle, offset: Any, speed: Any, heading: Any, slope:
 
 
 def within_limits(vehicle: Vehicle, state: Array, acceleration: float, steering: float) -> Array:
-    """Return the nearest control that the vehicle can apply, shape (2,)."""
-    least = max(-vehicle.max_braking, -state[SPEED] / vehicle.dt)
-    most = min(vehicle.max_acceleration, (vehicle.max_speed - state[SPEED]) / vehicle.dt)
-    turn = vehicle.max_steering if vehicle.changes_lane else 0.0
+    """Return the nearest control that the vehicle can apply, shape (2,).
+
+    Steering is bounded by the wheels, and by v^2 tan(steering) / length <= the lateral limit.
+    """
+    speed = float(state[SPEED])
+    least = max(-vehicle.max_braking, -speed / vehicle.dt)
+    most = min(vehicle.max_acceleration, (vehicle.max_speed - speed) / vehicle.dt)
+    grip = atan2(vehicle.max_lateral_acceleration * vehicle.length, speed * speed)
+    turn = min(vehicle.max_steering, grip)
     return np.array([min(max(acceleration, least), most), min(max(steering, -turn), turn)])

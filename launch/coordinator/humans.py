@@ -1,9 +1,12 @@
 """The humans of a run: what each sees, and who or what drives it."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from math import isfinite
 
 import numpy as np
 
+from agents.erratic import Erratic
 from agents.fallback import Sensed, evade
 from agents.human import Human, Intention
 from agents.idm import Idm
@@ -28,13 +31,14 @@ class Humans:
         rules, method = rules_of(scenario), scenario.solver.method
         self._minds = {n: Human(fleet.vehicles[n], fleet.weights[n], rules, method) for n in names}
         self._random = {name: stream(scenario.seed, "human", name) for name in names}
+        built_in: dict[str, Callable[[], Driver]] = {
+            "idm": Idm,
+            "erratic": partial(Erratic, scenario.road.lanes),
+        }
         self._drivers: dict[str, tuple[str, Callable[[], Driver]]] = {
-            e.id: (
-                e.driver,
-                Idm if e.driver == "idm" else load_plugin(e.driver, "control", plugins),
-            )
+            e.id: (e.driver, built_in.get(e.driver) or load_plugin(e.driver, "control", plugins))
             for e in scenario.vehicles
-            if e.driver != "game"
+            if e.driver not in ("game", "recorded")
         }
         self._driving: dict[str, Driver] = {}
         self.intentions: dict[str, Intention] = {}
@@ -43,7 +47,10 @@ class Humans:
         """Make this stage's plans. At level0 a human drives its part of the one game."""
         self.intentions = {}
         games = {game.name: game for game in report.games}
-        for name, near in within_sight(self._minds, states).items():
+        playing = [
+            n for n in self._minds if n not in self._drivers and n not in self._fleet.replays
+        ]
+        for name, near in within_sight(playing, states).items():
             human = report.humans[name]
             if self._scenario.cognition == "level0" and human.game:
                 game, vehicles = games[human.game], self._fleet.vehicles
@@ -53,13 +60,17 @@ class Humans:
                     if other in game.controls
                 }
                 self.intentions[name] = Intention(human.predicted_controls, believed)
-            elif name not in self._drivers:
+            else:
                 self.intentions[name] = self._intend(name, near, states, self._minds[name])
 
     def rehearse(self, states: Mapping[str, Array]) -> dict[str, Array]:
         """Return the offline recording: each human, among others who drive as it expects."""
         recordings, fleet = {}, self._fleet
         for name, near in within_sight(self._minds, states).items():
+            if name in fleet.replays:
+                replay = fleet.replays[name]
+                recordings[name] = strategy(replay.states, replay.controls)
+                continue
             vehicle, method = fleet.vehicles[name], self._scenario.solver.method
             mind = Human(vehicle, fleet.weights[name], rules_of(self._scenario), method)
             intention = self._intend(name, near, states, mind)
@@ -87,12 +98,17 @@ class Humans:
                 if name not in self._driving:
                     self._driving[name] = build()
                 acceleration, steering = map(float, self._driving[name].control(view))
-                if not np.isfinite([acceleration, steering]).all():
+                if not (isfinite(acceleration) and isfinite(steering)):
                     raise ValueError(f"it returned {acceleration}, {steering}")
             return within_limits(vehicle, state, acceleration, steering)
         if self.intentions[name].failure:
             return evade(vehicle, state, sense(), self._scenario.safety.zone)
         return self.intentions[name].controls[into_stage]
+
+    def brakes_on_a_whim(self, name: str) -> bool:
+        """Return whether a human's last control was braking that the traffic did not call for."""
+        driver = self._driving.get(name)
+        return isinstance(driver, Erratic) and driver.on_a_whim
 
     def _intend(
         self, name: str, near: list[str], states: Mapping[str, Array], mind: Human

@@ -102,7 +102,7 @@ class _Simulation:
         scenario, world = self._scenario, self.world
         first, now = world.step, world.now()
         cavs = {name: now[name] for name in world.autopilots}
-        seen = self._sensor.observe(self._driven, cavs, world.hazards)
+        seen = self._sensor.observe(self._driven, now, world.hazards)
         number = first // scenario.stage_steps + 1
         talks = self._exchange.negotiate(number, first * scenario.dt, seen, cavs)
         assert talks.report is not None
@@ -124,9 +124,11 @@ class _Simulation:
             {name: plan for name, plan in held.items() if plan is not None},
             self._humans.intentions,
             {name: (track, self._driven[name]) for name, track in seen.tracks.items()},
+            dict(zip(world.names, world.present[:, first : world.step + 1], strict=True)),
         )
         self._driven = {
             name: strategy(facts.states[name], facts.controls[name])
             for name in self._fleet.of_kind("hv")
+            if name in now
         }
         return self.scorer.score(facts)

@@ -19,27 +19,35 @@ class Sensor:
         self._noise = 0.0 if known else settings.noise_std
         self._all_signals = known or settings.signals == "paper"
         self._random = {name: stream(scenario.seed, "sensor", name) for name in fleet.vehicles}
-        self._history = {}
-        self._records = list((fleet.vehicles if known else fleet.public).values())
-        self._obstacles = {name: fleet.starts[name] for name in fleet.of_kind("obstacle")}
-        for name in fleet.of_kind("hv"):
-            approach = np.tile(np.r_[fleet.starts[name], 0.0, 0.0], (settings.history_steps, 1))
-            approach[:, X] += approach[:, SPEED] * scenario.dt * np.arange(1 - len(approach), 1)
-            self._history[name] = self._sample(name, approach)
+        self._records = fleet.vehicles if known else fleet.public
+        self._cavs, self._met = fleet.of_kind("cav"), set[str]()
+        self._earlier = scenario.dt * np.arange(1 - settings.history_steps, 1)  # s
 
     def observe(
-        self, driven: Mapping[str, Array], cavs: Mapping[str, Array], hazards: set[str]
+        self, driven: Mapping[str, Array], now: Mapping[str, Array], hazards: set[str]
     ) -> Observation:
-        """`driven` holds each human's states and the controls that led there, shape (steps, 6)."""
-        history, self._history = self._history, {}
-        records, self._records = self._records, []
+        """`driven` holds each human's states and the controls that led there, shape (steps, 6).
+
+        `now` holds the state of everyone on the road. A human who is new there is given a steady
+        approach as its history.
+        """
+        history, cavs = {}, {name: now[name] for name in self._cavs}
+        new = [self._records[name] for name in now if name not in self._met]
+        left, self._met = sorted(self._met.difference(now)), set(now)
+        for vehicle in new:
+            if vehicle.kind == "hv":
+                name = vehicle.id
+                approach = np.tile(np.r_[now[name], 0.0, 0.0], (len(self._earlier), 1))
+                approach[:, X] += approach[:, SPEED] * self._earlier
+                history[name] = self._sample(name, approach)
         return Observation(
             history,
-            {name: self._sample(name, truth) for name, truth in driven.items()},
+            {name: self._sample(name, truth) for name, truth in driven.items() if name in now},
             {n: s[:3] + self._noise * self._random[n].standard_normal(3) for n, s in cavs.items()},
             sorted(hazards),
-            records,
-            self._obstacles if records else {},
+            new,
+            {vehicle.id: now[vehicle.id] for vehicle in new if vehicle.kind == "obstacle"},
+            left=left,
         )
 
     def _sample(self, name: str, truth: Array) -> Array:

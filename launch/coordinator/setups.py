@@ -28,9 +28,11 @@ def _rsu_setup(scenario: Scenario, fleet: Fleet, plugins: list[str]) -> RsuSetup
     known, learning = scenario.cognition == "level0", scenario.learning
     humans = {}
     for entry in sorted(scenario.vehicles, key=lambda entry: entry.id):
-        if entry.kind == "hv" and known:
+        if fleet.vehicles[entry.id].kind != "hv":
+            continue
+        if known:
             humans[entry.id] = Assumption(fleet.weights[entry.id])
-        elif entry.kind == "hv":
+        else:
             given = entry.assumed_weights
             humans[entry.id] = Assumption(
                 unit(given) if given else typical_weights(fleet.public[entry.id]),

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -20,7 +21,11 @@ _HEADING_PER_METRE = 0.1  # rad of onboard noise for each metre of it
 
 
 class World:
-    """States have shape (vehicles, steps + 1, 4), in the fleet's order."""
+    """States have shape (vehicles, steps + 1, 4), in the fleet's order.
+
+    `present`, shape (vehicles, steps + 1), says who is on the road: a recorded vehicle comes and
+    goes with its track. `unprompted`, shape (vehicles, steps), marks braking on a driver's whim.
+    """
 
     def __init__(self, scenario: Scenario, fleet: Fleet, humans: Humans) -> None:
         self._scenario, self._fleet, self._humans = scenario, fleet, humans
@@ -29,6 +34,14 @@ class World:
         self.states = np.zeros((len(self.names), scenario.steps + 1, 4))
         self.controls = np.zeros((len(self.names), scenario.steps, 2))
         self.states[:, 0] = list(fleet.starts.values())
+        self.present = np.ones(self.states.shape[:2], dtype=bool)
+        self.unprompted = np.zeros(self.controls.shape[:2], dtype=bool)
+        for name, replay in fleet.replays.items():
+            i = self.index[name]
+            self.states[i], self.controls[i] = replay.states, replay.controls
+            self.present[i, : replay.first_step] = self.present[i, replay.last_step + 1 :] = False
+        self._simulated = np.array([[name not in fleet.replays] for name in self.names])
+        self._public = [fleet.public[name] for name in self.names]
         self.step = 0
         self.autopilots = {
             name: Autopilot(
@@ -45,12 +58,14 @@ class World:
         self._lengths = np.array([vehicle.length for vehicle in fleet.vehicles.values()])
 
     def now(self) -> dict[str, Array]:
-        """Return everyone's present state."""
-        return dict(zip(self.names, self.states[:, self.step], strict=True))
+        """Return the state of everyone who is on the road."""
+        everyone = zip(self.names, self.states[:, self.step], strict=True)
+        return dict(compress(everyone, self.present[:, self.step].tolist()))
 
     def drive(self, steps: int, unplanned: Mapping[str, str]) -> None:
         """Drive one stage. `unplanned` is the RSU's word on who has no new plan, for the record."""
-        humans, doing = self._fleet.of_kind("hv"), dict.fromkeys(self.autopilots, PLAN)
+        humans = [name for name in self._fleet.of_kind("hv") if name not in self._fleet.replays]
+        doing = dict.fromkeys(self.autopilots, PLAN)
         self.hazards = {n for n, a in self.autopilots.items() if a.remaining(self.step) is None}
         for into_stage in range(steps):
             step, now, controls = self.step, self.now(), self.controls[:, self.step]
@@ -59,6 +74,7 @@ class World:
                 controls[self.index[name]] = self._humans.control(
                     name, step, into_stage, now[name], sense
                 )
+                self.unprompted[self.index[name], step] = self._humans.brakes_on_a_whim(name)
             for name, autopilot in self.autopilots.items():
                 sight = max(_ONBOARD_SIGHT, _ONBOARD_SECONDS * now[name][2])
                 sense = partial(
@@ -84,12 +100,14 @@ class World:
 
     def _sense(self, name: str, sight: float, noise: float) -> Sensed:
         states, me = self.states[:, self.step], self.index[name]
-        near = [i for i in np.flatnonzero(np.abs(states[:, X] - states[me, X]) < sight) if i != me]
+        visible = (np.abs(states[:, X] - states[me, X]) < sight) & self.present[:, self.step]
+        visible[me] = False
+        near = visible.nonzero()[0]
         seen = states[near]
         if noise:
             scale = noise * np.array([1.0, 1.0, 1.0, _HEADING_PER_METRE])
             seen += scale * self._random[name].standard_normal(seen.shape)
-        return [(self._fleet.public[self.names[i]], s) for i, s in zip(near, seen, strict=True)]
+        return list(zip(map(self._public.__getitem__, near.tolist()), seen, strict=True))
 
     def _advance(self) -> None:
         states, controls = self.states[:, self.step], self.controls[:, self.step]
@@ -97,4 +115,5 @@ class World:
         turn = speed * np.tan(controls[:, STEERING]) / self._lengths
         rates = [speed * np.cos(heading), speed * np.sin(heading), controls[:, ACCELERATION], turn]
         self.step += 1
-        self.states[:, self.step] = states + self._scenario.dt * np.transpose(rates)
+        moved = states + self._scenario.dt * np.array(rates).T
+        np.copyto(self.states[:, self.step], moved, where=self._simulated)

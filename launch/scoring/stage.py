@@ -1,7 +1,7 @@
 """Setting what the RSU reported of a stage beside the truth."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -31,6 +31,7 @@ class StageFacts:
     plans: dict[str, Array]  # the controls that each CAV held
     intentions: dict[str, Intention]
     tracks: dict[str, tuple[Array, Array]]  # what the sensor gave of each human, and the truth
+    present: dict[str, Array] = field(default_factory=dict)  # at each state; default: throughout
 
 
 def positions(paths: Mapping[str, Array]) -> dict[str, list[list[float]]]:

@@ -11,6 +11,25 @@ class _Part(BaseModel):
     model_config = ConfigDict(use_attribute_docstrings=True, allow_inf_nan=False)
 
 
+class Measures(_Part):
+    """How closely and how smoothly someone drove. None: it never followed, or never closed in."""
+
+    least_time_to_collision: float | None = None
+    """The least bumper gap to the vehicle ahead in its path, over the speed of closing in, s."""
+    least_time_gap: float | None = None
+    """The least bumper gap over its own speed, while faster than 1 m/s, s."""
+    median_time_gap: float | None = None
+    """The median of that gap, over the steps with someone within 150 m ahead, s."""
+    hardest_braking: float = 0.0
+    """m/s^2, as a positive number."""
+    forced_braking: float = 0.0
+    """The hardest braking of a simulated human directly behind it, m/s^2."""
+    largest_jerk: float = 0.0
+    """The largest change of acceleration from one step to the next, m/s^3."""
+    largest_lateral_acceleration: float = 0.0
+    """The largest v^2 tan(steering) / length, m/s^2."""
+
+
 class VehicleResult(_Part):
     """One vehicle, as driven."""
 
@@ -23,7 +42,14 @@ class VehicleResult(_Part):
     controls: Rows
     """steps rows of acceleration, steering."""
     arrived: bool
-    """Whether it ended within 0.5 m of its target lane's centre."""
+    """Whether it ended within 0.5 m of its target lane's centre. A human who steers without
+    a `lane_change`, or drives a recorded track, has no target and counts as arrived."""
+    first_step: int = 0
+    """The first state at which it is on the road. Only a recorded vehicle comes later."""
+    last_step: int | None = None
+    """The last such state, if it leaves before the end. States outside the two mean nothing."""
+    measures: Measures | None = None
+    """Its own."""
 
 
 class Timing(_Part):
@@ -181,6 +207,13 @@ class Incident(_Part):
     """How many states."""
     worst: float
     """The paper's h for a zone, the excess in SI units for a limit, 1 for a contact."""
+    caused_by: str | None = None
+    """For a contact: who ran into the other."""
+    manner: str | None = None
+    """For a contact: `rear-end`, `cut-in` (too close for the follower to stop), `side`, or
+    `appeared` (a recorded track began too close)."""
+    closing_speed: float | None = None
+    """For a contact: the speed of one against the other as it began, m/s."""
 
 
 class Fallback(_Part):
@@ -218,8 +251,8 @@ class Placement(_Part):
 class Result(_Part):
     """A whole run."""
 
-    format: Literal[1] = 1
-    """Version of the file format."""
+    format: Literal[1, 2] = 2
+    """Version of the file format. Version 1 has no `measures`, and does not say who caused what."""
     version: str
     """The v2x-sim that wrote it."""
     name: str
@@ -240,6 +273,8 @@ class Result(_Part):
     """Where a vehicle passed its own limits or its lanes' edges by more than 0.001."""
     fallbacks: list[Fallback]
     """Who fell back, when and why."""
+    measures: Measures | None = None
+    """The worst over the CAVs; `median_time_gap` is over all their steps."""
     certificate: Certificate | None
     """The worst over the stages; `margin_cost` is their sum."""
     startup_ms: float

@@ -2,7 +2,7 @@
 
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,8 @@ from v2x_sim.scenario.generator import with_traffic
 from v2x_sim.scenario.overrides import apply_overrides
 from v2x_sim.scenario.schema import Scenario, VehicleEntry
 
-MOST_BYTES = 5_000_000
+MOST_BYTES = 50_000_000
+FORMAT = 2
 
 
 def bundled_scenarios() -> dict[str, Path]:
@@ -47,7 +48,7 @@ def load_scenario(
 def parse_scenario(data: Mapping[str, Any], source: str = "scenario") -> Scenario:
     """Check a file's keys. `source` names the file in errors."""
     version = data.get("format", 1)
-    if isinstance(version, int) and version > 1:
+    if isinstance(version, int) and version > FORMAT:
         raise InputError(f"{source}: format: version {version} needs a newer v2x-sim")
     expanded = dict(data)
     try:
@@ -59,13 +60,26 @@ def parse_scenario(data: Mapping[str, Any], source: str = "scenario") -> Scenari
 
 def scenario_text(scenario: Scenario) -> str:
     """Return TOML with every default filled in."""
-    data = scenario.model_dump(exclude_none=True)
+    data = {**scenario.model_dump(exclude_none=True), "format": FORMAT}
     for entry in data["vehicles"]:
         entry.setdefault("weights", style_ratios(entry["style"], "lane_change" in entry))
         entry.setdefault("desired_speed", entry["speed"])
     order = VehicleEntry.model_fields
-    data["vehicles"] = [{key: e[key] for key in order if key in e} for e in data["vehicles"]]
-    return tomli_w.dumps(data)
+    entries = [{key: e[key] for key in order if key in e} for e in data.pop("vehicles")]
+    return "\n".join([tomli_w.dumps(data), *map(_vehicle_text, entries)])
+
+
+def track_text(track: Sequence[Sequence[float]]) -> str:
+    """Return a track as a TOML array, a row to a line."""
+    return "[\n" + "".join(f"    {list(map(float, row))},\n" for row in track) + "]"
+
+
+def _vehicle_text(entry: dict[str, Any]) -> str:
+    track = entry.pop("track", None)
+    tables = {key: entry.pop(key) for key in list(entry) if isinstance(entry[key], dict)}
+    text = "[[vehicles]]\n" + tomli_w.dumps(entry)
+    text += f"track = {track_text(track)}\n" if track else ""
+    return text + "".join(f"\n[vehicles.{key}]\n{tomli_w.dumps(t)}" for key, t in tables.items())
 
 
 def _find(name: str) -> Path:

@@ -10,8 +10,8 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from v2x_sim.scenario.generator import Traffic
-from v2x_sim.scenario.loading import scenario_text
-from v2x_sim.scenario.schema import Scenario, VehicleEntry
+from v2x_sim.scenario.loading import FORMAT, scenario_text, track_text
+from v2x_sim.scenario.schema import Obstacle, Scenario, VehicleEntry
 
 
 def json_schema() -> dict[str, Any]:
@@ -28,13 +28,16 @@ def commented_text(scenario: Scenario) -> str:
     given = scenario.model_dump(exclude_unset=True, exclude_none=True)
     full = tomllib.loads(scenario_text(scenario))
     tables = {n: table for n, f in Scenario.model_fields.items() if (table := table_in(f))}
-    lines = list(_keys(Scenario, {"format": 1, **given}, full, True, set(tables)))
+    lines = list(_keys(Scenario, {**given, "format": FORMAT}, full, True, set(tables)))
     for name, table in tables.items():
-        if name != "vehicles":
+        if name not in ("vehicles", "obstacles") and name in full:
             lines += ["", f"[{name}]  # {table.__doc__}"]
             lines += _keys(table, given.get(name, {}), full[name], True, set())
     for number, (entry, filled) in enumerate(zip(given["vehicles"], full["vehicles"], strict=True)):
         lines += ["", "[[vehicles]]", *_keys(VehicleEntry, entry, filled, not number, set())]
+    for number, entry in enumerate(given.get("obstacles", [])):
+        filled = full["obstacles"][number]
+        lines += ["", "[[obstacles]]", *_keys(Obstacle, entry, filled, not number, set())]
     return "\n".join(lines) + "\n"
 
 
@@ -53,7 +56,7 @@ def _keys(
                 one_line(field.description), 100, initial_indent="## ", subsequent_indent="## "
             )
         if name in given:
-            yield f"{name} = {inline(given[name])}"
+            yield f"{name} = {(track_text if name == 'track' else inline)(given[name])}"
         else:
             yield f"# {name} = {inline(full[name]) if name in full else ''}".rstrip()
 

@@ -156,6 +156,9 @@ class Safety(Table):
     rules: Annotated[Literal["paper", "road"], AnyCase] | None = None
     """`road` adds car following, gap acceptance and comfort, and the human model fitted to
     recordings. Default: `road` where `zone` is `bodies`, else `paper`."""
+    close_starts: bool = False
+    """Let vehicles start inside each other's zones, as those taken from a recording may. Such a
+    start counts as no zone entry. Bodies must still be apart."""
     margin: float = Field(default=0.15, ge=0, le=20)
     """Fixed room that a CAV's plan adds along the road around a predicted human, m."""
     risk: float = Field(default=1e-4, ge=0, le=0.5)

@@ -1,11 +1,14 @@
 """Reading text however it was saved, and writing files whole or not at all."""
 
 import codecs
+import gzip
 import os
+import zlib
 from pathlib import Path
 
 from v2x_sim.errors import InputError, RunError
 
+GZIP_MARK = b"\x1f\x8b"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -26,10 +29,13 @@ def detect_encoding(head: bytes) -> str:
 
 
 def read_text(path: Path, most_bytes: int) -> str:
-    """Return the file's text with plain newlines."""
+    """Return the file's text with plain newlines, unpacked if it is in gzip."""
     try:
         with path.open("rb") as stream:
-            data = stream.read(most_bytes + 1)
+            packed = stream.peek(2).startswith(GZIP_MARK)
+            data = (gzip.GzipFile(fileobj=stream) if packed else stream).read(most_bytes + 1)
+    except (gzip.BadGzipFile, zlib.error, EOFError) as error:
+        raise InputError(f"{path}: is a damaged gzip file: {error}") from None
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     if len(data) > most_bytes:

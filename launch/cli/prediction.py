@@ -13,7 +13,9 @@ from launch.cli.traffic_options import (
     Columns,
     Decimal,
     File,
+    FrameRate,
     Front,
+    Routes,
     Units,
     check_output,
     show,
@@ -46,6 +48,8 @@ def predict(
     units: Units = "",
     decimal: Decimal = "",
     front: Front = False,
+    frame_rate: FrameRate = None,
+    routes: Routes = None,
 ) -> None:
     """Learn a recorded driver from its past, and predict it with a band.
 
@@ -62,7 +66,9 @@ def predict(
 
     prediction.check_horizon(horizon)
     prior = load_population(population or BUNDLED)
-    seen = read_until(file, vehicle, at, TableOptions.parse(columns, units, decimal, front))
+    seen = read_until(
+        file, vehicle, at, TableOptions.parse(columns, units, decimal, front, frame_rate, routes)
+    )
     show(asdict(prediction.predict(*seen, horizon, prior)), as_json, _print_prediction)
 
 
@@ -85,6 +91,8 @@ def evaluate(
     units: Units = "",
     decimal: Decimal = "",
     front: Front = False,
+    frame_rate: FrameRate = None,
+    routes: Routes = None,
 ) -> None:
     """Score our model, the paper's, constant velocity and IDM on recorded drivers.
 
@@ -99,7 +107,9 @@ def evaluate(
     from v2x_sim.traffic.reading import read_several
 
     check_output("--save-population", save_population, force, files)
-    recordings = read_several(files, TableOptions.parse(columns, units, decimal, front))
+    recordings = read_several(
+        files, TableOptions.parse(columns, units, decimal, front, frame_rate, routes)
+    )
     progress = tell if sys.stderr.isatty() else lambda line: None
     evaluation = crossval.evaluate(recordings, rebuild_leaders, progress)
     names = sorted(printable(path.name) for path in {r.path for r in recordings})

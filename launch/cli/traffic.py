@@ -6,7 +6,17 @@ from typing import Annotated, Any
 from typer import Option
 
 from launch.cli.common import Force, Json, RunFolder, print_table, printable
-from launch.cli.traffic_options import Columns, Decimal, File, Front, Units, check_output, show
+from launch.cli.traffic_options import (
+    Columns,
+    Decimal,
+    File,
+    FrameRate,
+    Front,
+    Routes,
+    Units,
+    check_output,
+    show,
+)
 from v2x_sim.errors import InputError
 from v2x_sim.files import write_whole
 
@@ -23,6 +33,8 @@ def import_(
     units: Units = "",
     decimal: Decimal = "",
     front: Front = False,
+    frame_rate: FrameRate = None,
+    routes: Routes = None,
 ) -> None:
     """List a recording's lane changes, and turn one into a scenario.
 
@@ -39,7 +51,9 @@ def import_(
     from v2x_sim.traffic.scene import scene_around, scene_as_it_is, tightest
 
     check_output("--out", out, force, [file])
-    recordings = read_recordings(file, TableOptions.parse(columns, units, decimal, front))
+    recordings = read_recordings(
+        file, TableOptions.parse(columns, units, decimal, front, frame_rate, routes)
+    )
     changes = [found for recording in recordings for found in find_lane_changes(recording)]
     if change is not None and not 1 <= change <= len(changes):
         raise InputError(

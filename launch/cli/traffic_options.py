@@ -11,7 +11,10 @@ from typer import Argument, Option
 from launch.cli.common import print_json, printable
 from v2x_sim.errors import InputError
 
-FORMATS = "NGSIM, CommonRoad, SUMO floating-car XML, or a CSV of id, time, x, y."
+FORMATS = (
+    "NGSIM, highD, exiD, INTERACTION, TGSIM, CommonRoad, SUMO floating-car data, or a CSV of "
+    "id, time, x, y."
+)
 
 
 def _for_tables(name: str, words: str, metavar: str | None = None) -> Any:
@@ -20,9 +23,13 @@ def _for_tables(name: str, words: str, metavar: str | None = None) -> Any:
 
 File = Annotated[Path, Argument(metavar="FILE", help=FORMATS)]
 Columns = Annotated[str, _for_tables("--columns", "Headers, as in id=car,time=t.", "FIELD=HEADER")]
-Units = Annotated[str, _for_tables("--units", "Of length and time, as in ft,ms.", "UNITS")]
+Units = Annotated[str, _for_tables("--units", "Of length and time, as in ft,ms or deg.", "UNITS")]
 Decimal = Annotated[str, _for_tables("--decimal", "The decimal mark.", "point|comma")]
 Front = Annotated[bool, _for_tables("--front", "Positions are front bumpers, not centres.")]
+FrameRate = Annotated[float | None, _for_tables("--frame-rate", "If time counts frames.", "HZ")]
+Routes = Annotated[
+    list[Path] | None, _for_tables("--routes", "SUMO's vehicle types, for their sizes.", "FILE")
+]
 
 
 def check_output(option: str, path: Path | None, force: bool, inputs: list[Path]) -> None:

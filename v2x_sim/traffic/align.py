@@ -1,5 +1,8 @@
 """From a file's samples to recordings: one for each site and direction of travel."""
 
+from dataclasses import replace
+from itertools import groupby
+
 import numpy as np
 
 from v2x_sim.errors import InputError
@@ -7,13 +10,15 @@ from v2x_sim.traffic import frame as frames
 from v2x_sim.traffic import lanes
 from v2x_sim.traffic.frame import RoadFrame
 from v2x_sim.traffic.passages import split_passages
-from v2x_sim.traffic.readers.samples import Samples, intersection_error
+from v2x_sim.traffic.ramps import without_ramps
+from v2x_sim.traffic.readers.samples import Samples
+from v2x_sim.traffic.readers.shapes import bounding_box
 from v2x_sim.traffic.tracks import CAR_LENGTH, CAR_WIDTH, Array, Recording, Track
 
-STEEPEST_DEG = 40.0  # between a vehicle's path and the road
-REVERSING = 2.0  # m backwards, beyond which a vehicle is oncoming
+MOVING = 2.0  # m along the road, from which a vehicle shows its direction of travel
 CHANGING = 2.5  # s to either side of a labelled lane change, in which a path is not the road's
 CHANGING_TRUST = 0.1  # the weight left to such a path
+TWO_WHEELER = 1.0  # m of width, below which a vehicle's path says little about the lanes
 
 
 def align(samples: Samples) -> list[Recording]:
@@ -21,50 +26,51 @@ def align(samples: Samples) -> list[Recording]:
     if not len(samples.columns["time"]):
         raise InputError(f"{samples.path}: holds no vehicle with an id, a time and a position")
     passages = split_passages(samples)
-    columns = samples.columns
-    x, y, frame = columns["x"], columns["y"], None
-    if samples.lane_width is None:
-        points = x + 1j * y
-        frame = _road_frame(samples, points, passages)
-        x, y = frame.project(points)
-    if "length" not in columns:
+    if "length" not in samples.columns:
         samples.notes.append(f"the file has no sizes: assumed {CAR_LENGTH} m by {CAR_WIDTH} m")
-    groups: dict[tuple[int, int], list[slice]] = {}
-    for rows in passages:
-        sign = -1 if x[rows.stop - 1] - x[rows.start] < -REVERSING else 1
-        groups.setdefault((columns["site"][rows.start], sign), []).append(rows)
+    site = samples.columns["site"]
+    x, y = samples.columns["x"].copy(), samples.columns["y"].copy()
     recordings = []
-    for (_, sign), group in groups.items():
-        tracks = [_track(samples, rows, sign * x[rows], sign * y[rows]) for rows in group]
-        lines = _lane_lines(samples, frame, sign, tracks, group)
-        ego = None
-        if frame and samples.ego is not None:
-            ego_x, ego_y = frame.project(samples.ego @ [1, 1j])
-            if sign * (ego_x[1] - ego_x[0]) >= 0:
-                ego = Track("ego", np.array([0.0, 1.0]), sign * ego_x, np.full(2, sign * ego_y[0]))
-        notes = tuple(samples.notes)
-        recordings.append(Recording(samples.path, samples.format, tracks, lines, notes, ego))
+    for _, on_map in groupby(passages, lambda rows: samples.map_per_site and site[rows.start]):
+        road, frame = list(on_map), None
+        if not samples.straight:
+            frame, road = _follow_road(samples, road, x, y)
+        signs = _directions(samples, frame, road, x, y)
+        groups: dict[tuple[int, int], list[slice]] = {}
+        for rows, sign in zip(road, signs, strict=True):
+            groups.setdefault((site[rows.start], sign), []).append(rows)
+        for (_, sign), group in groups.items():
+            tracks = [_track(samples, frame, rows, sign, x, y) for rows in group]
+            lines = _lane_lines(samples, frame, sign, tracks, group)
+            ego = _ego(samples, frame, sign)
+            recordings.append(Recording(samples.path, samples.format, tracks, lines, ego=ego))
+    if not recordings:
+        raise InputError(f"{samples.path}: no vehicle drives along the road")
+    recordings = [replace(recording, notes=tuple(samples.notes)) for recording in recordings]
     return sorted(recordings, key=lambda recording: -len(recording.tracks))
 
 
-def _road_frame(samples: Samples, points: np.ndarray, passages: list[slice]) -> RoadFrame:
-    """Follow the map, or else the traffic, and refuse traffic that crosses the result."""
-    ends = np.vstack([rows.start + frames.chords(points[rows]) for rows in passages])
-    pieces = points[ends]
+def _follow_road(
+    samples: Samples, passages: list[slice], x: Array, y: Array
+) -> tuple[RoadFrame, list[slice]]:
+    """Follow the map, or else the traffic. Returns the frame and the passages on the road.
+
+    In the passages' rows, `x` and `y` change from the map's coordinates to the frame's.
+    """
+    time = samples.columns["time"]
+    chords = [rows.start + frames.chords(time[rows], x[rows] + 1j * y[rows]) for rows in passages]
     if samples.lane_centres:
         frame = frames.frame_from_lane(samples.lane_centres[0] @ [1, 1j])
     else:
+        ends = np.vstack(chords)
+        if not len(ends):
+            samples.notes.append("no vehicle moves: assumed that the road runs along x")
         changing = _changing_lane(samples, passages)[ends].any(axis=1)
-        frame = frames.frame_from_traffic(pieces, np.where(changing, CHANGING_TRUST, 1.0))
-    moves = pieces[:, 1] - pieces[:, 0]
-    road = frame.heading_at(frame.project(pieces.mean(axis=1))[0])
-    angles = np.degrees(np.abs(np.angle((moves * np.exp(-1j * road)) ** 2)) / 2)
-    angles[np.abs(moves) < frames.CHORD] = 0
-    if len(angles) and angles.max() > STEEPEST_DEG:
-        name = samples.ids[samples.columns["vehicle"][ends[angles.argmax(), 0]]]
-        evidence = f"vehicle {name!r} drives at {angles.max():.0f} degrees to the road"
-        raise intersection_error(samples.path, evidence)
-    return frame
+        trust = np.where(changing, CHANGING_TRUST, 1.0)
+        frame = frames.frame_from_traffic(x[ends] + 1j * y[ends], trust)
+    rows = slice(passages[0].start, passages[-1].stop)
+    x[rows], y[rows] = frame.project(x[rows] + 1j * y[rows])
+    return frame, without_ramps(samples, passages, chords, x, y)
 
 
 def _changing_lane(samples: Samples, passages: list[slice]) -> np.ndarray:
@@ -73,15 +79,60 @@ def _changing_lane(samples: Samples, passages: list[slice]) -> np.ndarray:
     near = np.zeros(len(columns["time"]), dtype=bool)
     for rows in passages if "lane" in columns else ():
         time = columns["time"][rows]
-        sideways = (np.diff(columns["lane"][rows]) != 0) & (np.diff(columns["edge"][rows]) == 0)
+        sideways = np.diff(columns["lane"][rows]) != 0
+        if "edge" in columns:
+            sideways &= np.diff(columns["edge"][rows]) == 0
         for crossing in time[1:][sideways]:
             near[rows] |= np.abs(time - crossing) <= CHANGING
     return near
 
 
-def _track(samples: Samples, rows: slice, x: Array, y: Array) -> Track:
+def _directions(
+    samples: Samples, frame: RoadFrame | None, passages: list[slice], x: Array, y: Array
+) -> list[int]:
+    """Return 1 for each passage along x and -1 for each against it.
+
+    A vehicle that stands has the direction of the traffic that passes nearest to it.
+    """
+    starts = np.array([rows.start for rows in passages], dtype=np.intp)
+    moved = x[[rows.stop - 1 for rows in passages]] - x[starts]
+    signs = np.where(np.abs(moved) > MOVING, np.sign(moved), 0)
+    if "direction" in samples.columns:
+        signs = np.where(signs == 0, samples.columns["direction"][starts], signs)
+    across, known = y[starts][signs != 0], signs[signs != 0]
+    if frame and samples.ego is not None:
+        ego_x, ego_y = frame.project(samples.ego @ [1, 1j])
+        across, known = (
+            np.append(across, ego_y[0]),
+            np.append(known, -1 if ego_x[1] < ego_x[0] else 1),
+        )
+    if samples.lane_width is None and len(known):  # NGSIM's motorways run one way.
+        for standing in np.flatnonzero(signs == 0):
+            signs[standing] = known[np.argmin(np.abs(across - y[starts[standing]]))]
+    return [-1 if sign < 0 else 1 for sign in signs]
+
+
+def _ego(samples: Samples, frame: RoadFrame | None, sign: int) -> Track | None:
+    """The planning problem's start, if it drives in this direction."""
+    if frame is None or samples.ego is None:
+        return None
+    x, y = frame.project(samples.ego @ [1, 1j])
+    if sign * (x[1] - x[0]) < 0:
+        return None
+    return Track("ego", np.array([0.0, 1.0]), sign * x, np.full(2, sign * y[0]))
+
+
+def _track(
+    samples: Samples, frame: RoadFrame | None, rows: slice, sign: int, x: Array, y: Array
+) -> Track:
     columns = samples.columns
-    name = samples.ids[columns["vehicle"][rows.start]]
+    code, time = columns["vehicle"][rows.start], columns["time"][rows]
+    name = samples.ids[code]
+    if frame and code in samples.outlines:
+        along, across = frame.project(samples.outlines[code])
+        middle, length, width = bounding_box(sign * (along + 1j * across))
+        place = np.full(len(time), middle)
+        return Track(name, time, place.real, place.imag, length, width, fixed=True)
 
     def size(field: str, default: float, most: float) -> float:
         given = columns[field][rows] if field in columns else np.empty(0)
@@ -98,17 +149,18 @@ def _track(samples: Samples, rows: slice, x: Array, y: Array) -> Track:
     if "headway" in columns:
         given = columns["headway"][rows]
         headway = np.where((given > 0) & (given < 1000), given, np.nan)
-    centre = x - length / 2 if samples.front else x
-    return Track(name, columns["time"][rows], centre, y, length, width, headway)
+    centre = sign * x[rows] - (length / 2 if samples.front else 0)
+    return Track(name, time, centre, sign * y[rows], length, width, headway)
 
 
 def _lane_lines(
     samples: Samples, frame: RoadFrame | None, sign: int, tracks: list[Track], group: list[slice]
 ) -> Array:
-    """Take lanes from the format, else the map, else lane labels, else where vehicles drive."""
-    y = np.concatenate([track.y for track in tracks])
+    """Take lanes from the format, else the map, else lane labels, else where cars drive."""
+    if sign in samples.markings:
+        return np.sort(sign * samples.markings[sign])
     if samples.lane_width is not None:
-        return lanes.regular_lines(y, samples.lane_width)
+        return lanes.regular_lines(np.concatenate([t.y for t in tracks]), samples.lane_width)
     if frame and samples.lane_centres:
         start, end = min(t.x.min() for t in tracks) - 20, max(t.x.max() for t in tracks) + 20
         mapped = []
@@ -119,7 +171,10 @@ def _lane_lines(
             mapped.append(across[parallel & (along > start) & (along < end)])
         if len(centres := np.concatenate(mapped)):
             return lanes.lines_between_peaks(centres)
+    everyone = list(zip(tracks, group, strict=True))
+    cars = [(t, rows) for t, rows in everyone if t.width >= TWO_WHEELER and not t.fixed] or everyone
+    y = np.concatenate([track.y for track, _ in cars])
     if "lane" in samples.columns:
-        labels = np.concatenate([samples.columns["lane"][rows] for rows in group])
+        labels = np.concatenate([samples.columns["lane"][rows] for _, rows in cars])
         y = np.array([np.median(y[labels == label]) for label in np.unique(labels)])
     return lanes.lines_between_peaks(y)

@@ -1,12 +1,14 @@
 """A frame that follows the road: distance along a reference line, and offset to its left."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from v2x_sim.traffic.tracks import Array
 
 CHORD = 10.0  # m of travel over which a vehicle's direction is measured
+JUMP = (2.0, 8.0)  # m, at least and at most
 KNOT_SPACING = 40.0  # m between the points at which a fitted road's curvature may change
 STIFFNESS = 4.0  # chords' worth of evidence that a change of curvature needs
 MAP_SMOOTHING = 20.0  # m over which a mapped lane's direction is averaged
@@ -67,16 +69,35 @@ def frame_from_lane(line: np.ndarray) -> RoadFrame:
     return _integrate(along, np.unwrap(np.angle(ahead - behind)), points[0], 0.0)
 
 
-def chords(points: np.ndarray) -> np.ndarray:
-    """Cut one vehicle's path into pieces of `CHORD` or more: (pieces, 2), first and last row."""
-    path = points.tolist()
-    corners = [0]
-    for row, point in enumerate(path):
-        if abs(point - path[corners[-1]]) >= CHORD:
-            corners.append(row)
-    if len(corners) == 1 and abs(path[-1] - path[0]) > 1.0:
-        corners.append(len(path) - 1)
-    return np.array([corners[:-1], corners[1:]], dtype=np.intp).T
+def chords(time: Array, points: np.ndarray) -> np.ndarray:
+    """Cut one vehicle's path into pieces of `CHORD` or more: (pieces, 2), first and last row.
+
+    No piece holds a jump to another lane, which says nothing of the road's direction.
+    """
+    path, pieces = points.tolist(), []
+    for start, end in pairwise([0, *(np.flatnonzero(_jumps(time, points)) + 1), len(path)]):
+        corners = [start]
+        for row in range(start, end):
+            if abs(path[row] - path[corners[-1]]) >= CHORD:
+                corners.append(row)
+        if len(corners) == 1 and abs(path[end - 1] - path[start]) > 1.0:
+            corners.append(end - 1)
+        pieces += pairwise(corners)
+    return np.array(pieces, dtype=np.intp).reshape(-1, 2)
+
+
+def _jumps(time: Array, points: np.ndarray) -> np.ndarray:
+    """Mark the steps in which a simulator moved the vehicle to another lane at once.
+
+    Such a step ends `JUMP` from where the velocities of two steps next to it lead, which agree.
+    """
+    if len(time) < 4:
+        return np.zeros(len(time) - 1, dtype=bool)
+    pause = np.diff(time)
+    velocity = np.diff(points) / pause
+    before, after = np.append(velocity[2], velocity[:-1]), np.append(velocity[1:], velocity[-3])
+    off = np.minimum(np.abs(velocity - before), np.abs(velocity - after))
+    return (off * pause > JUMP[0]) & (off * pause < JUMP[1]) & (np.abs(before - after) < off)
 
 
 def frame_from_traffic(pieces: np.ndarray, trust: Array) -> RoadFrame:

@@ -66,7 +66,7 @@ def find_lane_changes(recording: Recording) -> list[LaneChange]:
             follower, gap = None, None
             if near := [pair for pair in behind if 0 < pair[0] <= CUT_IN_RANGE]:
                 distance, nearest = min(near, key=lambda pair: pair[0])
-                if not _someone_between(nearest, track, time):
+                if not nearest.fixed and not _someone_between(nearest, track, time):
                     follower, gap = nearest, distance - (track.length + nearest.length) / 2
             changes.append(LaneChange(recording, track, time, origin, target, follower, gap))
     return sorted(changes, key=lambda change: (change.time, change.track.id))

@@ -10,6 +10,7 @@ from v2x_sim.traffic.tracks import INSTANT
 
 LONGEST_PAUSE = 3.0  # s without a sample that still continues a track, or three sample periods
 FASTEST = 100.0  # m/s
+MOST_CLASHES = 1e-3  # share of the rows that may contradict another: errors of tracking
 FARTHEST = 1e8  # m from the origin of the coordinates
 
 
@@ -26,10 +27,17 @@ def split_passages(samples: Samples) -> list[slice]:
     repeated = same & (pause < INSTANT)
     if (clash := np.flatnonzero(repeated & (moved > 0.01))).size:
         vehicle, time = (samples.columns[name][clash[0]] for name in ("vehicle", "time"))
-        raise InputError(
-            f"{path}: vehicle {samples.ids[vehicle]!r} is in two places at time {time:.3f} s; "
-            "are ids shared, or were times rounded by a spreadsheet?"
-        )
+        fault = f"vehicle {samples.ids[vehicle]!r} is in two places at time {time:.3f} s"
+        if len(clash) > MOST_CLASHES * len(same):
+            raise InputError(
+                f"{path}: {fault}; are ids shared, or were times rounded by a spreadsheet?"
+            )
+        instant = np.cumsum(np.append(True, ~repeated))
+        doubtful = np.isin(instant, instant[clash])
+        samples.notes.append(f"left out {doubtful.sum()} rows that contradict each other: {fault}")
+        samples.keep(~doubtful)
+        same, pause, moved = _steps(samples)
+        repeated = same & (pause < INSTANT)
     if repeated.any():
         samples.keep(np.append(True, ~repeated))
         same, pause, moved = _steps(samples)
@@ -40,7 +48,8 @@ def split_passages(samples: Samples) -> list[slice]:
     if speed > FASTEST or period > 5:
         raise InputError(
             f"{path}: samples are {period:g} s apart and vehicles move at {speed:.3g} m/s, beyond "
-            f"the limits of 5 s and {FASTEST:g} m/s; check the columns and --units"
+            f"the limits of 5 s and {FASTEST:g} m/s; check the columns and --units, "
+            "or give --frame-rate"
         )
     paused = pause > max(LONGEST_PAUSE, 3 * period)
     broken = ~same | paused | (moved > 30 + FASTEST * pause)

@@ -2,7 +2,6 @@
 
 import filecmp
 import math
-import re
 from contextlib import suppress
 from dataclasses import replace
 from itertools import combinations
@@ -11,16 +10,15 @@ from pathlib import Path
 import numpy as np
 
 from v2x_sim.errors import InputError, suggestion
-from v2x_sim.files import detect_encoding
 from v2x_sim.traffic.align import align
 from v2x_sim.traffic.readers.commonroad import read_commonroad
+from v2x_sim.traffic.readers.markup import root_name
 from v2x_sim.traffic.readers.samples import Samples, TableOptions
+from v2x_sim.traffic.readers.source import Source
 from v2x_sim.traffic.readers.sumo import read_sumo
 from v2x_sim.traffic.tracks import INSTANT, Recording, Track
 
 CALENDAR_CLOCK = 1e6  # s: a clock that starts later than this counts from some distant epoch
-_HEAD_BYTES = 1 << 18
-_XML_READERS = {"commonRoad": read_commonroad, "fcd-export": read_sumo}
 
 
 def read_recordings(path: Path, options: TableOptions | None = None) -> list[Recording]:
@@ -68,6 +66,8 @@ def read_until(
             )
         samples.keep(past | ~own)
     found = [(r, track) for r in align(samples) for track in r.tracks if track.id == vehicle]
+    if not found:
+        raise InputError(f"{path}: --vehicle: {vehicle!r} is on a ramp, and not on the road")
     recording, track = max(found, key=lambda pair: pair[1].time[-1])
     last = float(track.time[-1])
     if len(found) > 1:
@@ -93,28 +93,29 @@ def clock_time(given: float, start: float) -> float:
 
 def read_samples(path: Path, options: TableOptions) -> Samples:
     """Tell the format by the content, whatever the file is called."""
-    try:
-        if path.exists() and not path.is_file():
-            raise InputError(f"{path}: is not a regular file")
-        with path.open("rb") as stream:
-            head = stream.read(_HEAD_BYTES)
-        text = head.decode(detect_encoding(head), errors="replace").strip()
-        if not text:
-            raise InputError(f"{path}: is empty")
-        if "\0" in text or head.startswith((b"PK\3\4", b"\x1f\x8b")):
-            raise InputError(f"{path}: is not text; unpack an archive, or save a workbook as CSV")
-        if not text.startswith("<"):
-            # pandas takes longer to import than a scene takes to read.
-            from v2x_sim.traffic.readers.table import read_table
+    source = Source(path)
+    if source.beginning.lstrip().startswith("<"):
+        samples = _read_xml(source, options)
+        if options != TableOptions(routes=options.routes):
+            samples.notes.append("ignored the options for tables: the format settles them")
+    else:
+        # pandas takes longer to import than a scene takes to read.
+        from v2x_sim.traffic.readers.table import read_table
 
-            return read_table(path, head, options)
-        root = re.search(r"<(?:\w+:)?([A-Za-z][\w-]*)", re.sub(r"(?s)<!--.*?(-->|$)", "", text))
-        if root and root[1] in _XML_READERS:
-            samples = _XML_READERS[root[1]](path, head)
-            if options != TableOptions():
-                samples.notes.append("ignored the options for tables: the format settles them")
-            return samples
-        found = f"<{root[1]}>" if root else "missing"
-        raise InputError(f"{path}: the root element is {found}, not <commonRoad> or <fcd-export>")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+        samples = read_table(source, options)
+    if options.routes and samples.format != "SUMO":
+        samples.notes.append("ignored --routes, which is for SUMO's floating-car data")
+    return samples
+
+
+def _read_xml(source: Source, options: TableOptions) -> Samples:
+    root = root_name(source)
+    if root == "commonRoad":
+        return read_commonroad(source)
+    if root == "fcd-export":
+        return read_sumo(source, options)
+    found = f"<{root[:40]}>" if root else "missing"
+    hint = "; give SUMO's --fcd-output, and this file as --routes" * (root == "routes")
+    raise InputError(
+        f"{source.path}: the root element is {found}, not <commonRoad> or <fcd-export>{hint}"
+    )

@@ -1,6 +1,6 @@
 """Recorded vehicles, in SI units, at their centres, in a frame that follows the road."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -30,6 +30,8 @@ class Track:
     width: float = CAR_WIDTH
     headway: Array | None = None
     """From its front to the front of the vehicle ahead, m. NaN where there is none."""
+    fixed: bool = False
+    """Whether it is an obstacle without a driver, such as a parked car or road works."""
 
     def covers(self, start: float, end: float) -> bool:
         """Whether it was recorded from `start` to `end`."""
@@ -39,9 +41,7 @@ class Track:
         """Return the samples up to and including `time`."""
         n = int(np.searchsorted(self.time, time + INSTANT))
         headway = None if self.headway is None else self.headway[:n]
-        return Track(
-            self.id, self.time[:n], self.x[:n], self.y[:n], self.length, self.width, headway
-        )
+        return replace(self, time=self.time[:n], x=self.x[:n], y=self.y[:n], headway=headway)
 
     def x_at(self, times: ArrayLike) -> Array:
         """Interpolate x. Beyond either end the vehicle keeps the mean speed of that second."""

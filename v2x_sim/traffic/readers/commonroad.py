@@ -1,4 +1,4 @@
-"""CommonRoad scenes, formats 2018b and 2020a: centres, in map coordinates, with a lane map."""
+"""CommonRoad scenes, formats 2018b and 2020a: obstacles in map coordinates, with a lane map."""
 
 from pathlib import Path
 from xml.etree.ElementTree import Element, TreeBuilder
@@ -6,9 +6,11 @@ from xml.etree.ElementTree import Element, TreeBuilder
 import numpy as np
 
 from v2x_sim.errors import InputError
+from v2x_sim.traffic.readers import lanelets, shapes
 from v2x_sim.traffic.readers.markup import finite, local_name, parse_xml
-from v2x_sim.traffic.readers.samples import Samples, intersection_error
-from v2x_sim.traffic.tracks import Array
+from v2x_sim.traffic.readers.samples import Samples
+from v2x_sim.traffic.readers.shapes import Points
+from v2x_sim.traffic.readers.source import Source
 
 MOST_BYTES = 100_000_000
 MOST_PARKED_SAMPLES = 1_000_000
@@ -17,70 +19,70 @@ _OBSTACLES = ("obstacle", "dynamicObstacle", "staticObstacle")
 _NOT_VEHICLES = ("pedestrian", "roadBoundary", "building", "pillar", "median_strip")
 
 
-def read_commonroad(path: Path, head: bytes) -> Samples:
+def read_commonroad(source: Source) -> Samples:
     """Read the obstacles, the lanelets and the first planning problem's start."""
-    if path.stat().st_size > MOST_BYTES:
-        raise InputError(f"{path}: larger than the limit of {MOST_BYTES / 1e6:g} MB for a scene")
-    root = parse_xml(path, head, TreeBuilder())
+    path = source.path
+    root = parse_xml(source, TreeBuilder(), MOST_BYTES)
     for element in root.iter():
         element.tag = local_name(element.tag)
     version = root.get("commonRoadVersion")
     if version not in VERSIONS:
         raise InputError(f"{path}: commonRoadVersion is {version!r}; 2018b and 2020a are read")
-    if root.find("intersection") is not None:
-        raise intersection_error(path, "its map has an <intersection>")
     step = finite(path, "timeStepSize", root.get("timeStepSize"))
     if step <= 0:
         raise InputError(f"{path}: timeStepSize must be positive")
-    ids: list[str] = []
+    scene = Samples(path, f"CommonRoad {version}", [], {})
+    scene.lane_centres = lanelets.lane_centres(path, root)
+    _add_obstacles(scene, root, step)
+    if (start := root.find("planningProblem/initialState")) is not None:
+        here = _position(path, "planningProblem", start)
+        speed, angle = (
+            _value(path, "planningProblem", start, n) for n in ("velocity", "orientation")
+        )
+        there = here + speed * np.exp(1j * angle)
+        scene.ego = np.array([[here.real, here.imag], [there.real, there.imag]])
+    return scene
+
+
+def _add_obstacles(scene: Samples, root: Element, step: float) -> None:
+    """A moving obstacle is its shape's bounding box. A static one stands for the whole scene."""
+    path = scene.path
     rows: list[tuple[float, ...]] = []
     parked: list[tuple[float, ...]] = []
-    notes = []
     for obstacle in (element for element in root if element.tag in _OBSTACLES):
         name = obstacle.get("id", "").strip()
-        place = f"obstacle {name!r}"
-        size = _size(path, place, obstacle)
+        place, code = f"obstacle {name!r}", len(scene.ids)
+        states = obstacle.findall("initialState") + obstacle.findall("trajectory/state")
         kind = obstacle.findtext("type", "").strip()
-        if size is None or kind in _NOT_VEHICLES or obstacle.find("occupancySet") is not None:
-            notes.append(f"left out {place}, which is not a vehicle with a trajectory")
+        if not states or kind in _NOT_VEHICLES or obstacle.find("occupancySet") is not None:
+            scene.notes.append(f"left out {place}, which is not a vehicle with a trajectory")
             continue
-        states = [
-            (step * _value(path, place, state, "time"), *_position(path, place, state))
-            for state in obstacle.findall("initialState") + obstacle.findall("trajectory/state")
-        ]
+        parts = [p for s in obstacle.iterfind("shape") for p in shapes.polygons(path, place, s)]
+        if not parts:
+            raise InputError(f"{path}: {place}: has no rectangle, circle, polygon or truck shape")
+        middle, *size = shapes.bounding_box(np.concatenate(parts))
+        positions = np.array([_position(path, place, state) for state in states])
         if obstacle.tag == "staticObstacle" or obstacle.findtext("role", "").strip() == "static":
-            parked += [(len(ids), *state[1:], *size) for state in states[:1]]
+            turn = _directions(path, place, states[:1], positions[:1])[0]
+            outline = np.concatenate([shapes.along_edges(part) for part in parts])
+            scene.outlines[code] = positions[0] + turn * outline
+            centre = positions[0] + turn * middle
+            parked.append((code, centre.real, centre.imag, *size))
         else:
-            rows += [(len(ids), *state, *size) for state in states]
-        ids.append(name)
+            if middle:
+                positions = positions + middle * _directions(path, place, states, positions)
+            rows += [
+                (code, step * _value(path, place, state, "time"), centre.real, centre.imag, *size)
+                for state, centre in zip(states, positions, strict=True)
+            ]
+        scene.ids.append(name)
     times = sorted({0.0, step, *(row[1] for row in rows)})
     if len(times) * len(parked) > MOST_PARKED_SAMPLES:
         raise InputError(f"{path}: static obstacles times steps exceed {MOST_PARKED_SAMPLES:,}")
     rows += [(vehicle, time, *rest) for vehicle, *rest in parked for time in times]
     names = ("vehicle", "time", "x", "y", "length", "width")
-    columns = dict(zip(names, np.array(rows).reshape(-1, 6).T, strict=True))
-    columns["vehicle"] = columns["vehicle"].astype(np.int64)
-    scene = Samples(path, f"CommonRoad {version}", ids, columns, notes=notes)
-    scene.lane_centres = _lane_centres(path, root)
-    if (start := root.find("planningProblem/initialState")) is not None:
-        here = np.array(_position(path, "planningProblem", start))
-        speed, angle = (
-            _value(path, "planningProblem", start, n) for n in ("velocity", "orientation")
-        )
-        scene.ego = np.array([here, here + speed * np.array([np.cos(angle), np.sin(angle)])])
-    return scene
-
-
-def _size(path: Path, place: str, obstacle: Element) -> tuple[float, float] | None:
-    if (box := obstacle.find("shape/rectangle")) is not None:
-        length, width = (
-            finite(path, f"{place}, {n}", box.findtext(n)) for n in ("length", "width")
-        )
-        return length, width
-    if (radius := obstacle.findtext("shape/circle/radius")) is not None:
-        diameter = 2 * finite(path, f"{place}, radius", radius)
-        return diameter, diameter
-    return None
+    scene.columns = dict(zip(names, np.array(rows).reshape(-1, 6).T, strict=True))
+    scene.columns["vehicle"] = scene.columns["vehicle"].astype(np.int64)
 
 
 def _value(path: Path, place: str, state: Element, name: str) -> float:
@@ -89,45 +91,19 @@ def _value(path: Path, place: str, state: Element, name: str) -> float:
     return sum(finite(path, f"{place}, {name}", text) for text in texts) / len(texts)
 
 
-def _points(path: Path, place: str, elements: list[Element]) -> Array:
-    return np.array(
-        [[finite(path, f"{place}, {n}", point.findtext(n)) for n in "xy"] for point in elements]
-    )
-
-
-def _position(path: Path, place: str, state: Element) -> tuple[float, float]:
+def _position(path: Path, place: str, state: Element) -> complex:
     """A point, or the middle of a region."""
     elements = state.findall("position//point") or state.findall("position//center")
     if not elements:
         raise InputError(f"{path}: {place}: a state has no position")
-    x, y = _points(path, place, elements).mean(axis=0)
-    return x, y
+    return complex(*lanelets.points(path, place, elements).mean(axis=0))
 
 
-def _lane_centres(path: Path, root: Element) -> list[Array]:
-    """Return the chain of lanelets that reaches farthest, followed by every lanelet."""
-    centres, successors = {}, {}
-    for lanelet in root.iterfind("lanelet"):
-        name = lanelet.get("id")
-        left, right = (
-            _points(path, f"lanelet {name!r}", lanelet.findall(f"{side}Bound/point"))
-            for side in ("left", "right")
-        )
-        if len(left) != len(right) or len(left) < 2:
-            raise InputError(f"{path}: lanelet {name!r}: its bounds need equally many points, 2 up")
-        centres[name] = (left + right) / 2
-        successors[name] = [link.get("ref") for link in lanelet.iterfind("successor")]
-
-    def direction(line: Array) -> Array:
-        return (line[-1] - line[0]) / max(float(np.linalg.norm(line[-1] - line[0])), 1e-9)
-
-    chains = []
-    for first in centres:
-        chain = [first]
-        while onward := [n for n in successors[chain[-1]] if n in centres and n not in chain]:
-            ahead = direction(centres[chain[-1]][-2:])
-            chain.append(onward[int(np.argmax([direction(centres[n]) @ ahead for n in onward]))])
-        chains.append(np.vstack([centres[name] for name in chain]))
-    if not chains:
-        return []
-    return [max(chains, key=lambda line: np.hypot(*(line[-1] - line[0]))), *centres.values()]
+def _directions(path: Path, place: str, states: list[Element], positions: Points) -> Points:
+    """Unit vectors along the states' orientations, or else along the way that the obstacle goes."""
+    moves = np.gradient(positions) if len(positions) > 1 else np.zeros(1)
+    angles = np.angle(np.where(np.abs(moves) > 0.05, moves, positions[-1] - positions[0]))
+    for row, state in enumerate(states):
+        if state.find("orientation") is not None:
+            angles[row] = _value(path, place, state, "orientation")
+    return np.exp(1j * angles)

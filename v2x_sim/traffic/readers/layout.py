@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from v2x_sim.errors import InputError
-from v2x_sim.traffic.readers.samples import TableOptions
+from v2x_sim.traffic.readers.datasets import DATASETS, FRAME_HEADERS, NGSIM, PLAIN, Dataset
+from v2x_sim.traffic.readers.samples import DEGREES, TableOptions
 
 MOST_TITLE_LINES = 50
 SEPARATORS = (",", ";", "\t", "|", " ")
@@ -16,31 +17,12 @@ _UNITS = {
     **dict.fromkeys(("meter", "meters", "metre", "metres"), "m"),
     **dict.fromkeys(("feet", "foot"), "ft"),
     **dict.fromkeys(("sec", "second", "seconds"), "s"),
-}
-_PLAIN = {
-    "id": ("id", "vehicleid", "trackid", "vehicle"),
-    "time": ("time", "t", "timestamp"),
-    "x": ("x",),
-    "y": ("y",),
-    "length": ("length",),
-    "width": ("width",),
-    "headway": ("headway",),
-}
-# NGSIM's Local_Y runs along the road, and Local_X across it.
-_NGSIM = {
-    "id": ("vehicleid",),
-    "time": ("globaltime",),
-    "x": ("localy",),
-    "y": ("localx",),
-    "length": ("vlength",),
-    "width": ("vwidth",),
-    "headway": ("spaceheadway", "spacehdwy", "spacing"),
-    "site": ("location",),
-    "intersection": ("intid", "intersection"),
+    **dict.fromkeys(("deg", "degree", "degrees", "\u00b0"), DEGREES),
 }
 _NATIVE = {"id": 0, "time": 3, "y": 4, "x": 5, "length": 8, "width": 9}
 _HEADERLESS = {18: _NATIVE | {"headway": 16}, 24: _NATIVE | {"intersection": 16, "headway": 22}}
 REQUIRED = ("id", "time", "x", "y")
+LABELS = ("id", "site", "lane", "type")  # the fields that hold text
 
 
 @dataclass(frozen=True)
@@ -52,16 +34,29 @@ class Layout:
     headers: list[str]
     fields: dict[str, int]
     """For each field that the table has, its column."""
-    ngsim: bool
+    dataset: Dataset
+
+    @property
+    def bare_headers(self) -> set[str]:
+        """Every column's name, as `split_header` gives it."""
+        return {split_header(header)[0] for header in self.headers}
+
+    def header(self, field: str) -> str:
+        """A field's header as it is written."""
+        return self.headers[self.fields[field]]
+
+    def bare(self, field: str) -> str:
+        """A field's header as `split_header` gives it."""
+        return split_header(self.header(field))[0]
 
     def unit(self, field: str) -> str | None:
         """The unit that a field's header states."""
-        return split_header(self.headers[self.fields[field]])[1]
+        return split_header(self.header(field))[1]
 
 
 def split_header(header: str) -> tuple[str, str | None]:
     """Return a header's bare name and its unit: `Local_X (m)` gives `localx` and `m`."""
-    text = header.strip().lower()
+    text = header.strip().lower()[:200]
     unit = None
     if match := re.fullmatch(r"(.+?)\s*[(\[]\s*(.+?)\s*[)\]]", text):
         text, unit = match[1], _UNITS.get(match[2], match[2])
@@ -89,17 +84,22 @@ def find_layout(path: Path, lines: list[str], options: TableOptions) -> Layout:
     for number, line in enumerate(lines[:MOST_TITLE_LINES]):
         for separator in SEPARATORS:
             cells = split_line(line, separator)
-            for names in (_NGSIM, _PLAIN):
-                fields = _match(cells, names, options.columns)
+            bare = [split_header(cell)[0] for cell in cells]
+            for dataset in DATASETS:
+                fields = _match(cells, bare, dataset, options)
                 if all(field in fields for field in REQUIRED):
                     _check_header(path, cells, fields, options.columns)
-                    ngsim = names is _NGSIM and split_header(cells[fields["x"]])[0] == "localy"
-                    return Layout(separator, number + 1, cells, fields, ngsim)
+                    return Layout(separator, number + 1, cells, fields, dataset)
                 if (len(fields), len(cells)) > (len(nearest[0]), len(nearest[1])):
                     nearest = fields, cells
+            if {"framerate", "numframes"} & set(bare) and not {"x", "xcenter"} & set(bare):
+                raise InputError(
+                    f"{path}: describes a recording but holds no positions; give the "
+                    "NN_tracks.csv beside it"
+                )
             if not nearest[0] and _is_native_row(cells):
                 headers = [f"column {i + 1}" for i in range(len(cells))]
-                return Layout(separator, number, headers, _HEADERLESS[len(cells)], True)
+                return Layout(separator, number, headers, _HEADERLESS[len(cells)], NGSIM)
     missing = [field for field in REQUIRED if field not in nearest[0]]
     wanted = ", ".join(options.columns.get(field, field) for field in missing)
     found = ", ".join(repr(cell[:24]) for cell in nearest[1][:25]) or "no header"
@@ -111,18 +111,25 @@ def find_layout(path: Path, lines: list[str], options: TableOptions) -> Layout:
 
 
 def _match(
-    cells: list[str], names: dict[str, tuple[str, ...]], given: dict[str, str]
+    cells: list[str], bare: list[str], dataset: Dataset, options: TableOptions
 ) -> dict[str, int]:
-    bare = [split_header(cell)[0] for cell in cells]
-    fields = {}
-    for field, known in names.items():
+    """Return the columns of the fields that this header has, if it can be the data set's."""
+    if not dataset.recognised(set(bare)):
+        return {}
+    given, fields = options.columns, {}
+    for field, known in (dict.fromkeys(given, ()) | dataset.headers).items():
         if given.get(field) in cells:
             fields[field] = cells.index(given[field])
             continue
+        if field == "time" and options.frame_rate and dataset is PLAIN:
+            known = FRAME_HEADERS + known
         wanted = (split_header(given[field])[0],) if field in given else known
         if columns := [bare.index(name) for name in wanted if name in bare]:
             fields[field] = columns[0]
-    return fields
+    if dataset is PLAIN:
+        return fields
+    # A data set's conventions are about its own positions, and about no others.
+    return fields if "x" in fields and bare[fields["x"]] in dataset.headers["x"] else {}
 
 
 def _check_header(

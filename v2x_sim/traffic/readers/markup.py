@@ -1,29 +1,52 @@
 """Streaming XML with entities refused, in whichever encoding it was saved."""
 
+import io
 import math
 import re
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
+from xml.parsers.expat import errors
 
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser
 
 from v2x_sim.errors import InputError
-from v2x_sim.files import detect_encoding
+from v2x_sim.traffic.readers.source import MOST_BYTES, Source
 
+LARGEST = 1e12
 _DECLARATION = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
+_EARLY_ENDS = {
+    errors.codes[error]
+    for error in (
+        errors.XML_ERROR_NO_ELEMENTS,
+        errors.XML_ERROR_UNCLOSED_TOKEN,
+        errors.XML_ERROR_PARTIAL_CHAR,
+    )
+}
 
 
-def parse_xml(path: Path, head: bytes, target: Any) -> Any:
+class UnclosedXml(InputError):
+    """The file is sound as far as it goes, but it ends before its root element does."""
+
+
+def root_name(source: Source) -> str | None:
+    """Return the root element's name, without its namespace."""
+    text = re.sub(r"(?s)<!--.*?(-->|$)", "", source.beginning)
+    root = re.search(r"<(?:\w+:)?([A-Za-z][\w-]*)", text)
+    return root[1] if root else None
+
+
+def parse_xml(source: Source, target: Any, most_bytes: int = MOST_BYTES) -> Any:
     """Feed the file to an ElementTree parser target, and return what its `close` returns."""
     # A byte-order mark outranks the declaration, which editors leave as it was.
-    encoding = detect_encoding(head)
-    if encoding == "utf-8" and (declared := _DECLARATION.match(head)):
+    path, encoding = source.path, source.encoding
+    if encoding == "utf-8" and (declared := _DECLARATION.match(source.head)):
         encoding = declared[1].decode().lower()
     parser = DefusedXMLParser(target=target)
     try:
-        with path.open("rb") if encoding == "utf-8" else path.open(encoding=encoding) as stream:
+        with source.bytes(most_bytes) as content:
+            stream = content if encoding == "utf-8" else io.TextIOWrapper(content, encoding)
             block = stream.read(1 << 20).lstrip()
             while block:
                 parser.feed(block)
@@ -34,6 +57,10 @@ def parse_xml(path: Path, head: bytes, target: Any) -> Any:
     except DefusedXmlException:
         raise InputError(f"{path}: declares XML entities, which are never expanded") from None
     except (ParseError, ValueError, LookupError) as error:
+        if isinstance(error, ParseError) and error.code in _EARLY_ENDS:
+            raise UnclosedXml(
+                f"{path}: not well-formed XML: it is cut off in line {error.position[0]}"
+            ) from None
         raise InputError(f"{path}: not well-formed XML: {error}") from None
 
 
@@ -47,8 +74,10 @@ def finite(path: Path, place: str, text: str | None) -> float:
     if text is None:
         raise InputError(f"{path}: {place} is missing")
     try:
-        if math.isfinite(value := float(text)):
-            return value
+        value = float(text)
     except ValueError:
-        pass
-    raise InputError(f"{path}: {place}: {text.strip()[:40]!r} is not a finite number")
+        value = math.nan
+    if not abs(value) <= LARGEST:
+        shown = text.strip()[:40]
+        raise InputError(f"{path}: {place}: {shown!r} is not a finite number up to {LARGEST:g}")
+    return value

@@ -6,10 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from v2x_sim.errors import InputError
-from v2x_sim.traffic.readers.markup import finite, local_name, parse_xml
-from v2x_sim.traffic.readers.samples import MOST_ROWS, Samples
+from v2x_sim.traffic.readers.degrees import hardly_moves, project_degrees
+from v2x_sim.traffic.readers.markup import UnclosedXml, finite, local_name, parse_xml
+from v2x_sim.traffic.readers.samples import MOST_ROWS, Samples, TableOptions
+from v2x_sim.traffic.readers.source import Source
+from v2x_sim.traffic.readers.sumo_types import add_sizes
 
-SUMO_CAR = {"length": 5.0, "width": 1.8}  # m, SUMO's default vehicle type
+_COLUMNS = ("vehicle", "time", "x", "y", "lane", "type")
 
 
 class _Collector:
@@ -20,8 +23,10 @@ class _Collector:
         self.time: float | None = None
         self.ids: dict[str, int] = {}
         self.lanes: dict[str, int] = {}
+        self.types: dict[str, int] = {}
         self.rows = array("d")
-        self.top_speed = 0.0
+        self.complete = 0
+        """How many values of `rows` belong to time steps that were closed."""
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         name, get = local_name(tag), attributes.get
@@ -37,11 +42,14 @@ class _Collector:
             )
             vehicle = self.ids.setdefault(attributes["id"], len(self.ids))
             lane = self.lanes.setdefault(get("lane", ""), len(self.lanes))
-            self.rows.extend((vehicle, self.time, x, y, lane))
-            if self.top_speed < 5 and "speed" in attributes:
-                self.top_speed = finite(self.path, place + "speed", get("speed"))
-            if len(self.rows) > 5 * MOST_ROWS:
+            kind = self.types.setdefault(get("type", ""), len(self.types))
+            self.rows.extend((vehicle, self.time, x, y, lane, kind))
+            if len(self.rows) > len(_COLUMNS) * MOST_ROWS:
                 raise InputError(f"{self.path}: more than the limit of {MOST_ROWS:,} samples")
+
+    def end(self, tag: str) -> None:
+        if tag.endswith("timestep"):
+            self.complete = len(self.rows)
 
     def close(self) -> None:
         """The parser calls this at the end."""
@@ -54,18 +62,46 @@ def _seconds(path: Path, text: str | None) -> float:
     return sum(finite(path, "timestep time", p) * s for p, s in zip(parts, scales, strict=False))
 
 
-def read_sumo(path: Path, head: bytes) -> Samples:
-    """Read every vehicle of an FCD file. Persons and containers are left out."""
-    found = _Collector(path)
-    parse_xml(path, head, found)
-    vehicle, time, x, y, lane = np.array(found.rows).reshape(-1, 5).T
-    if found.top_speed >= 5 and np.ptp(time) > 1 and np.ptp(x) + np.ptp(y) < 1:
-        raise InputError(f"{path}: x and y are degrees; write it again without --fcd-output.geo")
-    columns = {"vehicle": vehicle.astype(np.int64), "time": time, "x": x, "y": y}
-    columns |= {name: np.full(len(x), size) for name, size in SUMO_CAR.items()}
-    if "" not in found.lanes:
-        edges = np.unique([name.rpartition("_")[0] for name in found.lanes], return_inverse=True)[1]
-        columns["lane"] = lane.astype(np.int64)
-        columns["edge"] = edges[columns["lane"]]
-    notes = ["floating-car data has no sizes: assumed SUMO's default car, 5 m by 1.8 m"]
-    return Samples(path, "SUMO", list(found.ids), columns, front=True, notes=notes)
+def read_sumo(source: Source, options: TableOptions) -> Samples:
+    """Read every vehicle of an XML file. Of one that SUMO never closed, read the complete steps."""
+    found, notes = _Collector(source.path), []
+    try:
+        parse_xml(source, found)
+    except UnclosedXml:
+        if not found.complete:
+            raise
+        del found.rows[found.complete :]
+        last = found.rows[1 - len(_COLUMNS)]
+        notes.append(f"the file is cut off: read its complete steps, up to {last:g} s")
+    columns = dict(zip(_COLUMNS, np.array(found.rows).reshape(-1, len(_COLUMNS)).T, strict=True))
+    for label in ("vehicle", "lane", "type"):
+        columns[label] = columns[label].astype(np.int64)
+    samples = Samples(source.path, "SUMO", list(found.ids), columns, notes=notes)
+    finish_sumo(samples, list(found.lanes), list(found.types), options)
+    return samples
+
+
+def finish_sumo(
+    samples: Samples, lanes: list[str], types: list[str], options: TableOptions
+) -> None:
+    """Apply SUMO's conventions, which its XML and its CSV share.
+
+    Args:
+        samples: The rows. Any `lane` and `type` columns index `lanes` and `types`; -1 is blank.
+        lanes: Lane ids, which SUMO writes as the edge's id, `_`, and a number.
+        types: Ids of vehicle types.
+        options: Its `routes` give the types' sizes.
+    """
+    samples.front = True
+    add_sizes(samples, types, options.routes)
+    columns = samples.columns
+    if "lane" in columns:
+        names = [*lanes, ""]
+        if np.array([not name for name in names])[columns["lane"]].any():
+            del columns["lane"]
+        else:
+            edges = np.unique([name.rpartition("_")[0] for name in names], return_inverse=True)[1]
+            columns["edge"] = edges[columns["lane"]]
+    # SUMO writes metres, or else degrees with --fcd-output.geo. A crawling queue is longer.
+    if hardly_moves(samples) and np.ptp(columns["x"]) + np.ptp(columns["y"]) < 3:
+        project_degrees(samples)

@@ -1,0 +1,1 @@
+"""Runs inside live SUMO traffic. docs/sumo.md describes them."""

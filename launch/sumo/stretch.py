@@ -1,0 +1,201 @@
+"""The controlled stretch in the road's own coordinates.
+
+    x  distance along the road from the start of the first edge, m. It is SUMO's lane position,
+       summed over the edges, so a gap in x is the gap that SUMO's drivers see.
+    y  lane number times lane width, m, plus the offset from the lane's centre. A lane keeps its
+       number for as long as it runs on, whatever its index is on each of SUMO's edges.
+
+A ramp is laid beside the main road, under the number of the lane that it joins or leaves. So the
+planner sees a straight road. A curve of curvature k enters through the lateral acceleration v^2 k
+that it takes, which `Course` turns into a speed and into what is left for steering.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import Enum
+from functools import lru_cache
+from math import inf
+
+import numpy as np
+
+from v2x_sim.model.arrays import Array
+
+_GRID = 10.0  # m between the points at which a course's curvature is known
+_CHORD_SECONDS = 1.5  # curvature is measured over this time at the speed limit, to either side
+_SHORTEST_CHORD = 10.0  # m
+
+
+@dataclass(eq=False)
+class Lane:
+    """One of SUMO's lanes, on an edge or inside a junction."""
+
+    id: str
+    edge: str
+    index: int
+    start: float  # x, m
+    end: float
+    number: int
+    end_number: int  # differs only inside a junction where lanes merge or split
+    length: float  # m, as SUMO counts it
+    width: float  # m
+    shape: Array  # (points, 2) in the network's coordinates
+    speed_limit: float  # m/s
+    seen: tuple[float, float] = (-inf, inf)  # the x within which its vehicles are sensed
+    controlled: bool = False
+    internal: bool = False
+    barred: frozenset[str] = frozenset()  # vehicle classes
+    links: list["Link"] = field(default_factory=list)
+
+    def x_at(self, position: float) -> float:
+        """Return the x of a lane position."""
+        return self.start + position * (self.end - self.start) / self.length
+
+    def number_at(self, position: float) -> float:
+        """Return the lane number there, which is fractional where the lane shifts."""
+        return self.number + (self.end_number - self.number) * position / self.length
+
+
+@dataclass(frozen=True)
+class Link:
+    """A way from a lane's end to an edge."""
+
+    edge: str
+    lanes: tuple[Lane, ...]  # those in the junction and the one beyond. Empty: it leaves the map.
+    priority: bool  # False if a vehicle on it may have to give way or stop
+
+
+class Ending(Enum):
+    """Why a course goes no further."""
+
+    OPEN = "the route ends, or leaves the map"
+    CLOSED = "the route goes on from another lane"
+    GIVE_WAY = "the route goes on, but without the right of way"
+    SPLIT = "the route goes on, but turns out of this lane"
+
+
+@dataclass(frozen=True)
+class Course:
+    """The lanes that a vehicle passes along its route if it never changes lane."""
+
+    lanes: tuple[Lane, ...]
+    ending: Ending
+    next_edge: str = ""  # of the route, after the last of the lanes
+    beyond: tuple[Lane, ...] = ()  # the lanes after a split, whose limits already matter
+
+    @property
+    def end(self) -> float:
+        """The x of its end, m."""
+        return self.lanes[-1].end
+
+    def speed_at(self, x: float, lateral: float, braking: float, lead: float) -> float:
+        """Return the highest speed at x from which every limit and curve ahead can be met, m/s.
+
+            min over s >= x of sqrt(w(s)^2 + 2 braking max(s - x - lead, 0)),
+            w(s) = min(speed limit, sqrt(lateral / curvature))
+
+        `lateral` and `braking` are in m/s^2. Each speed is reached `lead` metres early.
+        """
+        lanes = self.lanes + self.beyond
+        places, curvature = _curvature(lanes)
+        ahead = places >= x - _GRID
+        places = np.r_[places[ahead], [lane.start for lane in lanes]]
+        squares = np.r_[lateral / curvature[ahead], [lane.speed_limit**2 for lane in lanes]]
+        return float(np.sqrt((squares + 2 * braking * np.maximum(places - x - lead, 0.0)).min()))
+
+    def sharpest(self, start: float, end: float) -> float:
+        """Return the largest curvature between two x, 1/m."""
+        places, curvature = _curvature(self.lanes + self.beyond)
+        return float(curvature[(places >= start - _GRID) & (places <= end + _GRID)].max(initial=0))
+
+
+@dataclass
+class Stretch:
+    """The controlled edges, their ramps, and enough of the road at both ends to sense it."""
+
+    lanes: dict[str, Lane]  # by id
+    edges: dict[str, list[Lane]]  # each edge's lanes by index; no internal ones
+    main: list[str]  # the controlled edges, in order
+    lane_width: float  # m
+
+    @property
+    def length(self) -> float:
+        """The x at which control ends, m."""
+        return self.edges[self.main[-1]][0].end
+
+    def dead_ends(self) -> list[Lane]:
+        """Return the controlled lanes that lead nowhere while their edge goes on."""
+        return [
+            lane
+            for lanes in self.edges.values()
+            for lane in lanes
+            if lane.controlled and not lane.links and any(other.links for other in lanes)
+        ]
+
+    def beside(self, lane: Lane, side: int) -> Lane | None:
+        """Return the next lane of the same edge: to the left for +1, and to the right for -1."""
+        lanes = self.edges.get(lane.edge, [])
+        return lanes[lane.index + side] if 0 <= lane.index + side < len(lanes) else None
+
+    def course(self, lane: Lane, route: Sequence[str], vehicle_class: str) -> Course:
+        """Follow a lane. `route` holds the edges that come after the lane's own."""
+        lanes = [lane]
+        for edge in route:
+            last = lanes[-1]
+            links = self.ways(last, edge, vehicle_class)
+            if not links:
+                return Course(tuple(lanes), Ending.CLOSED, edge)
+            link = min(links, key=lambda way: bool(way.lanes) and _shifts(last, way))
+            if not link.priority:
+                return Course(tuple(lanes), Ending.GIVE_WAY, edge)
+            if not link.lanes:
+                break
+            if _shifts(last, link):
+                return Course(tuple(lanes), Ending.SPLIT, edge, link.lanes)
+            lanes += link.lanes
+        return Course(tuple(lanes), Ending.OPEN)
+
+    def ways(self, lane: Lane, edge: str, vehicle_class: str) -> list[Link]:
+        """Return the links by which such a vehicle gets from a lane to an edge."""
+        return [
+            link
+            for link in lane.links
+            if link.edge == edge and not any(vehicle_class in each.barred for each in link.lanes)
+        ]
+
+
+def _shifts(lane: Lane, link: Link) -> bool:
+    return link.lanes[-1].number != lane.number
+
+
+def along(shape: Array) -> Array:
+    """Return the distance from a polyline's start to each of its points, m."""
+    return np.r_[0.0, np.cumsum(np.hypot(*np.diff(shape, axis=0).T))]
+
+
+def points_at(shape: Array, distances: Array) -> Array:
+    """Return the points at these distances along a polyline, shape (distances, 2)."""
+    return np.column_stack([np.interp(distances, along(shape), column) for column in shape.T])
+
+
+@lru_cache(maxsize=512)
+def _curvature(lanes: tuple[Lane, ...]) -> tuple[Array, Array]:
+    """Return a grid of x and the curvature there, 1/m, which is never quite zero.
+
+    It is that of the circle through three points a chord apart, 4 area / (a b c). Networks draw
+    curves as polylines with sharp corners, so the chord must be longer than their segments.
+    """
+    shape = np.concatenate([lane.shape for lane in lanes])
+    distance = along(shape)
+    firsts = np.cumsum([0, *(len(lane.shape) for lane in lanes[:-1])])
+    marks = np.r_[distance[firsts], distance[-1]]
+    grid = np.arange(0.0, distance[-1], _GRID)
+    places = np.interp(grid, marks, [*(lane.start for lane in lanes), lanes[-1].end])
+    limits = np.array([lane.speed_limit for lane in lanes])
+    limit = limits[np.searchsorted(marks[:-1], grid, side="right") - 1]
+    chord = np.minimum(np.maximum(_CHORD_SECONDS * limit, _SHORTEST_CHORD), distance[-1] / 2)
+    middle = np.clip(grid, chord, distance[-1] - chord)
+    before, here, after = (points_at(shape, middle + side * chord) for side in (-1, 0, 1))
+    one, two = here - before, after - here
+    area = np.abs(one[:, 0] * two[:, 1] - one[:, 1] * two[:, 0]) / 2
+    sides = np.hypot(*one.T) * np.hypot(*two.T) * np.hypot(*(one + two).T)
+    return places, np.maximum(4 * area / np.maximum(sides, 1e-9), 1e-9)

@@ -6,6 +6,7 @@ it, and followed as far as a vehicle there matters to one on the stretch.
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 from math import inf
 from statistics import median
 
@@ -26,7 +27,7 @@ def lay_out(net: Net, main: Sequence[Edge]) -> Stretch:
     """Return the stretch of these connected edges."""
     layout = _Layout(net)
     layout.place(main[0], 0.0, 0, (-inf, inf), controlled=True)
-    for edge, following in zip(main, main[1:], strict=False):
+    for edge, following in pairwise(main):
         start, number = layout.continuation(edge, following, _DOWNSTREAM)
         layout.place(following, start, number, (-inf, inf), controlled=True)
     for edge in main:
@@ -163,7 +164,7 @@ class _Layout:
         return limit
 
     def _lies_outward(self, edge: Edge, rival: Edge, way: int) -> bool:
-        """Whether an edge lies on the side of a rival's higher lane indices, near their junction."""
+        """Whether, near their junction, an edge lies toward a rival's higher lane indices."""
         mine, theirs = (_from_junction(_shape(e.getLanes()[0]), way) for e in (edge, rival))
         ahead = way * (theirs[1] - theirs[0])
         left = _cross(ahead, mine[1] - theirs[1]) > 0

@@ -10,7 +10,7 @@ from v2x_sim.model.safety_zone import ENTERED, bodies_touch, intrusion, semi_axe
 from v2x_sim.model.vehicle import BODY_PADDING
 from v2x_sim.network.messages import RESERVED_NAMES, RSU
 from v2x_sim.scenario.fleet import fleet_of, standing_names
-from v2x_sim.scenario.keys import ScenarioKeys, VehicleEntry
+from v2x_sim.scenario.keys import MOST_STEPS, ScenarioKeys, VehicleEntry
 from v2x_sim.scenario.settings import MOST_HORIZON_STEPS, Road
 from v2x_sim.scenario.tracks import steps_of
 
@@ -25,6 +25,10 @@ _HUMANS_ONLY = ("assumed_weights", "assumed_time_gap", "assumed_desired_speed")
 def check(scenario: ScenarioKeys) -> None:
     """Raise ValueError at the first fault."""
     _check_sizes(scenario)
+    if scenario.sumo:
+        _check_sumo(scenario)
+    elif not scenario.vehicles:
+        raise ValueError("vehicles: there must be at least 1")
     for name, count in Counter(entry.id for entry in scenario.vehicles).items():
         if count > 1:
             raise ValueError(f"vehicle {name!r}: id: repeated {count} times")
@@ -37,7 +41,21 @@ def check(scenario: ScenarioKeys) -> None:
     _check_starts(scenario)
 
 
+def _check_sumo(scenario: ScenarioKeys) -> None:
+    assert scenario.sumo is not None
+    for fault, text in (
+        (scenario.mode != "online", "mode: must be online"),
+        (scenario.cognition == "level0", "cognition: SUMO's drivers have no weights for level0"),
+        (scenario.rules != "road", 'safety.rules: must be "road"'),
+        (scenario.certificate.enabled, "certificate.enabled: SUMO's drivers have no cost to check"),
+    ):
+        if fault:
+            raise ValueError(f"{text}, with [sumo]")
+
+
 def _check_sizes(scenario: ScenarioKeys) -> None:
+    if scenario.steps > MOST_STEPS and not scenario.sumo:
+        raise ValueError(f"steps: at most {MOST_STEPS}, not {scenario.steps}")
     if scenario.mode == "offline" and scenario.steps > MOST_HORIZON_STEPS:
         raise ValueError(f'steps: at most {MOST_HORIZON_STEPS} offline; use mode = "online"')
     if scenario.online.lookahead_steps < scenario.online.stage_steps:
@@ -139,7 +157,7 @@ def _check_settings(scenario: ScenarioKeys) -> None:
         ("solver.order", scenario.solver.order, everyone),
     ):
         for name in names:
-            if name not in known:
+            if name not in known and not scenario.sumo:  # SUMO names its vehicles as it goes
                 raise ValueError(f"{key}: unknown name {name!r}; {suggestion(name, known)}")
     if any(outage.end <= outage.start for outage in scenario.channel.outages):
         raise ValueError("channel.outages: an end must come after its start")

@@ -2,13 +2,15 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field, model_serializer, model_validator
 
 from v2x_sim.scenario import settings
+from v2x_sim.scenario.sumo import REPLACED, Sumo, with_sumo_defaults
 from v2x_sim.scenario.table import PLUGIN, AnyCase, Position, Table
 
 MOST_VEHICLES = 1000
 MOST_STEPS = 36_000
+MOST_SUMO_STEPS = 864_000
 
 Weights = list[Annotated[float, Field(gt=0, le=1e12)]]
 TrackRow = Annotated[list[Position], Field(min_length=5, max_length=5)]
@@ -135,8 +137,9 @@ class ScenarioKeys(Table):
     cognition: Annotated[Literal["level0", "level1", "level2"], AnyCase] = "level2"
     """`level2`: CAVs model the human's view. `level1`: they do not, and learn nothing. `level0`:
     one game, all weights and states known."""
-    steps: int = Field(ge=2, le=MOST_STEPS)
-    """Steps to drive (the paper's T - 1). Offline at most 120."""
+    steps: int = Field(ge=2, le=MOST_SUMO_STEPS)
+    """Steps to drive (the paper's T - 1): at most 120 offline, and 36,000 without `sumo`. With
+    `sumo` the default is the configuration's duration, or else to go on until the road is empty."""
     dt: float = Field(default=0.1, ge=0.01, le=0.5)
     """Length of a step, s."""
     seed: int = Field(default=0, ge=0, lt=2**63)
@@ -151,8 +154,19 @@ class ScenarioKeys(Table):
     safety: settings.Safety = settings.Safety()
     certificate: settings.Certificate = settings.Certificate()
     cluster: settings.Cluster = settings.Cluster()
-    vehicles: list[VehicleEntry] = Field(min_length=1, max_length=MOST_VEHICLES)
+    sumo: Sumo | None = None
+    vehicles: list[VehicleEntry] = Field(max_length=MOST_VEHICLES)
     obstacles: list[Obstacle] = Field(default=[], max_length=MOST_VEHICLES)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _apply_sumo(cls, data: Any) -> Any:
+        wanted = isinstance(data, dict) and data.get("sumo") is not None
+        return with_sumo_defaults(data, MOST_SUMO_STEPS) if wanted else data
+
+    @model_serializer(mode="wrap")
+    def _leave_out_what_sumo_replaces(self, dump: Any) -> Any:
+        return {k: v for k, v in dump(self).items() if not (self.sumo and k in REPLACED)}
 
     @property
     def horizon(self) -> int:

@@ -17,6 +17,7 @@ from v2x_sim.model.styles import style_ratios
 from v2x_sim.scenario.generator import with_traffic
 from v2x_sim.scenario.overrides import apply_overrides
 from v2x_sim.scenario.schema import Scenario, VehicleEntry
+from v2x_sim.scenario.sumo import anchor_config
 
 MOST_BYTES = 50_000_000
 FORMAT = 2
@@ -40,8 +41,10 @@ def load_scenario(
         data, source = deepcopy(dict(scenario)), "scenario"
     else:
         source = os.fspath(scenario)
-        data = _read(_find(source))
+        data = _read(path := _find(source))
+        anchor_config(data, path.parent)
     apply_overrides(data, {**(overrides or {}), **({} if seed is None else {"seed": seed})})
+    anchor_config(data, Path())
     return parse_scenario(data, source)
 
 
@@ -50,6 +53,8 @@ def parse_scenario(data: Mapping[str, Any], source: str = "scenario") -> Scenari
     version = data.get("format", 1)
     if isinstance(version, int) and version > FORMAT:
         raise InputError(f"{source}: format: version {version} needs a newer v2x-sim")
+    if "traffic" in data and "sumo" in data:
+        raise InputError(f"{source}: traffic: not with [sumo], whose files hold the vehicles")
     expanded = dict(data)
     try:
         expanded = with_traffic(expanded)
@@ -61,7 +66,7 @@ def parse_scenario(data: Mapping[str, Any], source: str = "scenario") -> Scenari
 def scenario_text(scenario: Scenario) -> str:
     """Return TOML with every default filled in."""
     data = {**scenario.model_dump(exclude_none=True), "format": FORMAT}
-    for entry in data["vehicles"]:
+    for entry in data.setdefault("vehicles", []):
         entry.setdefault("weights", style_ratios(entry["style"], "lane_change" in entry))
         entry.setdefault("desired_speed", entry["speed"])
     order = VehicleEntry.model_fields

@@ -15,11 +15,12 @@ from v2x_sim.scenario.schema import Obstacle, Scenario, VehicleEntry
 
 
 def json_schema() -> dict[str, Any]:
-    """Return the JSON Schema of a scenario file, which has either `vehicles` or `traffic`."""
+    """Return the JSON Schema of a scenario file, which has `vehicles`, `traffic` or `sumo`."""
     schema = Scenario.model_json_schema()
     schema["properties"]["traffic"] = Traffic.model_json_schema()
-    schema["required"].remove("vehicles")
-    schema["oneOf"] = [{"required": ["vehicles"]}, {"required": ["traffic"]}]
+    own = [key for key in schema.pop("required") if key != "vehicles"]
+    choices = ([*own, "vehicles"], [*own, "traffic"], ["sumo"])
+    schema["oneOf"] = [{"required": keys} for keys in choices]
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
 
 
@@ -33,7 +34,8 @@ def commented_text(scenario: Scenario) -> str:
         if name not in ("vehicles", "obstacles") and name in full:
             lines += ["", f"[{name}]  # {table.__doc__}"]
             lines += _keys(table, given.get(name, {}), full[name], True, set())
-    for number, (entry, filled) in enumerate(zip(given["vehicles"], full["vehicles"], strict=True)):
+    for number, entry in enumerate(given.get("vehicles", [])):
+        filled = full["vehicles"][number]
         lines += ["", "[[vehicles]]", *_keys(VehicleEntry, entry, filled, not number, set())]
     for number, entry in enumerate(given.get("obstacles", [])):
         filled = full["obstacles"][number]

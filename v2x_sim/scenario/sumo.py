@@ -6,7 +6,7 @@ Each docstring of a key is its entry in the manual. Nothing here needs SUMO to b
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 from xml.etree.ElementTree import ParseError
 
 from defusedxml import DefusedXmlException, ElementTree
@@ -14,6 +14,8 @@ from pydantic import Field, model_validator
 
 from v2x_sim.errors import InputError
 from v2x_sim.scenario.table import AnyCase, Table
+
+REPLACED = ("road", "vehicles", "obstacles")  # the keys in whose place `[sumo]` stands
 
 _MOST_CONFIG_BYTES = 5_000_000
 _SYNONYMS = {
@@ -62,6 +64,31 @@ class Sumo(Table):
         return self
 
 
+def with_sumo_defaults(data: dict[str, Any], most_steps: int) -> dict[str, Any]:
+    """Return the keys of a scenario that has `[sumo]`, with the defaults that suit a real road."""
+    for key in REPLACED:
+        if key in data:
+            raise ValueError(f"{key}: not with [sumo], whose files hold the road and the vehicles")
+    filled = {"mode": "online", **data, "road": {"lanes": 1}, "vehicles": []}
+    for table, default in (("safety", {"zone": "bodies"}), ("certificate", {"enabled": False})):
+        if isinstance(given := data.get(table, {}), dict):
+            filled[table] = {**default, **given}
+    if "steps" not in data:
+        config = data["sumo"].get("config") if isinstance(data["sumo"], dict) else None
+        duration = read_configuration(Path(config)).duration() if isinstance(config, str) else None
+        dt = data.get("dt", 0.1)
+        known = duration is not None and type(dt) is float and dt > 0
+        filled["steps"] = round(min((duration or 0) / dt, most_steps)) if known else most_steps
+    return filled
+
+
+def anchor_config(data: dict[str, Any], folder: Path) -> None:
+    """Make `sumo.config` absolute in a scenario's keys, so that it means one file from anywhere."""
+    table = data.get("sumo")
+    if isinstance(table, dict) and isinstance(table.get("config"), str) and table["config"]:
+        table["config"] = os.path.abspath(folder / os.path.expanduser(table["config"]))
+
+
 @dataclass(frozen=True)
 class Configuration:
     """A `.sumocfg`: its options by their long names, as text."""
@@ -84,7 +111,8 @@ class Configuration:
             return None
         try:
             parts = [float(part) for part in reversed(self.options[option].split(":"))]
-        except ValueError:
+            round(sum(parts))  # fails for nan and inf
+        except (ValueError, OverflowError):
             text = self.options[option][:40]
             raise InputError(f"{self.path}: {option}: {text!r} is not a time") from None
         return sum(part * unit for part, unit in zip(parts, (1, 60, 3600, 86400), strict=False))
@@ -103,15 +131,13 @@ def read_configuration(path: Path) -> Configuration:
     """Read it, and check that the files which it names exist. Raises InputError."""
     if not os.path.isfile(path):
         raise InputError(f"sumo.config: {path}: no such file")
+    if path.stat().st_size > _MOST_CONFIG_BYTES:
+        raise InputError(f"sumo.config: {path}: too large to be a .sumocfg")
     try:
-        if path.stat().st_size > _MOST_CONFIG_BYTES:
-            raise InputError(f"sumo.config: {path}: too large to be a .sumocfg")
         root = ElementTree.parse(path).getroot()
     except OSError as error:
         raise InputError(f"sumo.config: {path}: cannot be read: {error.strerror}") from None
     except (ParseError, DefusedXmlException, ValueError, LookupError) as error:
-        if isinstance(error, InputError):
-            raise
         raise InputError(f"sumo.config: {path}: not valid XML: {error}") from None
     options = {}
     for element in root.iter():

@@ -1,5 +1,6 @@
 """The commands that bring recorded traffic in and take runs out: `import` and `export`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -27,6 +28,21 @@ def import_(
     change: Annotated[
         int | None, Option(metavar="N", help="Its number in the list. Default: the tightest.")
     ] = None,
+    replay: Annotated[
+        bool, Option("--replay", help="Make some vehicles CAVs; the rest drive their tracks.")
+    ] = False,
+    cav: Annotated[
+        list[str] | None, Option(metavar="ID", help="A replay's CAV. Default: up to three.")
+    ] = None,
+    cav_share: Annotated[
+        float | None, Option(metavar="SHARE", help="Or the share of CAVs at its start, to 1.")
+    ] = None,
+    start: Annotated[
+        float | None, Option(metavar="TIME", help="A replay's start, s on the file's clock.")
+    ] = None,
+    duration: Annotated[
+        float | None, Option(metavar="SECONDS", help="A replay's length. Default: up to 30.")
+    ] = None,
     force: Force = False,
     as_json: Json = False,
     columns: Columns = "",
@@ -36,21 +52,28 @@ def import_(
     frame_rate: FrameRate = None,
     routes: Routes = None,
 ) -> None:
-    """List a recording's lane changes, and turn one into a scenario.
+    """List a recording's lane changes, and turn one, or a replay, into a scenario.
 
     Examples:
 
         v2x-sim import scene.xml
 
         v2x-sim import scene.xml --change 2 --out cut-in.toml
+
+        v2x-sim import us101.csv --replay --cav 56 --cav 61 --out replay.toml
     """
+    from v2x_sim.traffic.casting import Wishes, cast_replay
     from v2x_sim.traffic.importing import scenario_of
     from v2x_sim.traffic.lane_changes import find_lane_changes
     from v2x_sim.traffic.readers.samples import TableOptions
     from v2x_sim.traffic.reading import read_recordings
+    from v2x_sim.traffic.replaying import replay_scenario
     from v2x_sim.traffic.scene import scene_around, scene_as_it_is, tightest
 
-    check_output("--out", out, force, [file])
+    check_output("--out", out, force, [file, *(routes or ())])
+    wishes = Wishes(tuple(cav or ()), cav_share, start, duration)
+    if not replay and wishes != Wishes():
+        raise InputError("--cav, --cav-share, --start and --duration need --replay")
     recordings = read_recordings(
         file, TableOptions.parse(columns, units, decimal, front, frame_rate, routes)
     )
@@ -60,11 +83,17 @@ def import_(
             f"{file}: --change: no number {change} among {len(changes)} lane change(s)"
         )
     chosen = changes[change - 1] if change else tightest(changes)
+    cast = None
+    if replay:
+        chosen = chosen if change else None
+        cast = cast_replay(recordings, changes, replace(wishes, change=chosen))
     notes = list(recordings[0].notes)
     if out:
-        scenario, more = scenario_of(
-            scene_around(chosen) if chosen else scene_as_it_is(recordings[0])
-        )
+        if cast:
+            scenario, more = replay_scenario(cast)
+        else:
+            scene = scene_around(chosen) if chosen else scene_as_it_is(recordings[0])
+            scenario, more = scenario_of(scene)
         write_whole(out, scenario)
         notes += more
     found = {
@@ -72,6 +101,7 @@ def import_(
         "tracks": sum(len(recording.tracks) for recording in recordings),
         "lane_changes": [{"number": n, **c.summary()} for n, c in enumerate(changes, start=1)],
         "chosen": changes.index(chosen) + 1 if chosen else None,
+        "replay": cast.summary() if cast else None,
         "scenario": str(out) if out else None,
         "notes": notes,
     }
@@ -120,9 +150,14 @@ def _print_import(found: dict[str, Any]) -> None:
         )
         for change in changes
     ]
-    if rows:
+    if rows and not found["replay"]:
         print_table(("change", "vehicle", "time, s", "lanes", "follower", "gap, m"), rows, left=2)
     what = f"change {found['chosen']}" if changes else "the scene as it is"
+    if replay := found["replay"]:
+        cavs = printable(", ".join(replay["cavs"]))
+        what = (
+            f"a replay of {replay['duration_s']:g} s from {replay['start_s']:.1f} s (CAVs: {cavs})"
+        )
     if found["scenario"] is None:
         print(f"Add --out SCENARIO to import {what}.")
     else:

@@ -76,14 +76,14 @@ def read_until(
     return recording, track, last if at is None or at < last + INSTANT else at
 
 
-def clock_time(given: float, start: float) -> float:
+def clock_time(given: float, start: float, option: str = "--at") -> float:
     """Return a user's time on the file's clock, s.
 
     On a calendar clock such as NGSIM's, seconds since the file's `start` and milliseconds cannot
     be mistaken for it, and are accepted too.
     """
     if not math.isfinite(given):
-        raise InputError("--at: must be a finite number of seconds")
+        raise InputError(f"{option}: must be a finite number of seconds")
     if start > CALENDAR_CLOCK and given < start / 2:
         return start + given
     if start > CALENDAR_CLOCK and given > start * 500:

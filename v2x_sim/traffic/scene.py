@@ -36,14 +36,26 @@ def tightest(changes: list[LaneChange]) -> LaneChange | None:
     return min(changes, key=lambda c: c.gap if c.gap and c.gap > 0 else np.inf, default=None)
 
 
+def change_duration(change: LaneChange) -> float:
+    """Return how long a quintic would take that crosses the middle as fast as the vehicle did."""
+    first, last = change.span()
+    return float(np.clip((last - first) / MIDDLE_SHARE, SHORTEST_CHANGE, LONGEST_CHANGE))
+
+
+def busiest_time(recording: Recording) -> float:
+    """Return the first instant with the most vehicles on the road."""
+    starts, ends = np.sort([track.time[[0, -1]] for track in recording.tracks], axis=0).T
+    crowd = np.searchsorted(starts, starts, "right") - np.searchsorted(ends, starts)
+    return float(starts[np.argmax(crowd)])
+
+
 def scene_around(change: LaneChange) -> Scene:
     """Take the lane changer, its follower, and the vehicles next to these two in both lanes."""
     recording, follower = change.recording, change.follower
-    first, last = change.span()
-    duration = float(np.clip((last - first) / MIDDLE_SHARE, SHORTEST_CHANGE, LONGEST_CHANGE))
+    duration = change_duration(change)
     lanes = {change.track: change.origin} | ({follower: change.target} if follower else {})
     time = max(change.time - duration / 2 - APPROACH, *(float(track.time[0]) for track in lanes))
-    present = _on_road(recording, recording.during(time, time), time) | lanes
+    present = on_road(recording, recording.during(time, time), time) | lanes
     anchors = [(track, lane) for track in lanes for lane in (change.origin, change.target)]
     for anchor, lane in anchors:
         ahead = {t: float(t.x_at(time) - anchor.x_at(time)) for t in present if present[t] == lane}
@@ -61,16 +73,15 @@ def scene_as_it_is(recording: Recording) -> Scene:
 
     The human is the vehicle that follows the planning problem's, or else the closest follower.
     """
-    starts, ends = np.sort([track.time[[0, -1]] for track in recording.tracks], axis=0).T
-    crowd = np.searchsorted(starts, starts, "right") - np.searchsorted(ends, starts)
     ego = recording.ego
-    time = 0.0 if ego else float(starts[np.argmax(crowd)])
-    lanes = _on_road(recording, recording.during(time, time), time)
+    time = 0.0 if ego else busiest_time(recording)
+    present = [track for track in recording.during(time, time) if not track.fixed]
+    lanes = on_road(recording, present, time)
     if ego:
-        lanes |= _on_road(recording, [ego], time)
+        lanes |= on_road(recording, [ego], time)
     if not lanes:
         raise InputError(f"{recording.path}: no vehicle is within the lanes at {time:.1f} s")
-    absent = len(recording.during(time, time)) + bool(ego) - min(len(lanes), MOST_VEHICLES)
+    absent = len(present) + bool(ego) - min(len(lanes), MOST_VEHICLES)
     x = {track: float(track.x_at(time)) for track in lanes}
     queue = sorted(lanes, key=lambda track: (lanes[track], x[track]))
     pairs = [
@@ -87,7 +98,8 @@ def scene_as_it_is(recording: Recording) -> Scene:
     return Scene(recording, time, {track: lanes[track] for track in kept}, human, left_out=absent)
 
 
-def _on_road(recording: Recording, tracks: list[Track], time: float) -> dict[Track, int]:
+def on_road(recording: Recording, tracks: list[Track], time: float) -> dict[Track, int]:
+    """Return the lane of each of these vehicles that is in one. A fixed obstacle is no vehicle."""
     low, high = recording.lane_lines[0] - SHOULDER, recording.lane_lines[-1] + SHOULDER
-    across = {track: track.y_at(time) for track in tracks}
+    across = {track: track.y_at(time) for track in tracks if not track.fixed}
     return {track: int(recording.lane_of(y)) for track, y in across.items() if low < y < high}

@@ -6,7 +6,7 @@ v is its speed and v0 the desired one, s the bumper gap, and dv the speed of clo
 whoever ahead reaches into its lane, and makes no room beforehand. With v0 = 0 it stops and stays.
 """
 
-from math import sqrt
+from math import inf, sqrt
 
 import numpy as np
 
@@ -33,17 +33,32 @@ class Idm:
         return following(view, y, y), steering
 
 
+def idm_acceleration(
+    speed: float,
+    gap: float,
+    closing: float,
+    desired_speed: float,
+    time_gap: float,
+    jam_gap: float,
+    max_acceleration: float,
+    comfortable_braking: float,
+) -> float:
+    """Return the module's formula, m/s^2. It is plain arithmetic, so that numba can compile it."""
+    headway = time_gap + closing / sqrt(4 * max_acceleration * comfortable_braking)
+    crowding = ((jam_gap + max(speed * headway, 0.0)) / max(gap, 0.1)) ** 2
+    if desired_speed <= 0:
+        return -comfortable_braking - max_acceleration * crowding
+    return max_acceleration * (1.0 - (speed / max(desired_speed, 0.1)) ** 4 - crowding)
+
+
 def following(view: View, low: float, high: float) -> float:
     """Return IDM's acceleration, m/s^2, minding the lanes centred from y = `low` to `high`."""
     me, (x, _, speed, _) = view.vehicle, view.state.tolist()
-    crowding, softness = 0.0, sqrt(4 * me.max_acceleration * _COMFORTABLE_BRAKING)
+    ahead = [(inf, 0.0)]
     for other, state in view.others:
         their_x, their_y, their_speed, _ = state.tolist()
         reach = (me.lane_width + other.width) / 2
         if their_x > x and low - reach < their_y < high + reach:
-            gap = max(their_x - x - (me.length + other.length) / 2, 0.1)
-            headway = (me.time_gap or _TIME_GAP) + (speed - their_speed) / softness
-            crowding = max(crowding, ((_JAM_GAP + max(speed * headway, 0.0)) / gap) ** 2)
-    if not me.desired_speed:
-        return -_COMFORTABLE_BRAKING - me.max_acceleration * crowding
-    return me.max_acceleration * (1.0 - (speed / max(me.desired_speed, 0.1)) ** 4 - crowding)
+            ahead.append((their_x - x - (me.length + other.length) / 2, speed - their_speed))
+    style = me.desired_speed, me.time_gap or _TIME_GAP, _JAM_GAP, me.max_acceleration
+    return min(idm_acceleration(speed, *leader, *style, _COMFORTABLE_BRAKING) for leader in ahead)

@@ -6,6 +6,8 @@ import v2x_sim
 from launch.coordinator.ledger import in_milliseconds
 from launch.coordinator.world import World
 from launch.scoring.certificate import certify, cost_of_margin, worst_of
+from launch.scoring.contacts import attribute
+from launch.scoring.measures import Trajectories, measure
 from launch.scoring.safety import SafetyRecord
 from launch.scoring.stage import StageFacts, positions, score_game, score_human
 from v2x_sim.game.rules import Player
@@ -31,7 +33,10 @@ class Scorer:
 
     def __init__(self, scenario: Scenario, fleet: Fleet) -> None:
         self._scenario, self._fleet = scenario, fleet
-        self._safety = SafetyRecord(fleet.vehicles, scenario.safety.zone)
+        lanes, width = scenario.road.lanes, scenario.road.lane_width
+        edges = -width / 2, (lanes - 0.5) * width
+        self._safety = SafetyRecord(fleet.vehicles, scenario.safety.zone, edges, fleet.replays)
+        self._certifies = scenario.certificate.enabled and not fleet.replays
         self._stages: list[StageResult] = []
         self._all_planned = True
 
@@ -51,10 +56,12 @@ class Scorer:
             phases={phase: Timing(**in_milliseconds(ledger.phases[phase])) for phase in PHASES},
             total=Timing(**in_milliseconds(ledger.total())),
             exchanges=ledger.exchanges,
-            least_clearance=self._safety.add(facts.first_step, facts.states, facts.controls),
+            least_clearance=self._safety.add(
+                facts.first_step, facts.states, facts.controls, facts.present
+            ),
             plans=positions(plans),
             reduced_margin=report.reduced_margin,
-            certificate=self._certify(facts) if self._scenario.certificate.enabled else None,
+            certificate=self._certify(facts) if self._certifies else None,
         )
         self._stages.append(stage)
         return stage
@@ -63,19 +70,30 @@ class Scorer:
         self, world: World, backend: str, startup: float, placement: dict[str, Placement]
     ) -> Result:
         """Return the finished run's result. `startup` is in seconds."""
-        vehicles = []
-        for entry in self._scenario.vehicles:
+        fleet, vehicles = self._fleet, []
+        unforced = world.unprompted | np.array([[name in fleet.replays] for name in world.names])
+        everyone = [fleet.vehicles[name] for name in world.names]
+        driven = Trajectories(everyone, world.states, world.controls, world.present, unforced)
+        cavs = [world.index[name] for name in fleet.of_kind("cav")]
+        each = [[world.index[entry.id]] for entry in self._scenario.vehicles]
+        overall, *measured = measure(driven, [cavs, *each])
+        for entry, measures in zip(self._scenario.vehicles, measured, strict=True):
             states, controls = (
                 part[world.index[entry.id]] for part in (world.states, world.controls)
             )
-            off = abs(states[-1, Y] - self._fleet.vehicles[entry.id].target_y)
+            off = abs(states[-1, Y] - fleet.vehicles[entry.id].target_y)
+            aims = entry.lane_change is not None and entry.driver not in ("recorded", "erratic")
+            first, last = np.flatnonzero(world.present[world.index[entry.id]])[[0, -1]].tolist()
             vehicles.append(
                 VehicleResult(
                     id=entry.id,
                     kind=entry.kind,
                     states=states.tolist(),
                     controls=controls.tolist(),
-                    arrived=bool(off <= _ARRIVED_WITHIN),
+                    arrived=bool(off <= _ARRIVED_WITHIN or not aims),
+                    first_step=first,
+                    last_step=last if last < self._scenario.steps else None,
+                    measures=measures,
                 )
             )
         entries, contacts, beyond = map(self._safety.incidents, ("zone", "contact", "limit"))
@@ -90,9 +108,10 @@ class Scorer:
             arrived=all(vehicle.arrived for vehicle in vehicles),
             converged=self._all_planned and all(solved),
             zone_entries=entries,
-            contacts=contacts,
+            contacts=[attribute(contact, driven) for contact in contacts],
             limit_violations=beyond,
             fallbacks=world.fallbacks,
+            measures=overall if cavs else None,
             certificate=worst_of(certificates) if certificates else None,
             startup_ms=round(1e3 * startup, 1),
             placement=placement,

@@ -81,7 +81,9 @@ def score_human(name: str, facts: StageFacts, fleet: Fleet) -> HumanResult:
     """Return how well a human was learned and predicted."""
     human, intention = facts.report.humans[name], facts.intentions.get(name)
     truth, steps = strategy(facts.states[name], facts.controls[name]), len(facts.controls[name])
-    error = strategy(human.predicted, human.predicted_controls)[:steps] - truth
+    if name in facts.present:  # it may have left during the stage
+        steps = max(int(facts.present[name].sum()) - 1, 1)
+    error = strategy(human.predicted, human.predicted_controls)[:steps] - truth[:steps]
     observed, observation_error = np.zeros((0, 2)), None
     if name in facts.tracks:
         observed, real = (track[:, :2] for track in facts.tracks[name])

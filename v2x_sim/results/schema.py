@@ -42,8 +42,8 @@ class VehicleResult(_Part):
     controls: Rows
     """steps rows of acceleration, steering."""
     arrived: bool
-    """Whether it ended within 0.5 m of its target lane's centre. A human who steers without
-    a `lane_change`, or drives a recorded track, has no target and counts as arrived."""
+    """Whether it ended within 0.5 m of its target lane's centre. One that has no
+    `lane_change`, and a recorded or erratic human, has no target and counts as arrived."""
     first_step: int = 0
     """The first state at which it is on the road. Only a recorded vehicle comes later."""
     last_step: int | None = None
@@ -193,7 +193,7 @@ class StageResult(_Part):
     reduced_margin: list[str]
     """CAVs whose game could be solved only with a smaller margin, or with none."""
     certificate: Certificate | None
-    """None if switched off."""
+    """None if switched off, or among recorded vehicles, which play no game."""
 
 
 class Incident(_Part):
@@ -270,7 +270,8 @@ class Result(_Part):
     contacts: list[Incident]
     """Where bodies overlapped."""
     limit_violations: list[Incident]
-    """Where a vehicle passed its own limits or its lanes' edges by more than 0.001."""
+    """Where a vehicle passed its own limits, the lateral one included, by more than 0.001; or a
+    CAV its lanes' edges, or a human the road's. A recorded vehicle is not judged."""
     fallbacks: list[Fallback]
     """Who fell back, when and why."""
     measures: Measures | None = None

@@ -4,6 +4,7 @@ from math import atan, degrees
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import ConfigDict, Field, model_validator
 
 from v2x_sim.model.styles import STYLES, style_ratios
@@ -15,7 +16,10 @@ from v2x_sim.seeds import stream
 
 _LEAST_SPACING = 7.0  # m between centres
 _CHANGE_SECONDS = 4.0
-_SETTLING_SECONDS = 2.0  # left after the last change
+_CAR = (4.0, 5.0), (1.7, 2.0)  # m: the ranges of length and width
+_LORRY = (12.0, 16.5), (2.5, 2.55)
+_LORRY_SPEED = 25.0  # m/s
+_LORRY_LIMITS = {"max_acceleration": 1.0, "max_braking": 6.0}
 
 
 class Traffic(Table):
@@ -28,11 +32,26 @@ class Traffic(Table):
     human_share: float = Field(default=0.2, ge=0, le=1)
     """Share of them that humans drive."""
     changer_share: float = Field(default=0.2, ge=0, le=1)
-    """Share of them that change lane once, at a random time."""
+    """Share of them that are drawn to change lane once, at a random time. Lorries, IDM drivers and
+    erratic ones are then left out."""
+    settling_time: float = Field(default=2.0, ge=0, le=3600)
+    """Time left in the run after the last lane change is due to end, s."""
+    idm_share: float = Field(default=0.0, ge=0, le=1)
+    """Share of the humans who drive by `idm`."""
+    erratic_share: float = Field(default=0.0, ge=0, le=1)
+    """Share of the humans who are `erratic`."""
+    real_sizes: bool = False
+    """Cars of 4 to 5 m by 1.7 to 2 m, in place of the paper's 3.63 by 1.85 m. Their steering is
+    bounded by `lateral_acceleration` at every speed, and by no fixed angle."""
+    lorry_share: float = Field(default=0.0, ge=0, le=1)
+    """Share of the rightmost lane's vehicles that are lorries: 12 to 16.5 m long, at up to 25 m/s,
+    and braking at up to 6 m/s^2. They need `safety.zone = "bodies"`."""
     speed: float = Field(default=14.0, ge=2, le=50)
     """Mean speed, m/s."""
+    lane_speed_step: float = Field(default=0.0, ge=-10, le=10)
+    """How much faster each lane is than the one to its right, m/s."""
     speed_spread: float = Field(default=0.5, ge=0, le=2)
-    """Speeds are uniform within this of the mean, m/s."""
+    """Speeds are uniform within this of their lane's mean, m/s."""
     weight_spread: float = Field(default=0.3, ge=0, le=1)
     """Standard deviation of each log weight around its style's."""
     time_gap: float = Field(default=0.0, ge=0, le=5)
@@ -57,6 +76,12 @@ class _Request(Table):
     def _stands_alone(self) -> "_Request":
         if self.vehicles:
             raise ValueError("traffic: give either this table or vehicles, not both")
+        traffic = self.traffic
+        if traffic.idm_share + traffic.erratic_share > 1 + 1e-9:
+            raise ValueError("traffic: idm_share and erratic_share add up to more than 1")
+        spread = abs(traffic.lane_speed_step) * (self.road.lanes - 1) / 2 + traffic.speed_spread
+        if traffic.speed < spread:
+            raise ValueError("traffic.lane_speed_step: the slowest lane would drive backwards")
         return self
 
 
@@ -68,20 +93,46 @@ def with_traffic(data: dict[str, Any]) -> dict[str, Any]:
     return {**{k: v for k, v in data.items() if k != "traffic"}, "vehicles": _vehicles(request)}
 
 
+def _drivers(request: _Request, humans: NDArray[np.bool_]) -> list[str]:
+    """Return each vehicle's `driver`. Its own stream leaves the rest of the traffic as it is."""
+    traffic, drivers = request.traffic, ["game"] * len(humans)
+    order = stream(request.seed, "traffic", "drivers").permutation(np.flatnonzero(humans))
+    others = round((traffic.idm_share + traffic.erratic_share) * len(order))
+    for place, number in enumerate(order[:others]):
+        drivers[number] = "idm" if place < round(traffic.idm_share * len(order)) else "erratic"
+    return drivers
+
+
 def _vehicles(request: _Request) -> list[dict[str, Any]]:
     traffic, lanes, random = request.traffic, request.road.lanes, stream(request.seed, "traffic")
     count, spacing = traffic.vehicles, 1000.0 / traffic.density
     humans = random.permutation(count) < round(traffic.human_share * count)
     changers = random.permutation(count) < round(traffic.changer_share * count) * (lanes > 1)
-    latest = max(request.steps * request.dt - _CHANGE_SECONDS - _SETTLING_SECONDS, 0.0)
+    latest = max(request.steps * request.dt - _CHANGE_SECONDS - traffic.settling_time, 0.0)
     turning = traffic.lateral_acceleration * Vehicle.length / traffic.speed**2
     steering = round(min(degrees(atan(turning)), Limits().max_steering_deg), 2)
     front, entries = random.uniform(0.0, spacing, lanes), []
+    drivers, sizes = _drivers(request, humans), stream(request.seed, "traffic", "sizes")
+    lane_speeds = traffic.speed + traffic.lane_speed_step * (np.arange(lanes) - (lanes - 1) / 2)
+    limits = {
+        "max_speed": max(20.0, float(lane_speeds.max()) + 6.0),
+        "max_lateral_acceleration": traffic.lateral_acceleration,
+        **({} if traffic.real_sizes else {"max_steering_deg": steering}),
+    }
     for number in range(count):
         lane, kind = number % lanes, "hv" if humans[number] else "cav"
-        x = float(front[lane])
+        lorry = lane == 0 and sizes.random() < traffic.lorry_share
+        body = {}
+        if lorry or traffic.real_sizes:
+            length, width = (round(sizes.uniform(*ends), 2) for ends in (_LORRY if lorry else _CAR))
+            body = {"length": length, "width": width}
+        longer = body.get("length", Vehicle.length) - Vehicle.length  # it takes no one's gap
+        changers[number] &= not lorry and drivers[number] == "game"
+        x = float(front[lane]) + longer / 2
+        front[lane] += longer
         front[lane] += _LEAST_SPACING + (spacing - _LEAST_SPACING) * random.uniform(0.5, 1.5)
-        speed = traffic.speed + random.uniform(-1.0, 1.0) * traffic.speed_spread
+        speed = float(lane_speeds[lane]) + random.uniform(-1.0, 1.0) * traffic.speed_spread
+        speed = min(speed, _LORRY_SPEED) if lorry else speed
         style = STYLES[random.integers(len(STYLES))]
         ratios = np.array(style_ratios(style, bool(changers[number])))
         weights = ratios * np.exp(traffic.weight_spread * random.standard_normal(len(ratios)))
@@ -94,7 +145,9 @@ def _vehicles(request: _Request) -> list[dict[str, Any]]:
             "style": style,
             "weights": np.maximum(weights.round(3), 0.02).tolist(),
             "time_gap": traffic.time_gap,
-            "limits": {"max_speed": max(20.0, traffic.speed + 6.0), "max_steering_deg": steering},
+            "limits": {**limits, **(_LORRY_LIMITS if lorry else {})},
+            **body,
+            **({} if drivers[number] == "game" else {"driver": drivers[number]}),
         }
         if changers[number]:
             beside = [other for other in (lane - 1, lane + 1) if 0 <= other < lanes]

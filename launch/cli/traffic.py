@@ -1,5 +1,6 @@
 """The commands that bring recorded traffic in and take runs out: `import` and `export`."""
 
+import gzip
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -111,6 +112,9 @@ def import_(
 def export(
     run: RunFolder,
     out: Annotated[Path, Option(metavar="FILE", help="Ends in .xml for CommonRoad, or in .csv.")],
+    ego: Annotated[
+        str | None, Option(metavar="ID", help="The vehicle that CommonRoad's planner replaces.")
+    ] = None,
     force: Force = False,
     as_json: Json = False,
 ) -> None:
@@ -120,17 +124,26 @@ def export(
 
         v2x-sim export my-run --out run.xml
 
-        v2x-sim export my-run --out run.csv
+        v2x-sim export my-run --out run.csv.gz
     """
     from v2x_sim.results.folder import load_run
     from v2x_sim.traffic.exporting import commonroad_text, csv_text
 
-    writer = {".xml": commonroad_text, ".csv": csv_text}.get(out.suffix.lower())
-    if writer is None:
-        raise InputError(f"--out {out}: must end in .xml, for CommonRoad, or in .csv")
+    packed = out.suffix.lower() == ".gz"
+    kind = Path(out.stem if packed else out).suffix.lower()
+    if kind not in (".xml", ".csv"):
+        raise InputError(
+            f"--out {out}: must end in .xml, for CommonRoad, or in .csv; .gz may follow"
+        )
+    if ego is not None and kind == ".csv":
+        raise InputError("--ego: is for CommonRoad, whose file ends in .xml")
     check_output("--out", out, force, [])
     scenario, result = load_run(run)
-    write_whole(out, writer(scenario, result.vehicles))
+    if kind == ".xml":
+        text = commonroad_text(scenario, result.vehicles, ego)
+    else:
+        text = csv_text(scenario, result.vehicles)
+    write_whole(out, gzip.compress(text.encode(), mtime=0) if packed else text)
     found = {"file": str(out), "vehicles": len(result.vehicles), "steps": scenario.steps}
     show(found, as_json, _print_export)
 

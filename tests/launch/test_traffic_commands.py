@@ -95,7 +95,7 @@ def test_at_chooses_between_the_vehicles_that_share_an_id(tmp_path):
         for at in ([], ["--at", 8])
     )
     assert (late["speed_mps"], early["speed_mps"]) == pytest.approx((14, 15), abs=0.01)
-    assert "2 passages have this id" in late["notes"][0]
+    assert "2 passages have this id" in late["notes"][-1]
 
 
 def test_predict_loads_neither_ray_nor_a_solver(tmp_path):

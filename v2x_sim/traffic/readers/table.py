@@ -32,7 +32,9 @@ def read_table(source: Source, options: TableOptions) -> Samples:
         _drop_intersections(table, layout.header("intersection"), labels["site"])
     convert_units(table, layout, options, meta.frame_rate() if meta else None)
     table.front = options.front and dataset is datasets.PLAIN
-    if dataset is datasets.NGSIM:
+    if dataset is datasets.PLAIN and not options.front:
+        table.notes.append("assumed that positions are centres (--front if they are front bumpers)")
+    elif dataset is datasets.NGSIM:
         table.front, table.straight, table.lane_width = True, True, NGSIM_LANE_WIDTH
     elif dataset is datasets.HIGHD:
         _corners_to_centres(table)

@@ -61,6 +61,48 @@ def test_an_exported_run_reads_back_with_its_lane_change(finished, name):
     assert (change.track.length, change.follower.length, len(found.tracks)) == (5, 4, 4)
 
 
+def test_a_replay_runs_with_everyone_else_on_their_tracks_and_exports_them(tmp_path):
+    follower, changer, *others = made_up.cut_in()
+    source = written(tmp_path / "cars.csv", [follower, changer, others[0].until(5), others[1]])
+    words = ("--replay", "--cav", 1, "--start", 3, "--duration", 5, "--out", tmp_path / "s.toml")
+    found = json.loads(command("import", source, *words, "--json"))
+    assert found["replay"] == {"start_s": 3, "duration_s": 5, "cavs": ["1"]}
+    result = v2x_sim.run(tmp_path / "s.toml", backend="central", out=tmp_path / "run")
+    assert result.safe
+    driven = np.array(next(v.states for v in result.vehicles if v.id == "2"))
+    assert driven[:, 0] == pytest.approx(changer.x[30:81] - follower.x[30], abs=0.01)
+    for name in ("a.csv.gz", "a.xml.gz"):
+        command("export", tmp_path / "run", "--out", tmp_path / name)
+        (back,) = read_recordings(tmp_path / name)
+        assert sorted(track.time[-1] for track in back.tracks) == pytest.approx([2, 5, 5, 5])
+
+
+def test_an_imported_obstacle_stays_and_the_cav_stops_behind_it(tmp_path):
+    car = replace(made_up.cut_in()[3], id="car")
+    parked = replace(car, id="parked", x=50 + 0 * car.time)
+    text = made_up.commonroad_text([parked, car], "2018b").replace("dynamic", "static", 1)
+    (tmp_path / "a.xml").write_text(text)
+    command("import", tmp_path / "a.xml", "--out", tmp_path / "s.toml")
+    result = v2x_sim.run(tmp_path / "s.toml", backend="central", out=tmp_path / "run")
+    assert result.safe
+    assert 20 < result.vehicles[0].states[-1][0] < 50 - 4.5
+    command("export", tmp_path / "run", "--out", tmp_path / "b.xml")
+    (back,) = read_recordings(tmp_path / "b.xml")
+    assert [track.x[0] - back.tracks[0].x[0] for track in back.tracks if track.fixed] == [
+        pytest.approx(50, abs=0.01)
+    ]
+
+
+@pytest.mark.parametrize(("words", "obstacles"), [((), 4), (("--ego", "2"), 3)])
+def test_the_planning_problem_starts_in_free_road(finished, tmp_path, words, obstacles):
+    command("export", finished[0] / "run", "--out", tmp_path / "a.xml", *words)
+    (found,) = read_recordings(tmp_path / "a.xml")
+    assert len(found.tracks) == obstacles
+    for track in found.tracks:
+        along, across = abs(track.x[0] - found.ego.x[0]), abs(track.y[0] - found.ego.y[0])
+        assert along > track.length / 2 + 5 or across > 3
+
+
 def test_exports_hold_the_states_and_keep_ids_as_text(finished, tmp_path):
     folder, result = finished
     for name in ("a.csv", "a.xml"):
@@ -95,7 +137,7 @@ def test_at_chooses_between_the_vehicles_that_share_an_id(tmp_path):
         for at in ([], ["--at", 8])
     )
     assert (late["speed_mps"], early["speed_mps"]) == pytest.approx((14, 15), abs=0.01)
-    assert "2 passages have this id" in late["notes"][-1]
+    assert "2 passages have this id" in " ".join(late["notes"])
 
 
 def test_predict_loads_neither_ray_nor_a_solver(tmp_path):
@@ -138,6 +180,8 @@ def test_ids_cannot_steer_the_terminal(tmp_path):
         ("import cars.csv --out cars.csv --force", "is the recording itself"),
         ("import cars.csv --out nowhere/a.toml", "there is no folder nowhere"),
         ("import cars.csv --change 2", "no number 2 among 1"),
+        ("import cars.csv --cav 1", "need --replay"),
+        ("import cars.csv --frame-rate 0", "--frame-rate: 0 is not from"),
         ("import absent.csv", "absent.csv: cannot be read"),
         ("export . --out run.txt", "must end in .xml"),
         ("export . --out run.csv", "not a run folder"),

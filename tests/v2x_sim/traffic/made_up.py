@@ -120,5 +120,73 @@ def commonroad_text(tracks, version="2020a", radius=None, extra=""):
             f"<length>{track.length}</length><width>{track.width}</width></rectangle></shape>"
             f"{state('initialState', track, 0)}<trajectory>{path}</trajectory></{tag}>"
         )
-    head = f'<commonRoad commonRoadVersion="{version}" timeStepSize="0.1">'
+    step = tracks[0].time[1] if tracks else 0.1
+    head = f'<commonRoad commonRoadVersion="{version}" timeStepSize="{step}">'
     return f"{head}{''.join(parts)}{extra}</commonRoad>"
+
+
+def states(tracks):
+    """Each track with each of its samples, in order of time."""
+    rows = [(t, *row) for t in tracks for row in zip(t.time, t.x, t.y, strict=True)]
+    return sorted(rows, key=lambda row: row[1])
+
+
+def highd_text(tracks, rate=10, upper=False):
+    """Top left corners in an image. Lane 0's centre is at y = 24, or 8 in the upper lanes."""
+
+    def row(track, time, x, y):
+        x, y = (400 - x, 8 + y) if upper else (x, 24 - y)
+        corner = x - track.length / 2, y - track.width / 2
+        return round(rate * time), track.id, *corner, track.length, track.width, round(y / LANE)
+
+    return "frame,id,x,y,width,height,laneId\n" + joined(row(*state) for state in states(tracks))
+
+
+def exid_text(tracks, rate=10):
+    return "trackId,frame,xCenter,yCenter,heading,width,length\n" + joined(
+        (t.id, round(rate * time), *on_bend(x, y, None), 114.6, t.width, t.length)
+        for t, time, x, y in states(tracks)
+    )
+
+
+def interaction_text(tracks):
+    return "track_id,frame_id,timestamp_ms,agent_type,x,y,psi_rad,length,width\n" + joined(
+        (t.id, round(10 * at), round(1000 * at), "car", *on_bend(x, y, None), 2, t.length, t.width)
+        for t, at, x, y in states(tracks)
+    )
+
+
+def tgsim_text(tracks, run=1, turn=1):
+    """Centres in an image, whose y runs downward."""
+
+    def row(track, time, x, y):
+        point = (turn * complex(*on_bend(x, y, None))).conjugate()
+        return (
+            track.id,
+            time,
+            point.real,
+            point.imag,
+            round(y / LANE),
+            track.length,
+            track.width,
+            run,
+        )
+
+    header = "id,time,xloc_kf,yloc_kf,lane_kf,length_smoothed,width_smoothed,run_index\n"
+    return header + joined(row(*state) for state in states(tracks))
+
+
+def sumo_table(tracks, sized=False):
+    """Front bumpers of cars of 5 m, or else of each vehicle's own type `t<id>`."""
+    names = ("id", "x", "y", "angle", "type", "speed", "lane")
+    rows = [("timestep_time", *(f"vehicle_{name}" for name in names))]
+    for track, time, x, y in states(tracks):
+        front = on_bend(x + (track.length if sized else 5) / 2, y, None)
+        rows.append((time, track.id, *front, 335.4, f"t{track.id}", 15, f"e_{round(y / LANE)}"))
+    return joined(rows, ";")
+
+
+def in_degrees(x, y):
+    """Longitude and latitude near 60 degrees north, by the tabulated lengths of a degree there."""
+    latitude = 60 + y / 111_412
+    return 11 + x / (55_800 - 1686 * (latitude - 60)), latitude

@@ -1,3 +1,4 @@
+import gzip
 import re
 from dataclasses import replace
 
@@ -8,9 +9,7 @@ from tests.v2x_sim.traffic import made_up
 from tests.v2x_sim.traffic.made_up import NATIVE_HEADER, cut_in, joined, ngsim_rows, plain_text
 from v2x_sim.errors import InputError
 from v2x_sim.traffic.lane_changes import find_lane_changes
-from v2x_sim.traffic.readers import samples
-from v2x_sim.traffic.readers.samples import TableOptions
-from v2x_sim.traffic.reading import read_recordings
+from v2x_sim.traffic.readers import commonroad, samples
 
 ROWS = ngsim_rows(cut_in())
 NATIVE = NATIVE_HEADER + "\n" + joined(ROWS)
@@ -31,6 +30,15 @@ FORMS = {
     "plain": PLAIN,
     "plain on a bend": plain_text(cut_in(), radius=600),
     "sumo": made_up.sumo_text(cut_in()),
+    "sumo in gzip": gzip.compress(made_up.sumo_text(cut_in()).encode()),
+    "sumo as csv": made_up.sumo_table(cut_in()),
+    "sumo with plain headers": re.sub("timestep_|vehicle_", "", made_up.sumo_table(cut_in())),
+    "interaction": made_up.interaction_text(cut_in()),
+    "tgsim": made_up.tgsim_text(cut_in()),
+    "tgsim with hyphens": made_up.tgsim_text(cut_in()).replace("_kf", "-kf"),
+    "ngsim by frames": NATIVE.replace("Global_Time", "Other"),
+    "utf-16 in gzip": gzip.compress(NATIVE.encode("utf-16")),
+    "commonroad in gzip": gzip.compress(made_up.commonroad_text(cut_in()).encode()),
     "2018b": made_up.commonroad_text(cut_in(), "2018b"),
     "2020a on a bend": made_up.commonroad_text(cut_in(), radius=600),
     "xml in utf-16": made_up.commonroad_text(cut_in()).encode("utf-16"),
@@ -39,16 +47,6 @@ FORMS = {
         + made_up.commonroad_text(cut_in())
     ).encode("gbk"),
 }
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "traffic"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_recordings(path, TableOptions.parse(**options))
-
-    return read
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -62,7 +60,7 @@ def test_every_form_gives_the_same_centres_in_metres(read, form):
         assert track.time - origin.time[0] == pytest.approx(true.time, abs=1e-5)
         assert track.x - origin.x[0] == pytest.approx(true.x, abs=along)
         assert track.y - origin.y[0] == pytest.approx(true.y, abs=across)
-        assert track.length == pytest.approx(5 if form == "sumo" else true.length, abs=1e-3)
+        assert track.length == pytest.approx(5 if "sumo" in form else true.length, abs=1e-3)
     (change,) = find_lane_changes(found)
     assert (change.track.id, change.follower.id, change.target - change.origin) == ("2", "1", 1)
     assert change.time - origin.time[0] == pytest.approx(6, abs=0.1)
@@ -125,6 +123,16 @@ BOMB = '<!DOCTYPE a [<!ENTITY b "c">]><fcd-export>&b;</fcd-export>'
     [
         ("", "is empty"),
         (b"PK\3\4", "is not text"),
+        (b"PAR1\x15\x04", "a Parquet file"),
+        (gzip.compress(b"PAR1\x15\x04"), "a Parquet file"),
+        (b"\n\x2a\n\x052020a\x12\x03ZAM", "a protobuf file"),
+        (gzip.compress(b"id,time,x,y\n")[:-8] + bytes(8), "a damaged gzip file"),
+        ("id,frame,x,y\n1,0,0,0\n1,1,1,0\n", "'frame' counts frames; give --frame-rate"),
+        ("id,time,x,y,width\n1,0,0,0,4.5\n", "most vehicles are 4.5 m wide"),
+        ("id,time,x,y\n1,0,0.10,0\n1,1,0.12,0\n1,2,0.14,0\n", "too little to be metres"),
+        ("id,time,lon,lat\n1,0,11,48\n1,1,0,0\n", "km apart"),
+        ("id,frameRate,duration\n1,25,900\n", "give the NN_tracks.csv beside it"),
+        ("<routes/>", "this file as --routes"),
         ("id,time,x\n1,0,0\n", "no column for y"),
         ("id,time,x,y\n", "holds no vehicle"),
         ("id,time,x,y\n1,0,0,0\n1,1,far,0\n", "line 3, x: 'far' is not a number"),
@@ -158,6 +166,26 @@ def test_a_table_beyond_the_row_limit_is_refused(read, monkeypatch):
     monkeypatch.setattr(samples, "MOST_ROWS", 100)
     with pytest.raises(InputError, match="limit of 100 rows"):
         read(NATIVE)
+
+
+def test_a_table_cut_within_a_number_loses_that_line_with_a_note(read):
+    (found,) = read(PLAIN + "1,12.1,40")
+    assert found.tracks[0].time[-1] == 12
+    assert "the last line, which is incomplete" in found.notes[0]
+
+
+def test_an_unfinished_gzip_table_gives_its_whole_lines(read):
+    (found,), (whole,) = read(gzip.compress(NATIVE.encode())[:-400]), read(NATIVE)
+    assert 3 <= len(found.tracks) <= 4
+    for track, true in zip(found.tracks, whole.tracks, strict=False):
+        assert track.x.tolist() == true.x[: len(track.x)].tolist()
+    assert "cut off" in found.notes[-1]
+
+
+def test_a_packed_scene_is_limited_by_its_unpacked_size(read, monkeypatch):
+    monkeypatch.setattr(commonroad, "MOST_BYTES", 20_000)
+    with pytest.raises(InputError, match="larger than the limit"):
+        read(FORMS["commonroad in gzip"])
 
 
 def test_a_static_obstacle_stands_for_the_whole_scene(read):

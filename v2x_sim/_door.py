@@ -1,18 +1,20 @@
 """The one way up from `v2x_sim` into `launch`: the console entry and `run`.
 
-ROS 2 ships a `launch` and CARLA an `agents`. Inside the door those names mean ours, whatever is
-on the path, and afterwards they mean what they meant before.
+ROS 2 ships a `launch` and CARLA an `agents`. So an installation keeps our packages of those names,
+and `rsu`, off the path, in `v2x_sim/_packages`. Inside the door the three names mean ours, whatever
+is on the path, and afterwards they mean what they meant before.
 """
 
 from __future__ import annotations
 
 import os
 import sys
+import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import cache
 from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder
-from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
@@ -21,43 +23,76 @@ if TYPE_CHECKING:
     from v2x_sim.results.schema import Result
     from v2x_sim.scenario.schema import Scenario
 
-ROOT = Path(__file__).resolve().parent.parent
 PACKAGES = ("launch", "agents", "rsu")
+_HERE = Path(__file__).resolve().parent
+ROOT = _HERE / "_packages" if (_HERE / "_packages").is_dir() else _HERE.parent  # holds PACKAGES
+FOLDERS = {"v2x_sim": _HERE, **{package: ROOT / package for package in PACKAGES}}
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
-_set_aside: dict[str, ModuleType] = {}  # our modules, while foreign ones hold their names
 
+class _Door:
+    """An import finder, which is in force while any thread is inside."""
 
-class _Finder:
-    @staticmethod
-    def find_spec(name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+    def __init__(self) -> None:
+        self._lock, self._inside = threading.Lock(), 0
+        self._borrowed: list[str] = []  # the names that mean something else, or nothing, outside
+        self._outside: dict[str, ModuleType] = {}  # the modules of those names
+        self._ours: dict[str, ModuleType] = {}  # set aside until the next visit
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         return PathFinder.find_spec(name, [str(ROOT)]) if name in PACKAGES else None
 
+    def enter(self) -> None:
+        with self._lock:
+            if not self._inside:
+                self._borrowed = [package for package in PACKAGES if not _means_ours(package)]
+                self._outside = _take(sys.modules, self._borrowed)
+                sys.modules.update(_take(self._ours, self._borrowed))
+                sys.meta_path.insert(0, self)
+            self._inside += 1
 
-def _is_foreign(package: str) -> bool:
+    def leave(self) -> None:
+        with self._lock:
+            self._inside -= 1
+            if not self._inside:
+                sys.meta_path.remove(self)
+                self._ours.update(_take(sys.modules, self._borrowed))
+                sys.modules.update(self._outside)
+
+
+_door = _Door()
+
+
+def _means_ours(package: str) -> bool:
+    """Whether a plain import gives our package, as it does with a clone on the path."""
     module = sys.modules.get(package)
-    origin = getattr(module, "__file__", None) or getattr(find_spec(package), "origin", None)
-    return origin is None or Path(origin).resolve().parent.parent != ROOT
+    spec = getattr(module, "__spec__", None) if module else PathFinder.find_spec(package)
+    return bool(spec and spec.origin and Path(spec.origin).resolve().parent == FOLDERS[package])
 
 
-def _take_out(packages: list[str]) -> dict[str, ModuleType]:
-    names = [name for name in sys.modules if name.partition(".")[0] in packages]
-    return {name: sys.modules.pop(name) for name in names}
+def _take(modules: dict[str, ModuleType], packages: list[str]) -> dict[str, ModuleType]:
+    names = [name for name in list(modules) if name.partition(".")[0] in packages]
+    return {name: modules.pop(name) for name in names}
 
 
 @contextmanager
 def own_packages() -> Iterator[None]:
     """Make `launch`, `agents` and `rsu` resolve to ours."""
-    shadowed = [package for package in PACKAGES if _is_foreign(package)]
-    foreign = _take_out(shadowed)
-    sys.modules.update({n: m for n, m in _set_aside.items() if n.partition(".")[0] in shadowed})
-    sys.meta_path.insert(0, _Finder)
+    _door.enter()
     try:
         yield
     finally:
-        sys.meta_path.remove(_Finder)
-        _set_aside.update(_take_out(shadowed))
-        sys.modules.update(foreign)
+        _door.leave()
+
+
+@cache
+def enter_for_good() -> None:
+    """Make this process one of our Ray workers: our packages, and one thread for linear algebra."""
+    from threadpoolctl import threadpool_limits
+
+    _door.enter()
+    os.environ.update(ONE_THREAD)
+    threadpool_limits(1)  # in case Ray has loaded BLAS already
 
 
 def main() -> None:
@@ -86,7 +121,9 @@ def run(
         out: The run folder. With none, nothing is written.
         seed: Replaces the scenario's seed.
         overrides: Values by dotted key, such as `{"channel.loss": 0.1}`.
-        address: The `host:port` of a Ray cluster to join.
+        address: A Ray cluster's `host:port`, "auto" for the one that this machine belongs to, or
+            "local" for a new Ray. By default: the cluster of your own `ray.init()`, else the one in
+            RAY_ADDRESS, else a new Ray.
         plugins: The Python files or modules that the scenario may import.
         force: Replace a run that is already in `out`.
 

@@ -12,12 +12,13 @@ from functools import partial
 from typing import Any
 from zlib import crc32
 
-from launch.backends.crew import Crew, Lost, Worker, patience
+from launch.backends.actor_manager import Actor, ActorManager, call_timeout
 from launch.backends.host import plugins_of
 from launch.backends.journal import Journal
-from launch.backends.machines import assign, least_loaded, living_machines
+from launch.backends.machines import assign, least_loaded
 from launch.backends.memory import BASE_BYTES, check_fit, free_memory
-from launch.backends.ray_session import is_local, is_open, ray_session
+from launch.backends.ray_process import Lost
+from launch.backends.ray_session import Session, chosen_cluster, ray_session
 from v2x_sim.errors import RunError
 from v2x_sim.network.codec import pack, unpack
 from v2x_sim.network.messages import RSU
@@ -33,17 +34,17 @@ _Call = Callable[[], Any]  # waits for what an actor was asked
 class Actors:
     """Calls all the actors of a round at once."""
 
-    def __init__(self, ray: Any, setups: Mapping[str, bytes], cluster: Cluster) -> None:
-        self._ray, self._cluster, self._groups = ray, cluster, groups_of(setups, cluster)
+    def __init__(self, session: Session, setups: Mapping[str, bytes], cluster: Cluster) -> None:
+        self._session, self._cluster, self._groups = session, cluster, groups_of(setups, cluster)
         self.process_of = {name: n for n, group in enumerate(self._groups) for name in group}
         self._setups = [{name: setups[name] for name in group} for group in self._groups]
         spread = cluster.placement == "spread"
-        places = assign(self._groups, living_machines(ray), spread, cluster.pin)
-        for machine, actors in () if is_local(ray) else Counter(places).items():
+        places = assign(self._groups, session.machines(), spread, cluster.pin)
+        for machine, actors in () if session.local else Counter(places).items():
             cavs = sum(places[n] == machine for name, n in self.process_of.items() if name != RSU)
             check_fit(actors, cavs, machine.memory, machine.address)
-        self._crew = Crew(ray, "launch.backends.host:moved_host", plugins_of(setups))
-        self._workers = list(map(self._crew.start, places, self._setups))
+        self._manager = ActorManager(session, "launch.backends.host:moved_host")
+        self._actors = list(map(self._manager.start, places, self._setups))
         self._journal, self._checksums = Journal(), [0] * len(places)
         self._restarts = [0] * len(places)
 
@@ -66,39 +67,38 @@ class Actors:
 
     def wait_built(self) -> None:
         """Wait until every node is built."""
-        for number, worker in enumerate(self._workers):
+        for number, actor in enumerate(self._actors):
             try:
-                self._make_ready(worker)
+                self._make_ready(actor)
             except (Lost, TimeoutError) as lost:
                 self._restart(number, str(lost))
 
     def placement(self) -> dict[str, Placement]:
         """Say where each node is."""
-        asks = [partial(self._describe, number) for number in range(len(self._workers))]
+        asks = [partial(self._describe, number) for number in range(len(self._actors))]
         calls = [ask() for ask in asks]
         facts = [self._result(number, call, asks[number]) for number, call in enumerate(calls)]
         places = [
-            Placement(**own, address=w.machine.address, ray_node=w.machine.id, restarts=restarts)
-            for own, w, restarts in zip(facts, self._workers, self._restarts, strict=True)
+            Placement(**own, address=a.machine.address, ray_node=a.machine.id, restarts=restarts)
+            for own, a, restarts in zip(facts, self._actors, self._restarts, strict=True)
         ]
         return {name: places[number] for name, number in self.process_of.items()}
 
     def close(self) -> None:
         """End the actors."""
         self._journal.close()
-        self._crew.end(self._workers)
+        self._manager.end(self._actors)
 
-    def _make_ready(self, worker: Worker) -> None:
-        self._crew.wait_built(worker)
-        if self._cluster.transport == "direct" and is_local(self._ray):
-            self._crew.open_line(worker)
+    def _make_ready(self, actor: Actor) -> None:
+        self._manager.wait_built(actor)
+        if self._cluster.transport == "direct" and self._session.local:
+            self._manager.open_line(actor)
 
     def _ask(self, number: int, request: bytes) -> _Call:
-        return self._crew.ask(self._workers[number], request)
+        return self._manager.ask(self._actors[number], request)
 
     def _describe(self, number: int) -> _Call:
-        worker = self._workers[number]
-        return partial(self._crew.result, worker, worker.handle.describe.remote())
+        return self._manager.describe(self._actors[number])
 
     def _result(self, number: int, call: _Call, again: Callable[[], _Call]) -> Any:
         while True:
@@ -114,14 +114,14 @@ class Actors:
         name = self._name(number)
         while self._restarts[number] < MOST_RESTARTS:
             self._restarts[number] += 1
-            machines, old = living_machines(self._ray), self._workers[number]
-            self._crew.end([old])
+            machines, old = self._session.machines(), self._actors[number]
+            self._manager.end([old])
             machine = old.machine
             if machine not in machines:
                 choice = machines if self._cluster.placement == "spread" else machines[:1]
-                machine = least_loaded(choice, [worker.machine for worker in self._workers])
+                machine = least_loaded(choice, [actor.machine for actor in self._actors])
             logging.getLogger("v2x_sim").warning(f"{name}: {why}; restarting on {machine.address}")
-            self._workers[number] = self._crew.start(machine, self._setups[number])
+            self._actors[number] = self._manager.start(machine, self._setups[number])
             try:
                 if self._replay(number) != self._checksums[number]:
                     raise RunError(f"{name}: {why}, and once restarted it answered differently")
@@ -131,10 +131,10 @@ class Actors:
         raise RunError(f"{name}: {why}, after {MOST_RESTARTS} restarts")
 
     def _replay(self, number: int) -> int:
-        worker, checksum = self._workers[number], 0
-        self._make_ready(worker)
+        actor, checksum = self._actors[number], 0
+        self._make_ready(actor)
         for request in self._journal.requests(number):
-            reply = self._crew.ask(worker, request)()
+            reply = self._manager.ask(actor, request)()
             checksum = _checksum(_outputs(reply), checksum)
         return checksum
 
@@ -168,13 +168,19 @@ def _checksum(outputs: Mapping[str, Output], checksum: int) -> int:
 
 @contextmanager
 def ray_backend(
-    setups: Mapping[str, bytes], cluster: Cluster, address: str | None
+    setups: Mapping[str, bytes], cluster: Cluster, address: str | None, cpus: int | None = None
 ) -> Iterator[Actors]:
-    """Start the actors, and end them afterwards."""
-    patience()  # a bad value is refused before Ray starts
-    if address is None and not is_open():
-        actors = len(groups_of(setups, cluster))
-        check_fit(actors, len(setups) - 1, free_memory() - BASE_BYTES, "this machine")
-    with ray_session(address) as ray, closing(Actors(ray, setups, cluster)) as backend:
+    """Start the actors, and end them afterwards. With `cpus`, the CAVs share that many actors."""
+    call_timeout()  # a bad value is refused before Ray starts
+    cavs = len(setups) - 1
+    if cpus and cavs > cpus * cluster.cavs_per_actor:
+        cluster = cluster.model_copy(update={"cavs_per_actor": -(-cavs // cpus)})
+    actors = len(groups_of(setups, cluster))
+    if chosen_cluster(address).is_new:
+        check_fit(actors, cavs, free_memory() - BASE_BYTES, "this machine")
+    with (
+        ray_session(address, plugins=plugins_of(setups), cpus=min(cpus or actors, actors)) as ray,
+        closing(Actors(ray, setups, cluster)) as backend,
+    ):
         backend.wait_built()
         yield backend

@@ -2,37 +2,67 @@
 
 import os
 import socket
+from contextlib import suppress
 from pathlib import Path
 
 from v2x_sim.errors import InputError, RunError
 from v2x_sim.files import read_text
 
 LOOPBACK = "127.0.0.1"
+LOCAL, AUTO = "local", "auto"  # Ray's own words: start a new cluster; find this machine's
 TOKEN_HINT = "set RAY_AUTH_TOKEN or RAY_AUTH_TOKEN_PATH"
-_CONNECT_S = 4.0
+JOB_HINT = (
+    "run the command on the cluster, as in "
+    "`ray job submit --address http://HEAD:8265 -- v2x-sim run`, "
+    "or give the head's own HOST:PORT (usually port 6379)"
+)
+_CONNECT_S, _ANSWER_S = 4.0, 10.0
+# A Ray head speaks gRPC. So it answers HTTP/2's greeting with a frame whose type is SETTINGS.
+_GREETING = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n" + bytes([0, 0, 0, 4, 0, 0, 0, 0, 0])
+_SETTINGS = b"\x04"
 
 
-def split_address(address: str) -> tuple[str, int]:
+def check_address(address: str, source: str = "--address ") -> None:
+    """Refuse all but HOST:PORT, `auto` and `local`. `source` says where the address came from."""
+    if address in (LOCAL, AUTO):
+        return
+    scheme = address.partition("://")[0]
+    if scheme in ("ray", "http", "https"):
+        what = "Ray Client is not supported" if scheme == "ray" else "this is a dashboard's address"
+        raise InputError(f"{source}{address}: {what}; {JOB_HINT}, or use --address local")
+    split_address(address, source)
+
+
+def split_address(address: str, source: str = "--address ") -> tuple[str, int]:
     """Return the host and the port."""
     host, _, port = address.rpartition(":")
     plain = host.isascii() and host.replace("-", "").replace(".", "").replace("_", "").isalnum()
     if not (
         plain and port.isascii() and port.isdigit() and len(port) < 6 and 0 < int(port) < 2**16
     ):
-        raise InputError(f"--address {address}: expected HOST:PORT, as in 10.0.0.1:6379")
+        raise InputError(f"{source}{address}: expected HOST:PORT, as in 10.0.0.1:6379")
     return host, int(port)
 
 
 def reached(address: str) -> str:
-    """Return `ip:port` if something listens there."""
+    """Return `ip:port` if a head may be answering there. Ray would keep trying for minutes."""
     host, port = split_address(address)
     try:
         ip = socket.gethostbyname(host)
-        socket.create_connection((ip, port), _CONNECT_S).close()
+        line = socket.create_connection((ip, port), _CONNECT_S)
     except (OSError, UnicodeError) as error:
         cause = getattr(error, "strerror", None) or error
         raise RunError(f"the cluster at {address} is unreachable: {cause}") from None
-    return f"{ip}:{port}"
+    with line, suppress(OSError):
+        if os.environ.get("RAY_USE_TLS", "0").lower() in ("1", "true"):
+            return f"{ip}:{port}"  # it would answer only after a handshake
+        line.settimeout(_ANSWER_S)
+        line.sendall(_GREETING)
+        if line.recv(9)[3:4] == _SETTINGS:
+            return f"{ip}:{port}"
+    raise RunError(
+        f"{address} is open, but no Ray cluster answers there; a head's port is usually 6379"
+    )
 
 
 def check_own(ip: str, port: int) -> None:

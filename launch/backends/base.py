@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Protocol
 
+from launch.backends.addresses import check_address
+from launch.backends.cpus import check_cpus
 from launch.backends.host import Host
 from v2x_sim.errors import InputError, suggestion
 from v2x_sim.network.node import Output, Timed
@@ -37,17 +39,24 @@ class Central(Host):
         return dict.fromkeys(self.process_of, Placement(**self.describe()))
 
 
-def check_backend(name: str, address: str | None) -> None:
-    """Refuse an unknown back end, or an address that it cannot use."""
+def check_backend(name: str, address: str | None, cpus: int | None = None) -> None:
+    """Refuse an unknown back end, or an address or a number of CPUs that it cannot use."""
     if name not in BACKENDS:
         raise InputError(f"--backend: unknown back end {name!r}; {suggestion(name, BACKENDS)}")
     if address is not None and name != "ray":
         raise InputError("--address: only for --backend ray")
+    if address is not None:
+        check_address(address)
+    check_cpus(cpus)
 
 
 @contextmanager
 def open_backend(
-    name: str, setups: Mapping[str, bytes], cluster: Cluster, address: str | None
+    name: str,
+    setups: Mapping[str, bytes],
+    cluster: Cluster,
+    address: str | None,
+    cpus: int | None = None,
 ) -> Iterator[Backend]:
     """Start the nodes, and stop them afterwards."""
     if name == "central":
@@ -55,5 +64,5 @@ def open_backend(
         return
     from launch.backends.actors import ray_backend
 
-    with ray_backend(setups, cluster, address) as backend:
+    with ray_backend(setups, cluster, address, cpus) as backend:
         yield backend

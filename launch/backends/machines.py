@@ -1,12 +1,9 @@
 """A cluster's machines, and which of them each actor goes to."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from launch.backends.addresses import reached
-from v2x_sim.errors import InputError, RunError, suggestion
-
-_HEAD_S = 10.0
+from v2x_sim.errors import InputError, suggestion
 
 
 class Machine(NamedTuple):
@@ -17,30 +14,6 @@ class Machine(NamedTuple):
     host: str
     cpus: int
     memory: float  # bytes that Ray offers to workers
-
-
-def living_machines(ray: Any) -> list[Machine]:
-    """Return the machines that offer a CPU, this one first."""
-    context = ray.get_runtime_context()
-    try:
-        reached(context.gcs_address)  # Ray would keep trying a closed port
-        members = ray._private.worker.global_worker.gcs_client.get_all_node_info(timeout=_HEAD_S)
-    except (RunError, ray.exceptions.RayError):
-        raise RunError(f"the cluster's head at {context.gcs_address} no longer answers") from None
-    machines = [
-        Machine(
-            member.node_id.hex(),
-            member.node_manager_address,
-            member.node_manager_hostname,
-            int(member.resources_total["CPU"]),
-            member.resources_total.get("memory", 0.0),
-        )
-        for member in members.values()
-        if member.state == member.ALIVE and member.resources_total.get("CPU", 0) >= 1
-    ]
-    if not machines:
-        raise RunError(f"the cluster at {context.gcs_address} has no living machine with a CPU")
-    return sorted(machines, key=lambda m: (m.id != context.get_node_id(), m.address, m.id))
 
 
 def assign(

@@ -1,19 +1,19 @@
-"""Running many independent jobs on Ray, in one long-lived worker for each CPU of the cluster."""
+"""Running many independent jobs as Ray tasks, one at a time on each CPU of the cluster."""
 
 import io
+import logging
 import pickle
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from importlib import import_module
+from itertools import chain, islice
 from time import monotonic
 from typing import Any
 
-from launch.backends.crew import Crew, Lost, Worker
-from launch.backends.machines import least_loaded, living_machines
-from launch.backends.ray_session import ray_session
+from launch.backends.ray_process import ANSWER_S, Failed, Lost, Pending
+from launch.backends.ray_session import Session, ray_session
 from v2x_sim.errors import InputError, RunError
 
-_LOOK_S = 10.0
+_LOOK_S = 10.0  # between looks at the cluster's size, and at whether its head still answers
 
 
 def run_in_pool(
@@ -22,85 +22,63 @@ def run_in_pool(
     *,
     address: str | None = None,
     plugins: Sequence[str] = (),
+    cpus: int | None = None,
 ) -> Iterator[tuple[int, Any]]:
     """Yield (index, `function(*job)`) as jobs finish. `function` is "module:name".
 
-    Wherever the path of one of `plugins` stands in a job, the worker sees the path of its own
-    copy. The job of a worker that died is tried once more. Close the iterator to stop early.
+    At most `cpus` jobs run at once. Wherever the path of one of `plugins` stands in a job, the
+    worker sees the path of its own copy. Ray tries the job of a worker that died once more. Close
+    the iterator to stop early.
     """
-    waiting = (_Job(index, _pickled(job, plugins)) for index, job in enumerate(jobs))
-    job = next(waiting, None)
-    if job is None:
+    waiting: Iterator[tuple[int, bytes]] = enumerate(_pickled(job, plugins) for job in jobs)
+    first = next(waiting, None)
+    if first is None:
         return
-    with ray_session(address) as ray:
-        pool = _Pool(ray, function, plugins)
+    waiting, task = chain([first], waiting), f"{__name__}:run_job"
+    with ray_session(address, plugins=plugins, cpus=cpus) as session:
+        running: dict[int, int] = {}  # the job's index, by its call
+        if not session.machines(at_least_one=False):
+            logging.getLogger("v2x_sim").warning(f"Waiting for a CPU to join {session.address}.")
+        room, looked = _room(session, cpus), monotonic()
         try:
-            while job or pool.busy:
-                while job and pool.has_room():
-                    pool.give(job)
-                    job = next(waiting, None)
-                yield from pool.finished()
+            while True:
+                for index, job in islice(waiting, max(0, room - len(running))):
+                    running[session.call("call_task", session.code, task, function, job)] = index
+                if not running:
+                    return
+                yield from _finished(session, running)
+                if monotonic() - looked >= _LOOK_S:
+                    room, looked = _room(session, cpus), monotonic()
         finally:
-            pool.close()
+            for call in running:
+                session.tell("cancel", call)
 
 
-@dataclass
-class _Job:
-    index: int
-    arguments: bytes
-    retried: bool = False
+def _room(session: Session, cpus: int | None) -> int:
+    """Return how many jobs Ray may hold. Spare ones keep CPUs busy, and show an autoscaler work."""
+    offered = sum(machine.cpus for machine in session.machines(at_least_one=False))
+    return cpus if cpus and (cpus < offered or not session.local) else 2 * offered + 2
 
 
-class _Pool:
-    def __init__(self, ray: Any, function: str, plugins: Sequence[str]) -> None:
-        self._ray, self._function = ray, function
-        self._crew = Crew(ray, f"{__name__}:Runner", plugins)
-        self._machines, self._looked = living_machines(ray), monotonic()
-        self._idle: list[Worker] = []
-        self.busy: dict[Any, tuple[Worker, _Job]] = {}
-
-    def has_room(self) -> bool:
-        return len(self.busy) < sum(machine.cpus for machine in self._machines)
-
-    def give(self, job: _Job) -> None:
-        if not self._idle:
-            taken = [worker.machine for worker, _ in self.busy.values()]
-            self._idle.append(self._crew.start(least_loaded(self._machines, taken), self._function))
-        worker = self._idle.pop()
-        self.busy[worker.handle.call.remote(job.arguments)] = worker, job
-
-    def finished(self) -> Iterator[tuple[int, Any]]:
-        done, _ = self._ray.wait(list(self.busy), timeout=_LOOK_S)
-        look = monotonic() - self._looked >= _LOOK_S
-        for call in list(self.busy) if look else done:
-            worker, job = self.busy[call]
-            try:
-                if call not in done:
-                    self._crew.look_at(worker)
-                    continue
-                self._crew.wait_built(worker)
-                result, error = pickle.loads(self._crew.result(worker, call))
-            except Lost as lost:
-                self._retry(call, str(lost))
-                continue
-            self._idle.append(self.busy.pop(call)[0])
-            if error:
-                raise error
-            yield job.index, result
-        if look:
-            self._looked = monotonic()
-
-    def close(self) -> None:
-        self._crew.end([*self._idle, *(worker for worker, _ in self.busy.values())])
-
-    def _retry(self, call: Any, why: str) -> None:
-        worker, job = self.busy.pop(call)
-        self._crew.end([worker, *self._idle])  # idle ones may have died with it
-        if job.retried:
-            raise RunError(f"job {job.index + 1} lost its worker twice: {why}")
-        job.retried, self._idle = True, []
-        self._machines = living_machines(self._ray)
-        self.give(job)
+def _finished(session: Session, running: dict[int, int]) -> Iterator[tuple[int, Any]]:
+    """Take a job out of `running` and yield it, if one ends soon."""
+    try:
+        call = session.ask("first_done", list(running), _LOOK_S, seconds=_LOOK_S + ANSWER_S)
+    except Failed as fault:
+        raise RunError(f"the cluster at {session.address} takes no jobs: {fault}") from None
+    if call is None:
+        return
+    try:
+        result, error = pickle.loads(session.result(call, _LOOK_S))
+    except Pending:
+        return
+    except Lost as lost:
+        raise RunError(f"job {running[call] + 1} lost its worker twice: {lost}") from None
+    except Failed as fault:
+        raise RunError(f"job {running[call] + 1} failed: {fault}") from None
+    if error:
+        raise error
+    yield running.pop(call), result
 
 
 def _pickled(job: tuple[Any, ...], plugins: Sequence[str]) -> bytes:
@@ -113,22 +91,16 @@ def _pickled(job: tuple[Any, ...], plugins: Sequence[str]) -> bytes:
     return stream.getvalue()
 
 
-class Runner:
-    """A worker's side of the pool."""
+def run_job(function: str, job: bytes, moved: Mapping[str, str]) -> bytes:
+    """A worker's side of the pool: return the pickled result and error."""
 
-    def __init__(self, function: str, moved: Mapping[str, str]) -> None:
-        module, _, name = function.partition(":")
-        self._function, self._moved = getattr(import_module(module), name), moved
+    class Moving(pickle.Unpickler):
+        def persistent_load(self, path: str) -> str:
+            return moved.get(path, path)
 
-    def call(self, request: bytes) -> bytes:
-        """Return the pickled result and error."""
-        moved = self._moved
-
-        class Moving(pickle.Unpickler):
-            def persistent_load(self, path: str) -> str:
-                return moved.get(path, path)
-
-        try:
-            return pickle.dumps((self._function(*Moving(io.BytesIO(request)).load()), None))
-        except (InputError, RunError) as error:
-            return pickle.dumps((None, error))
+    module, _, name = function.partition(":")
+    arguments = Moving(io.BytesIO(job)).load()
+    try:
+        return pickle.dumps((getattr(import_module(module), name)(*arguments), None))
+    except (InputError, RunError) as error:
+        return pickle.dumps((None, error))

@@ -1,152 +1,99 @@
-"""A program that holds one Ray node for as long as its standard input stays open.
+"""Starting one Ray node on this machine: a head, or a member of a cluster that has one."""
 
-It leads a process session of its own, so a terminal's Ctrl-C does not reach Ray, and it can end
-all of Ray even if its parent was killed. It writes lines of JSON to a pipe: that the head has
-answered, then where the node is, or else an error. It is run by path, only by `node_process`, and
-imports nothing of ours.
-"""
-
-import json
-import os
-import shutil
-import signal
 import socket
-import subprocess
-import sys
-import threading
-import time
-from contextlib import suppress
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 import psutil
 
-_OBJECT_STORE_BYTES = 200_000_000  # messages travel inline, so the store is hardly used
-_AGENT_PORTS = (
-    "metrics_agent_port",
-    "metrics_export_port",
-    "dashboard_agent_listen_port",
-    "runtime_env_agent_port",
+from launch.backends.addresses import LOOPBACK, split_address
+from launch.backends.ray_process import Failed, RayProcess, Silent, ray_process
+from launch.backends.ray_program import MULTI_NODE
+from v2x_sim.errors import RunError
+
+START_S = 120.0
+# `ray start --address` replaces "127.0.0.1" by the machine's outward address, but not this form
+# of it. The system's resolver reads it as a number; gRPC's own would ask a name server.
+SHORT_LOOPBACK = "127.1"
+_OPTIONS = (
+    "--num-gpus=0",
+    '--resources={"TPU": 0}',  # Ray would ask a cloud about any TPU that it found
+    "--object-store-memory=200000000",  # messages travel inline, so the store is hardly used
+    "--include-log-monitor=false",
+    # Any free port will do, so that several nodes can share a machine.
+    "--min-worker-port=0",
+    "--max-worker-port=0",
+    "--dashboard-agent-listen-port=0",
 )
-_IDLE = subprocess.list2cmdline([sys.executable, "-ISc", "import signal; signal.pause()"])
+_HEAD_OPTIONS = (
+    "--head",
+    "--include-dashboard=false",
+    "--disable-usage-stats",
+    "--no-monitor",  # the autoscaler
+)
+_HEAD_SETTINGS = {
+    "RAY_task_events_report_interval_ms": "0",
+    "RAY_enable_metrics_collection": "0",
+    # A dead machine is given up after some 5 s, and a silent one within half a minute.
+    "RAY_health_check_initial_delay_ms": "1000",
+    "RAY_health_check_period_ms": "1000",
+    "RAY_health_check_timeout_ms": "3000",
+    "RAY_worker_niceness": "0",  # by default any other busy program starves the actors
+}
 
 
-def end_session(leader: int) -> None:
-    """Kill the processes of the session that `leader` began, apart from the caller."""
-    for _ in range(500):
-        found = False
-        for pid in set(psutil.pids()) - {os.getpid(), 0}:
-            with suppress(OSError, psutil.Error):
-                if os.getsid(pid) == leader and psutil.Process(pid).status() != "zombie":
-                    os.kill(pid, signal.SIGKILL)
-                    found = True
-        if not found:
-            return
-        time.sleep(0.01)
+@contextmanager
+def head_node(token: str, ip: str, port: int, cpus: int) -> Iterator[tuple[RayProcess, str]]:
+    """Start a head, on a free port if `port` is 0. Yield its process and the cluster's address."""
+    with ray_process(token, _HEAD_SETTINGS) as process:
+        place = [f"--node-ip-address={ip}", f"--port={port}", f"--temp-dir={process.folder}"]
+        yield process, _start(process, [*_HEAD_OPTIONS, *place], cpus, "Ray did not start")
 
 
-def _end_with_parent(folder: str) -> None:
-    sys.stdin.buffer.read()
-    end_session(os.getpid())
-    shutil.rmtree(folder, ignore_errors=True)
-    os.killpg(0, signal.SIGKILL)
+@contextmanager
+def member_node(
+    token: str | None, head: str, ip: str | None, cpus: int
+) -> Iterator[tuple[RayProcess, str]]:
+    """Add a node to the cluster at `head`. Yield its process and the address to connect to.
 
-
-def _leave_out_services() -> None:
-    """Keep Ray from starting three Python programs that we never use.
-
-    The dashboard's is the one that asks cloud metadata addresses and reports usage, and Ray starts
-    it even with no dashboard wanted. The two agents take most of a node's start-up and memory. A
-    raylet insists on a living process for each, and on their ports, where -1 means none.
+    With `cpus=0` it is only a way in: Ray's driver needs a node on its own machine.
+    Raises Refused.
     """
-    from ray import _raylet
-    from ray._private import node, services
-
-    start = services.start_ray_process
-
-    def start_without_agents(command: list[str], *arguments: Any, **options: Any) -> Any:
-        flags = dict(word.partition("=")[::2] for word in command)
-        if "--dashboard_agent_command" in flags:
-            for service in _AGENT_PORTS:
-                _raylet.persist_port(flags["--session_dir"], flags["--node_id"], service, -1)
-            idle = {flag: f"{flag}={_IDLE}" for flag in flags if flag.endswith("_agent_command")}
-            command = [idle.get(word.partition("=")[0], word) for word in command]
-        return start(command, *arguments, **options)
-
-    services.start_ray_process = start_without_agents
-    node.Node.start_api_server = lambda *_, **__: None
+    host, port = split_address(head)
+    spelled = f"{SHORT_LOOPBACK}:{port}" if host == LOOPBACK else head
+    ip = ip or _facing(host, port)
+    place = [f"--address={spelled}", *([] if ip == LOOPBACK else [f"--node-ip-address={ip}"])]
+    with ray_process(token, {MULTI_NODE: "1", "GRPC_DNS_RESOLVER": "native"}) as process:
+        _start(process, place, cpus, f"{head} cannot be joined")
+        yield process, spelled
 
 
-def _start(head: str | None, ip: str, port: int, cpus: int | None, folder: str) -> Any:
-    from ray._private.node import Node
-    from ray._private.parameter import RayParams
-
-    _leave_out_services()
-    parameters = RayParams(
-        gcs_address=head,
-        gcs_server_port=None if head else port,
-        node_ip_address=ip,
-        num_cpus=cpus,
-        num_gpus=0,
-        object_store_memory=_OBJECT_STORE_BYTES,
-        temp_dir=folder,
-        include_dashboard=False,
-        include_log_monitor=False,
-        no_monitor=True,
-        webui="127.0.0.1",
-    )
-    return Node(parameters, head=head is None, shutdown_at_exit=False, spawn_reaper=True)
+def node_name(process: RayProcess) -> str:
+    """Return the name under which the cluster knows the node of this process."""
+    return process.folder.name
 
 
-def _own_member(head: str) -> Any:
-    """Return the cluster's record of a living node on this machine, the head if it is here."""
-    from ray._private.services import find_node_ids
-    from ray._private.utils import check_version_info
-    from ray._raylet import GcsClient
-
-    client = GcsClient(address=head)
-    check_version_info(json.loads(client.internal_kv_get(b"CLUSTER_METADATA", b"cluster")), "node")
-    here = find_node_ids()
-    members = client.get_all_node_info().values()
-    alive = [m for m in members if m.state == m.ALIVE and m.node_id.hex() in here]
-    return max(alive, key=lambda member: member.is_head_node, default=None)
+def has_node(head: str | None) -> bool:
+    """Whether this machine runs a node of a cluster whose head has that port, or of any cluster."""
+    port = "" if head is None else f":{split_address(head)[1]}"
+    for process in psutil.process_iter():
+        with suppress(psutil.Error):
+            words = process.cmdline() if process.name() == "raylet" else []
+            if any(word.startswith("--gcs-address=") and word.endswith(port) for word in words):
+                return True
+    return False
 
 
-def _facing(head: str) -> str:
+def _start(process: RayProcess, options: list[str], cpus: int, failure: str) -> str:
+    own = [f"--num-cpus={cpus}", f"--node-name={node_name(process)}"]
+    try:
+        return str(process.ask("start_node", [*options, *_OPTIONS, *own], seconds=START_S))
+    except (Failed, Silent) as fault:
+        raise RunError(f"{failure}: {fault}") from None
+
+
+def _facing(host: str, port: int) -> str:
     """Return this machine's address on the route to the head. No packet is sent."""
-    host, _, port = head.rpartition(":")
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
-        probe.connect((host, int(port)))
+        probe.connect((host, port))
         return str(probe.getsockname()[0])
-
-
-def _serve(order: dict[str, Any]) -> None:
-    def say(**facts: Any) -> None:
-        os.write(order["pipe"], json.dumps(facts).encode() + b"\n")
-
-    head, folder = order["head"], order["folder"]
-    try:
-        member = _own_member(head) if head else None
-        say(reached=True)
-        if member and order["cpus"] == 0:
-            ip = member.node_manager_address
-            say(address=head, ip=ip, id=member.node_id.hex(), folder=member.temp_dir)
-            return
-        ip = order["ip"] or _facing(head)
-        node = _start(head, ip, order["port"], order["cpus"], folder)
-    except Exception as error:
-        say(error=type(error).__name__, text=" ".join(str(error).split())[:300])
-        return
-    say(address=node.gcs_address, ip=ip, id=node.node_id, folder=folder)
-    while node.remaining_processes_alive():
-        time.sleep(0.5)
-
-
-if __name__ == "__main__":
-    _order = json.loads(sys.argv[1])
-    _watch = threading.Thread(target=_end_with_parent, args=[_order["folder"]])
-    _watch.start()
-    try:
-        _serve(_order)
-    finally:
-        os.close(_order["pipe"])  # tells the parent that the node is gone
-        _watch.join()

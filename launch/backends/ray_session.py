@@ -1,98 +1,231 @@
-"""The one place where this process connects to Ray. Import Ray only inside `ray_session`."""
+"""Choosing a cluster, and connecting to it. This process itself never imports Ray."""
 
 import logging
 import os
 import secrets
-import signal
 import sys
 import threading
-import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import count
+from typing import Any, TypeVar
 
-from launch.backends.addresses import LOOPBACK, reached, user_token
-from launch.backends.node_process import QUIET_RAY, node_process, undisturbed
-from v2x_sim.errors import InputError
+from launch.backends import addresses
+from launch.backends.addresses import AUTO, LOCAL, LOOPBACK
+from launch.backends.cpus import usable_cpus
+from launch.backends.machines import Machine
+from launch.backends.ray_node import SHORT_LOOPBACK, START_S, has_node, head_node, member_node
+from launch.backends.ray_process import (
+    ANSWER_S,
+    Failed,
+    RayFault,
+    RayProcess,
+    Refused,
+    Silent,
+    ray_process,
+)
+from launch.backends.shipping import Code, job_environment, local_code, shipped_code
+from v2x_sim.errors import InputError, RunError
 
-_SILENT = {"RAY_DISABLE_FAILURE_SIGNAL_HANDLER": "1"}
-_local: set[str] = set()  # the address of the cluster that this process started
+_LEAVE_S, _NODES_S = 4.0, 15.0
+_Opened = TypeVar("_Opened")
 
 
-def is_open() -> bool:
-    """Whether this process is connected to Ray."""
-    return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
+class Session:
+    """A connection to a cluster, through a `ray_program`."""
 
+    def __init__(self, process: RayProcess, address: str, node: str, code: Code) -> None:
+        self.address, self.code, self._process, self._node = address, code, process, node
+        self.local = code["root"] is not None  # we started it, so its workers see our files
+        self.numbers = count()  # for actors and calls
+        self.tell = process.tell
 
-def is_local(ray: Any) -> bool:
-    """Whether this process started the cluster, whose workers then see the same files."""
-    return ray.get_runtime_context().gcs_address in _local
+    def call(self, method: str, *arguments: Any) -> int:
+        """Begin a call in the cluster with one of the driver's `call_*`, and return its number."""
+        number = next(self.numbers)
+        self.tell(method, number, *arguments)
+        return number
 
+    def result(self, call: int, seconds: float) -> Any:
+        """Return what a call returned. Raises Pending after `seconds`, or Lost, or Failed."""
+        return self.ask("result", call, seconds, seconds=seconds + ANSWER_S)
 
-@contextmanager
-def ray_session(address: str | None = None) -> Iterator[Any]:
-    """Yield the `ray` module, connected to the cluster at `address` or to a new one on loopback.
-
-    A session that is already open is used and left open.
-    """
-    head = None if address is None else reached(address)
-    if is_open():
-        present = sys.modules["ray"].get_runtime_context().gcs_address
-        if head not in (None, present):
-            raise InputError(f"--address {address}: this process is connected to Ray at {present}")
-        yield sys.modules["ray"]
-        return
-    token = (user_token() if head else None) or secrets.token_hex(32)
-    ip, cpus = (None, 0) if head else (LOOPBACK, None)
-    with (
-        node_process(token, head=head, ip=ip, cpus=cpus) as node,
-        _environment({**QUIET_RAY, **_SILENT, "RAY_AUTH_TOKEN": token}),
-    ):
-        import ray  # while the node starts
-
-        place = node.ready()
+    def ask(self, method: str, *arguments: Any, seconds: float = ANSWER_S) -> Any:
+        """As `RayProcess.ask`, but raises RunError if Ray itself is gone."""
         try:
-            _local.update([] if head else [place["address"]])
-            _connect(ray, place)
-            yield ray
-        finally:
-            with undisturbed():
-                _local.clear()
-                ray.shutdown()
+            return self._process.ask(method, *arguments, seconds=seconds)
+        except Silent as silence:
+            self._check_head()
+            raise RunError(f"the connection to {self.address} is lost: {silence}") from None
 
+    def nodes(self) -> list[dict[str, Any]]:
+        """Return Ray's records of the living nodes."""
+        self._check_head()
+        try:
+            return list(self.ask("nodes", seconds=_NODES_S))
+        except RayFault as fault:
+            raise RunError(f"the connection to {self.address} is lost: {fault}") from None
 
-def _connect(ray: Any, place: Mapping[str, str]) -> None:
-    ray._private.ray_constants.ENABLE_RAY_CLUSTER = False  # in case Ray was imported before us
-    ray._raylet.AuthenticationTokenLoader.instance().reset_cache()
-    worker, main = ray._private.worker, threading.current_thread() is threading.main_thread()
-    listener, on_term = worker.listen_error_messages, signal.getsignal(signal.SIGTERM)
-    worker.listen_error_messages = lambda *_: None  # it prints each worker's death on stdout
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            ray.init(
-                address=place["address"],
-                logging_level=logging.CRITICAL,
-                log_to_driver=False,
-                _skip_env_hook=True,
-                _node_ip_address=place["ip"],
-                _temp_dir=place["folder"],
+    def machines(self, at_least_one: bool = True) -> list[Machine]:
+        """Return the machines that offer a CPU, this one first."""
+        machines = [
+            Machine(
+                node["NodeID"],
+                node["NodeManagerAddress"],
+                node["NodeManagerHostname"],
+                int(node["Resources"]["CPU"]),
+                node["Resources"].get("memory", 0.0),
             )
-        # Neither has subscribed, and closing them would wait for a silent head without a limit.
-        del worker.global_worker.gcs_error_subscriber, worker.global_worker.gcs_log_subscriber
-    finally:
-        worker.listen_error_messages = listener
-        if main:  # Ray takes over SIGTERM
-            signal.signal(signal.SIGTERM, on_term or signal.SIG_DFL)
+            for node in self.nodes()
+            if node["Resources"].get("CPU", 0) >= 1
+        ]
+        if at_least_one and not machines:
+            raise RunError(f"the cluster at {self.address} has no living machine with a CPU")
+        return sorted(machines, key=lambda m: (m.id != self._node, m.address, m.id))
+
+    def _check_head(self) -> None:
+        try:
+            addresses.reached(self.address)
+        except RunError:
+            raise RunError(f"the cluster's head at {self.address} no longer answers") from None
+
+
+@dataclass(frozen=True)
+class Choice:
+    """Which cluster to use."""
+
+    address: str  # HOST:PORT, AUTO or LOCAL
+    runtime_env: Mapping[str, Any] = field(default_factory=dict)  # of the job or the notebook
+    session: Session | None = None  # already open to it
+    from_variable: bool = False
+
+    @property
+    def is_new(self) -> bool:
+        """Whether a Ray must be started on this machine."""
+        return self.address == LOCAL and self.session is None
+
+
+class _Open(threading.local):
+    def __init__(self) -> None:
+        self.choices: list[Choice] = []  # of this thread's sessions, the innermost last
+
+
+_open = _Open()
+
+
+def chosen_cluster(address: str | None) -> Choice:
+    """Return the first of: `address`, an open session, the caller's Ray, RAY_ADDRESS, a new Ray."""
+    if _open.choices and address in (None, _open.choices[-1].address):
+        return _open.choices[-1]
+    if address not in (None, AUTO):
+        addresses.check_address(address)
+        return Choice(address, job_environment() if address == os.getenv("RAY_ADDRESS") else {})
+    if (ray := sys.modules.get("ray")) and ray.is_initialized():
+        if ray.util.client.ray.is_connected():
+            raise InputError(
+                f"this process uses Ray Client (ray://), which is not supported; "
+                f"{addresses.JOB_HINT}, or use address='local'"
+            )
+        context = ray.get_runtime_context()
+        return Choice(context.gcs_address, dict(context.runtime_env))
+    if named := os.environ.get("RAY_ADDRESS"):
+        addresses.check_address(named, "RAY_ADDRESS=")
+        return Choice(named, job_environment(), from_variable=named != LOCAL)
+    return Choice(address or LOCAL)
 
 
 @contextmanager
-def _environment(values: Mapping[str, str]) -> Iterator[None]:
-    before = {key: os.environ.get(key) for key in values}
-    os.environ.update(values)
+def ray_session(
+    address: str | None = None, *, plugins: Sequence[str] = (), cpus: int | None = None
+) -> Iterator[Session]:
+    """Yield a session with the chosen cluster. One that is already open is used and left open.
+
+    `plugins` are shipped to a cluster with our code. `cpus` limits a Ray that is started here.
+    """
+    choice = chosen_cluster(address)
+    files = {plugin for plugin in plugins if plugin.endswith(".py")}
+    if choice.session and (choice.session.local or files <= set(choice.session.code["plugins"])):
+        yield choice.session
+        return
+    if choice.from_variable:
+        logging.getLogger("v2x_sim").warning(
+            f"Using the Ray cluster at RAY_ADDRESS={choice.address}. "
+            "`--address local` starts a Ray on this machine instead."
+        )
+    with _started(cpus) if choice.is_new else _joined(choice, plugins) as session:
+        _open.choices.append(opened := Choice(choice.address, choice.runtime_env, session))
+        try:
+            yield session
+        finally:
+            _open.choices.remove(opened)
+
+
+@contextmanager
+def admitted(
+    head: str, connect: Callable[[str | None], AbstractContextManager[_Opened]]
+) -> Iterator[_Opened]:
+    """Enter `connect(token)` with what the cluster wants: no token, or else the user's.
+
+    The attempt without comes first. A cluster that wants none would let a driver with a token in,
+    and its workers could then not call that driver back.
+    """
+    with ExitStack() as stack:
+        try:
+            opened = stack.enter_context(connect(None))
+        except Refused:
+            token, hint = addresses.user_token(), f"{addresses.TOKEN_HINT} to its own"
+            if token is None:
+                raise RunError(f"the cluster at {head} asks for a token; {hint}") from None
+            try:
+                opened = stack.enter_context(connect(token))
+            except Refused:
+                raise RunError(f"the cluster at {head} refused the token; {hint}") from None
+        yield opened
+
+
+def connected(process: RayProcess, address: str, code: Code, runtime_env: Any = None) -> Session:
+    """Make a process the driver of the cluster at `address`. Raises Refused."""
     try:
-        yield
-    finally:
-        for key, value in before.items():
-            os.environ.pop(key, None)
-            os.environ.update({} if value is None else {key: value})
+        head, node = process.ask("connect", address, runtime_env, seconds=START_S)
+    except (Failed, Silent) as fault:
+        raise RunError(f"the cluster at {address} cannot be joined: {fault}") from None
+    host, _, port = head.rpartition(":")
+    return Session(process, f"{LOOPBACK if host == SHORT_LOOPBACK else host}:{port}", node, code)
+
+
+def leave(process: RayProcess) -> None:
+    """Say goodbye to a cluster that outlives us, if it still listens."""
+    with suppress(RayFault):
+        process.ask("leave", seconds=_LEAVE_S)
+
+
+@contextmanager
+def _started(cpus: int | None) -> Iterator[Session]:
+    with head_node(secrets.token_hex(32), LOOPBACK, 0, usable_cpus(cpus)) as (process, address):
+        yield connected(process, address, local_code())
+
+
+def _joined(choice: Choice, plugins: Sequence[str]) -> AbstractContextManager[Session]:
+    head = None if choice.address == AUTO else addresses.reached(choice.address)
+    if head is None and not has_node(None):
+        raise RunError(
+            "--address auto: no Ray node runs on this machine; "
+            "start one with `ray start`, or give the head's HOST:PORT"
+        )
+    way_in = None if head is None or has_node(head) else partial(member_node, head=head)
+
+    @contextmanager
+    def connect(token: str | None) -> Iterator[Session]:
+        with ExitStack() as stack:
+            if way_in:
+                process, address = stack.enter_context(way_in(token, ip=None, cpus=0))
+            else:
+                process, address = stack.enter_context(ray_process(token, {})), head or AUTO
+            code, runtime_env = shipped_code(plugins, process.folder, choice.runtime_env)
+            session = connected(process, address, code, runtime_env)
+            stack.callback(leave, process)
+            yield session
+
+    return admitted(choice.address, connect)

@@ -1,100 +1,51 @@
-"""Bringing our packages and the user's plugin files to a Ray worker."""
+"""Which code a worker runs: this process's own files, or a copy that Ray brings to it."""
 
-import io
+import json
+import os
+import shutil
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
-from zipfile import ZIP_DEFLATED, ZipFile, ZipInfo
 
-from v2x_sim._door import ONE_THREAD, PACKAGES, ROOT
+from launch.backends.ray_process import JOB_CONFIG
+from launch.backends.ray_program import SHIPPED
+from v2x_sim._door import FOLDERS
 from v2x_sim.errors import InputError
 
+Code = dict[str, Any]  # what `ray_program.load` needs
 
-def local_code() -> dict[str, Any]:
+
+def local_code() -> Code:
     """Return where the code is, for workers that share this process's files."""
-    return {"root": str(ROOT), "path": list(sys.path), "plugins": {}}
+    path = [os.path.abspath(folder) for folder in sys.path]
+    return {"root": str(FOLDERS["v2x_sim"].parent), "path": path, "plugins": {}}
 
 
-def packed_code(plugins: Sequence[str]) -> dict[str, Any]:
-    """Return the code itself. Even a machine that has a checkout may have another version."""
-    files = {
-        path.relative_to(ROOT).as_posix(): path
-        for package in ("v2x_sim", *PACKAGES)
-        for path in sorted((ROOT / package).rglob("*"))
-        if path.is_file() and "__pycache__" not in path.parts
-    }
-    moved = {p: f"plugins/{n}/{Path(p).name}" for n, p in enumerate(plugins) if p.endswith(".py")}
-    files.update({name: Path(plugin) for plugin, name in moved.items()})
-    archive = io.BytesIO()
-    with ZipFile(archive, "w") as target:
-        for name, path in files.items():
-            try:
-                target.writestr(ZipInfo(name), path.read_bytes(), ZIP_DEFLATED, 1)
-            except OSError as error:
-                raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    return {"zip": archive.getvalue(), "path": [], "plugins": moved}
+def shipped_code(
+    plugins: Sequence[str], folder: Path, inherited: Mapping[str, Any]
+) -> tuple[Code, dict[str, Any]]:
+    """Copy our packages and the plugin files into `folder`, for Ray to ship.
 
-
-def worker_class() -> type:
-    """Return the actor class. It travels by value, so it may name nothing of ours.
-
-    It builds `factory(argument, moved)`, where `moved` maps each plugin's path to the copy here.
+    Even a machine that has v2x-sim may have another version. Returns where workers find the copy,
+    and the `inherited` runtime environment with the copy among its `py_modules`.
     """
-    one_thread = dict(ONE_THREAD)
+    copy = folder / SHIPPED
+    skipped = shutil.ignore_patterns("__pycache__", "_packages")
+    for name, source in FOLDERS.items():
+        shutil.copytree(source, copy / name, ignore=skipped)
+    (copy / "__init__.py").touch()
+    moved = {p: f"plugins/{n}/{Path(p).name}" for n, p in enumerate(plugins) if p.endswith(".py")}
+    for plugin, name in moved.items():
+        try:
+            (copy / name).parent.mkdir(parents=True)
+            shutil.copyfile(plugin, copy / name)
+        except OSError as error:
+            raise InputError(f"{plugin}: cannot be read: {error.strerror}") from None
+    modules = [str(copy), *inherited.get("py_modules", [])]
+    return {"root": None, "path": [], "plugins": moved}, {**inherited, "py_modules": modules}
 
-    class V2xWorker:
-        def __init__(self, code: dict[str, Any], factory: str, argument: Any) -> None:
-            self._order = code, factory, argument
 
-        def build(self) -> None:
-            import os
-            from importlib import import_module
-
-            code, factory, argument = self._order
-            root = code.get("root") or self._unpack(code["zip"])
-            os.environ.update(one_thread)
-            sys.path[:] = dict.fromkeys([root, *sys.path, *code["path"]])
-            self._door = import_module("v2x_sim._door").own_packages()
-            self._door.__enter__()
-            import_module("threadpoolctl").threadpool_limits(1)  # if Ray has loaded BLAS already
-            moved = {path: os.path.join(root, name) for path, name in code["plugins"].items()}
-            module, _, name = factory.partition(":")
-            self._inner = getattr(import_module(module), name)(argument, moved)
-
-        def call(self, request: bytes) -> Any:
-            return self._inner.call(request)
-
-        def serve(self, path: str) -> None:
-            from importlib import import_module
-
-            import_module("launch.backends.direct").serve(self._inner.call, path)
-
-        def describe(self) -> dict[str, Any]:
-            import socket
-
-            import psutil
-
-            process = psutil.Process()
-            memory = round(process.memory_info().rss / 1e6, 1)
-            return {"host": socket.gethostname(), "pid": process.pid, "memory_mb": memory}
-
-        @staticmethod
-        def _unpack(archive: bytes) -> str:
-            """Workers of one machine share a copy, in the folder of Ray's session."""
-            import hashlib
-            import shutil
-            import tempfile
-
-            session = sys.modules["ray"]._private.worker._global_node.get_session_dir_path()
-            root = Path(session, "v2x-sim-" + hashlib.sha256(archive).hexdigest()[:16])
-            if not root.exists():
-                partial = tempfile.mkdtemp(dir=session)
-                ZipFile(io.BytesIO(archive)).extractall(partial)
-                try:
-                    Path(partial).rename(root)
-                except OSError:  # another worker was faster
-                    shutil.rmtree(partial)
-            return str(root)
-
-    return V2xWorker
+def job_environment() -> dict[str, Any]:
+    """Return the runtime environment of the Ray job that this process is, if it is one."""
+    return json.loads(os.environ.get(JOB_CONFIG, "{}")).get("runtime_env") or {}

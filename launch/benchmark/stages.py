@@ -7,7 +7,7 @@ from statistics import median
 from time import perf_counter
 from typing import Any
 
-from launch.backends.ray_session import ray_session
+from launch.backends.pool import run_in_pool
 from launch.benchmark.section import (
     CENTRAL,
     CRITICAL,
@@ -95,19 +95,25 @@ def _targets(stages: list[StageResult], empty_rounds: int) -> list[Target]:
 
 
 def _empty_round_ms(repeats: int) -> float:
+    return float(dict(run_in_pool(f"{__name__}:_time_empty_rounds", [(repeats,)]))[0])
+
+
+def _time_empty_rounds(repeats: int) -> float:
+    """Runs in a Ray worker, which calls the actors itself, so that only Ray is timed."""
+    import ray
+
     class Empty:
         def call(self, request: bytes) -> bytes:
             return request
 
-    with ray_session() as ray:
-        remote = ray.remote(num_cpus=0, enable_task_events=False)(Empty)
-        actors, times = [remote.remote() for _ in range(_ACTORS)], []
-        for _ in range(2 * repeats):
-            began = perf_counter()
-            ray.get([actor.call.remote(b"") for actor in actors])
-            times.append(1e3 * (perf_counter() - began))
-        for actor in actors:
-            ray.kill(actor)
+    remote = ray.remote(num_cpus=0, enable_task_events=False)(Empty)
+    actors, times = [remote.remote() for _ in range(_ACTORS)], []
+    for _ in range(2 * repeats):
+        began = perf_counter()
+        ray.get([actor.call.remote(b"") for actor in actors])
+        times.append(1e3 * (perf_counter() - began))
+    for actor in actors:
+        ray.kill(actor)
     return median(times[repeats:])
 
 

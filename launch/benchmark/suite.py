@@ -1,6 +1,7 @@
 """The whole benchmark: its parts in order, the hardware, and `bench.json`."""
 
 import json
+import logging
 import os
 import platform
 from collections.abc import Callable, Sequence
@@ -13,6 +14,7 @@ from typing import Any
 import psutil
 from threadpoolctl import threadpool_limits
 
+from launch.backends.cpus import allowed_cpus
 from launch.backends.ray_session import ray_session
 from launch.benchmark import fleets, one_game, stages
 from launch.benchmark.section import Section
@@ -42,6 +44,8 @@ def run_benchmark(
     load_scenario("online", overrides=channel)
     check_folder(folder, force)
     folder.mkdir(parents=True, exist_ok=True)
+    if os.environ.get("RAY_ADDRESS"):
+        logging.getLogger("v2x_sim").warning("RAY_ADDRESS is not used: this machine is timed.")
     parts: dict[str, Callable[[], Section]] = {
         "game": lambda: one_game.one_game(quick),
         "accuracy": lambda: one_game.random_games(quick),
@@ -56,7 +60,7 @@ def run_benchmark(
         stack.enter_context(threadpool_limits(1))
         for name in (name for name in PARTS if name in (only or PARTS)):
             if name in _ON_RAY:
-                stack.enter_context(ray_session())
+                stack.enter_context(ray_session("local"))
             sections[name] = asdict(parts[name]())
             write_whole(folder / "bench.json", json.dumps(found, indent=1))
             advance(1)
@@ -70,9 +74,7 @@ def hardware() -> dict[str, Any]:
     names = [line.partition(":")[2].strip() for line in lines if line.startswith("model name")]
     return {
         "cpu": names[0] if names else platform.processor(),
-        "cores": len(os.sched_getaffinity(0))
-        if hasattr(os, "sched_getaffinity")
-        else os.cpu_count(),
+        "cores": allowed_cpus(),
         "memory_gb": round(psutil.virtual_memory().total / 2**30),
         "busy_percent_before": psutil.cpu_percent(0.5),
         "threads_a_process": 1,

@@ -12,7 +12,9 @@ _ROLES = ("head", "join")
 
 def cluster(
     role: Annotated[str, Argument(metavar="head|join", help="Begin a cluster, or add to one.")],
-    address: common.Address = None,
+    address: Annotated[
+        str | None, Option("--address", metavar="HOST:PORT", help="The head to join.")
+    ] = None,
     ip: Annotated[
         str | None,
         Option("--ip", metavar="IP", help="This machine's address. A head's default is loopback."),
@@ -21,13 +23,15 @@ def cluster(
         int, Option("--port", min=0, max=65535, help="A head's port; 0 takes a free one.")
     ] = 6379,
     cpus: Annotated[
-        int | None, Option("--cpus", min=1, metavar="N", help="CPUs to offer. Default: all.")
+        int | None,
+        Option("--cpus", min=1, metavar="N", help="CPUs to offer. Default: all allowed."),
     ] = None,
     as_json: common.Json = False,
 ) -> None:
     """Make this machine a node of a Ray cluster, until Ctrl-C.
 
-    Every machine needs the same secret in RAY_AUTH_TOKEN. Whoever has it can run code on them.
+    A head needs a secret in RAY_AUTH_TOKEN, and so does each machine that joins it. Whoever has
+    the secret can run code on them. A cluster from plain `ray start` serves just as well.
 
     Examples:
 
@@ -38,28 +42,21 @@ def cluster(
         v2x-sim run --address 10.0.0.1:6379
     """
     from launch.backends import addresses
-    from launch.backends.node_process import node_process
+    from launch.backends.membership import held_node
 
     if role not in _ROLES:
         raise InputError(f"unknown role {role!r}; {suggestion(role, _ROLES)}")
     if (role == "join") != (address is not None):
         raise InputError("--address: `join` needs the head's HOST:PORT, and `head` takes none")
-    token = addresses.user_token()
-    if token is None:
-        raise InputError(f"a cluster needs a secret token: {addresses.TOKEN_HINT}")
-    if address is None:
-        ip = ip or addresses.LOOPBACK
-    if ip is not None:
-        addresses.check_own(ip, 0 if address else port)
-    head = None if address is None else addresses.reached(address)
-    with node_process(token, head=head, ip=ip, port=port, cpus=cpus) as node:
-        place = node.ready()
+    if ip is not None or address is None:
+        addresses.check_own(ip or addresses.LOOPBACK, 0 if address else port)
+    with held_node(address, ip, port, cpus) as node:
         if as_json:
-            common.print_json({"address": place["address"], "ip": place["ip"], "id": place["id"]})
+            common.print_json({"address": node.address, "ip": node.ip, "id": node.id})
         else:
-            print(f"Node {place['id']} is up on {place['ip']}. Ctrl-C ends it.")
-            print(f"  v2x-sim cluster join --address {place['address']}")
-            print(f"  v2x-sim run --address {place['address']}")
+            print(f"Node {node.id} is up on {node.ip}. Ctrl-C ends it.")
+            print(f"  v2x-sim cluster join --address {node.address}")
+            print(f"  v2x-sim run --address {node.address}")
         print(end="", flush=True)
         node.wait()
-    raise RunError(f"the node on {place['ip']} has stopped: Ray died, or lost its head")
+    raise RunError(f"the node on {node.ip} has stopped: Ray died, or lost its head")

@@ -19,7 +19,16 @@ ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A file, or a bu
 RunFolder = Annotated[Path, Argument(metavar="DIR", help="A run's folder.")]
 Backend = Annotated[str, Option("--backend", metavar="ray|central", help="Where nodes run.")]
 Address = Annotated[
-    str | None, Option("--address", metavar="HOST:PORT", help="Join this Ray cluster.")
+    str | None,
+    Option(
+        "--address",
+        metavar="HOST:PORT|auto|local",
+        help="The Ray cluster to use. Default: RAY_ADDRESS, else a new Ray on this machine.",
+    ),
+]
+Cpus = Annotated[
+    int | None,
+    Option("--cpus", min=1, metavar="N", help="Most trials at once. Default: every CPU allowed."),
 ]
 Seed = Annotated[int | None, Option("--seed", metavar="N", help="Replace the scenario's seed.")]
 Settings = Annotated[

@@ -17,7 +17,7 @@ from typing import Any
 
 from launch.backends.base import check_backend
 from launch.experiments.measures import measure
-from v2x_sim._door import PACKAGES, ROOT
+from v2x_sim._door import FOLDERS
 from v2x_sim.errors import InputError, RunError
 from v2x_sim.files import spreadsheet_text, write_whole
 from v2x_sim.results.folder import check_folder
@@ -49,6 +49,7 @@ class Workers:
     backend: str = "ray"
     address: str | None = None
     plugins: Sequence[str] = ()
+    cpus: int | None = None  # the most trials at once
 
 
 def run_trials(
@@ -59,12 +60,12 @@ def run_trials(
     force: bool = False,
 ) -> list[Row]:
     """Return each trial's labels and measures, in order. With `force`, nothing is resumed."""
-    check_backend(workers.backend, workers.address)
+    check_backend(workers.backend, workers.address, workers.cpus)
     journal = folder / JOURNAL_NAME
     check_folder(folder, force or journal.is_file())
     code = sha256()
-    for package in ("v2x_sim", *PACKAGES):
-        for source in sorted((ROOT / package).rglob("*.py")):
+    for package in FOLDERS.values():
+        for source in sorted(package.rglob("*.py")):
             code.update(source.read_bytes())
     for plugin in workers.plugins:
         code.update(Path(plugin).read_bytes() if plugin.endswith(".py") else plugin.encode())
@@ -107,7 +108,9 @@ def _measure_all(jobs: list[Any], workers: Workers) -> Generator[tuple[int, Row]
     from launch.backends.pool import run_in_pool
 
     function = f"{measure.__module__}:{measure.__name__}"
-    yield from run_in_pool(function, jobs, address=workers.address, plugins=workers.plugins)
+    yield from run_in_pool(
+        function, jobs, address=workers.address, plugins=workers.plugins, cpus=workers.cpus
+    )
 
 
 def _read_journal(journal: Path) -> dict[str, Row]:

@@ -43,11 +43,13 @@ def test_two_machines_get_our_code_share_the_actors_and_survive_the_loss_of_one(
     plugin.write_text(support.FIXED_ESTIMATOR)
     changes = {**PACKED, "learning.estimator": "mine:Mine"}
     expected = short_run("central", changes, plugins=[plugin])
-    with node("join", "--address", address) as (process, other), ray_session(address):
+    with (
+        node("join", "--address", address) as (process, other),
+        ray_session(address, plugins=[str(plugin)]),
+    ):
         where = "(__import__('rsu').__file__, path, open(path).read())"
         jobs, plugins = [(where, {"path": str(plugin)})] * 2, [str(plugin)]
         found = dict(run_in_pool("builtins:eval", jobs, address=address, plugins=plugins))
-        assert found[0][0] != found[1][0]  # each machine has unpacked a copy of its own
         for package, path, text in found.values():
             assert not package.startswith(str(ROOT))
             assert path != str(plugin) and text == plugin.read_text()
@@ -85,14 +87,14 @@ def test_an_unreachable_address_is_named():
 
 
 def test_a_port_that_is_not_ray_is_named(monkeypatch):
-    monkeypatch.setattr("launch.backends.node_process._ANSWER_S", 1.0)
+    monkeypatch.setattr("launch.backends.addresses._ANSWER_S", 1.0)
     with socket.create_server(("127.0.0.1", 0)) as ours:
         address = f"127.0.0.1:{ours.getsockname()[1]}"
         with pytest.raises(RunError, match="no Ray cluster answers"):
             short_run(address=address)
 
 
-@pytest.mark.parametrize("address", ["auto", "ray://head:10001", "head:0", "head:99999", ":1", ""])
+@pytest.mark.parametrize("address", ["head:0", "head:99999", ":1", ""])
 def test_a_malformed_address_is_bad_input(address):
     with pytest.raises(InputError, match="expected HOST:PORT"):
         short_run(address=address)

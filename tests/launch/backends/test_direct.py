@@ -4,7 +4,7 @@ import threading
 import pytest
 
 from launch.backends.direct import Line, serve
-from launch.backends.node_process import short_temp
+from launch.backends.ray_process import short_temp
 from v2x_sim.network.codec import unpack
 
 LARGE = bytes(range(256)) * 20_000  # more than a socket holds

@@ -26,7 +26,7 @@ def ray_of(process):
 
     support.wait_until(started)
     holder = psutil.Process(process.pid).children()[0]
-    return descendants(process), Path(json.loads(holder.cmdline()[-1])["folder"])
+    return descendants(process), Path(holder.cmdline()[-1])
 
 
 def is_loopback(ip):

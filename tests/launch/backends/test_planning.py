@@ -36,7 +36,7 @@ def test_cavs_share_an_actor_only_with_those_of_the_same_pin():
 
 
 def test_a_run_that_would_not_fit_is_refused_with_a_setting_that_fits(monkeypatch, tmp_path):
-    def starting(_):
+    def starting(*_, **__):
         raise WouldStart
 
     monkeypatch.setattr(actors, "ray_session", starting)

@@ -34,8 +34,9 @@ def test_every_link_leads_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
 
 
-def test_the_example_scenario_is_safe():
-    result = run(tomllib.loads(blocks("scenario.md", "toml")[0]))
+@pytest.mark.parametrize("example", range(2))
+def test_the_example_scenario_is_safe(example):
+    result = run(tomllib.loads(blocks("scenario.md", "toml")[example]))
     assert (result.exit_code, result.arrived) == (0, True)
 
 

@@ -8,6 +8,7 @@ from statistics import fmean
 from launch.cli.common import print_table, printable
 from v2x_sim.network.reports import phase_of
 from v2x_sim.results.schema import Result, StageResult
+from v2x_sim.results.wording import measures_in_words, who_ran_into_whom
 
 _TIMED = ("learn", "predict", "plan")
 _MOST_LINES = 8
@@ -30,6 +31,10 @@ def print_summary(result: Result, folder: Path, dt: float) -> None:
     print()
     print_table(_HEADERS, [_row(number, s) for number, s in enumerate(result.stages, 1)], left=0)
     print()
+    if result.measures:
+        measures = [(label, text or "-") for label, text in measures_in_words(result.measures)]
+        print_table(["Over all CAVs", ""], measures)
+        print()
     for lines in (_notes(result), _failures(result), _incidents(result, dt), _fallbacks(result)):
         found = list(lines)
         for line in found[:_MOST_LINES]:
@@ -101,7 +106,9 @@ def _incidents(result: Result, dt: float) -> Iterator[str]:
     ):
         for incident in incidents:
             who, when = " and ".join(incident.vehicles), incident.first_step * dt
-            yield f"{label}: {who}, at {when:.1f} s, for {incident.steps} step(s)."
+            cause = who_ran_into_whom(incident)
+            line = f"{label}: {who}, at {when:.1f} s, for {incident.steps} step(s)"
+            yield f"{line}: {cause}." if cause else f"{line}."
 
 
 def _fallbacks(result: Result) -> Iterator[str]:

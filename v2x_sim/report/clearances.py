@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -23,9 +24,12 @@ class Clearance:
 
 
 def clearances(
-    vehicles: Mapping[str, Vehicle], states: Mapping[str, Array], shape: str
+    vehicles: Mapping[str, Vehicle],
+    states: Mapping[str, Array],
+    shape: str,
+    present: Mapping[str, Any],
 ) -> dict[str, Clearance]:
-    """Return everyone's clearance. States: (steps + 1, 4)."""
+    """Return everyone's clearance. States: (steps + 1, 4). `present`: (steps + 1,) booleans."""
     names, found = list(vehicles), {}
     for name, vehicle in vehicles.items():
         count = len(states[name])
@@ -43,7 +47,7 @@ def clearances(
         zones = semi_axes(one, two, shape), semi_axes(two, one, shape)
         metres = np.minimum(clearance(here, there, zones[0]), clearance(there, here, zones[1]))
         for mine, other, axes in ((found[one.id], j, zones[0]), (found[two.id], i, zones[1])):
-            nearer = metres < mine.metres
+            nearer = (metres < mine.metres) & present[one.id] & present[two.id]
             mine.metres[nearer], mine.nearest[nearer] = metres[nearer], other
             mine.zone[nearer] = axes
     return found

@@ -23,6 +23,8 @@ LINES: dict[str, dict[str, Any]] = {
 }
 BAND: dict[str, Any] = {"fc": COLOURS["hv"] + "38", "ec": COLOURS["hv-line"], "ls": ":", "lw": 0.8}
 REAL: dict[str, Any] = {"fc": "none", "ec": COLOURS["muted"], "lw": 0.8}
+CLOSED: dict[str, Any] = {"fc": "#d3d8df", "ec": COLOURS["muted"], "hatch": "//"}
+OBSTACLE: dict[str, Any] = {"fc": COLOURS["muted"], "ec": COLOURS["ink"], "lw": 0, "hatch": "xx"}
 _ANGLES = np.linspace(0, 2 * np.pi, 72, endpoint=False)
 _ZONE = np.cbrt(np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]))  # p^6 + q^6 = 1
 _BOX = np.array([[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]])
@@ -69,7 +71,7 @@ class RoadDrawing:
         self._real = {
             name: states[step, [X, Y, HEADING]]
             for name, states in replay.states.items()
-            if left - replay.span < states[step, X] < right + 20
+            if left - replay.span < states[step, X] < right + 20 and replay.present[name][step]
         }
 
     def draw(self, view: str) -> str:
@@ -103,10 +105,11 @@ class RoadDrawing:
             axes.hlines(np.full_like(dashes, y), dashes, dashes + 3, color="w", lw=1.4, zorder=1)
         for name, end in self._replay.vehicles.items():
             start = self._replay.states[name][0, X] - end.length / 2
-            if end.kind == "obstacle" and start < right:
+            if name in self._replay.lane_ends and start < right:
                 corner = start, end.lane_y - road.lane_width / 2
-                style: dict[str, Any] = {"fc": "#d3d8df", "ec": COLOURS["muted"], "hatch": "//"}
-                axes.add_patch(Rectangle(corner, right - start + 1, road.lane_width, **style))
+                axes.add_patch(Rectangle(corner, right - start + 1, road.lane_width, **CLOSED))
+            elif end.kind == "obstacle" and name in self._real:
+                self._shape(_BOX * self._size(name), self._real[name], 2, OBSTACLE)
 
     def _vehicles(
         self, poses: Mapping[str, Array], paths: Mapping[str, Array], imagined: bool
@@ -120,7 +123,8 @@ class RoadDrawing:
         }
         for name, pose in poses.items():
             kind = replay.vehicles[name].kind
-            if len(replay.drivers) <= 12 or name == self._follow or name in entered:
+            part = kind == "obstacle" and name not in replay.lane_ends
+            if (len(replay.drivers) <= 12 and not part) or name == self._follow or name in entered:
                 zone = _ZONE * replay.clearances[name].zone[step]
                 self._shape(zone, pose, 1, zone_style(kind, name in entered))
             if name in paths:

@@ -16,6 +16,7 @@ def human_data(replay: Replay, index: int, name: str) -> dict[str, Any]:
     """Return a human's figures. Each series runs over the states that the stage drove."""
     stage, paths = replay.result.stages[index], replay.paths[index].humans[name]
     human, count = stage.humans[name], min(stage.steps + 1, len(paths.predicted))
+    count = min(count, int(replay.present[name][stage.first_step :].sum()) or 1)
     window = slice(stage.first_step, stage.first_step + count)
     driven = {other: replay.states[other][window, :2] for other in (name, *paths.believed)}
     spread = None

@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
+from zlib import crc32
 
 import numpy as np
 
 from v2x_sim.report.replay import Replay
+from v2x_sim.results.schema import SAFETY_CHECK
+from v2x_sim.results.wording import measures_in_words, who_ran_into_whom
 
 _NONE = "\N{EN DASH}"
 
@@ -59,6 +62,10 @@ def figures(replay: Replay) -> list[tuple[str, str]]:
         ("Median stage", f"{wall:,.0f} ms"),
         ("Game messages lost", f"{lost:,} of {sent:,}"),
         ("Hyper Nash equilibrium", equilibrium[certificate.hyper_nash if certificate else None]),
+        *(
+            (label, (text or _NONE).replace("^2", "\N{SUPERSCRIPT TWO}").replace("^3", "\u00b3"))
+            for label, text in measures_in_words(replay.result.measures)
+        ),
     ]
 
 
@@ -92,9 +99,13 @@ def _incidents(replay: Replay) -> Iterator[Event]:
     ):
         for one in incidents:
             detail = f"for {one.steps * dt:.3g} s{worst.format(one.worst)}"
+            detail = ": ".join(filter(None, [detail, who_ran_into_whom(one)]))
             yield Event(one.first_step, kind, one.vehicles, detail)
     for back in result.fallbacks:
-        yield Event(back.step, "Fallback", [back.vehicle], f"on {back.action}: {back.reason}")
+        if back.action == SAFETY_CHECK:
+            yield Event(back.step, "Safety check", [back.vehicle], back.reason)
+        else:
+            yield Event(back.step, "Fallback", [back.vehicle], f"on {back.action}: {back.reason}")
     for vehicle in result.vehicles:
         if not vehicle.arrived:
             detail = "ended away from its target lane's centre"
@@ -117,6 +128,11 @@ def _failures(replay: Replay) -> Iterator[Event]:
 def _settings(replay: Replay) -> dict[str, Any]:
     settings = replay.scenario.model_dump()
     settings["vehicles"] = {entry.pop("id"): entry for entry in settings["vehicles"]}
+    for entry in settings["vehicles"].values():
+        if entry["track"]:
+            entry["track"] = (
+                f"{len(entry['track'])} rows, CRC {crc32(str(entry['track']).encode())}"
+            )
     return settings
 
 

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +11,9 @@ from v2x_sim.errors import InputError
 from v2x_sim.model.arrays import SPEED, Array, X
 from v2x_sim.report.clearances import clearances
 from v2x_sim.results.folder import RESULT_NAME, load_run
-from v2x_sim.results.schema import HumanResult, Rows, StageResult
-from v2x_sim.scenario.fleet import fleet_of
+from v2x_sim.results.schema import HumanResult, Result, Rows, StageResult
+from v2x_sim.scenario.fleet import LANE_END, fleet_of
+from v2x_sim.scenario.schema import Scenario
 
 _FURTHEST = 1e12  # beyond any run's values, and small enough to count in thousandths
 _SPAN = 66.0, 160.0  # m: the least and the most road in view
@@ -37,23 +38,37 @@ class StagePaths:
 
 
 class Replay:
-    """Vehicles are in the scenario's order, and lane ends follow as standing obstacles."""
+    """Vehicles are in the scenario's order, and obstacles and lane ends follow.
 
-    def __init__(self, folder: Path) -> None:
+    `present` says at which states each is on the road. A `run` that is given is not read again.
+    """
+
+    def __init__(self, folder: Path, run: tuple[Scenario, Result] | None = None) -> None:
         self.folder = folder
-        self.scenario, self.result = load_run(folder)
+        self.scenario, self.result = run or load_run(folder)
         fleet, steps = fleet_of(self.scenario), self.scenario.steps
         self.drivers = [entry.id for entry in self.scenario.vehicles]
-        ends = fleet.of_kind("obstacle")
-        self.vehicles = {name: fleet.vehicles[name] for name in self.drivers + ends}
+        self.vehicles = {  # a parked human is drawn as a human
+            e.id: replace(fleet.vehicles[e.id], kind=e.kind) for e in self.scenario.vehicles
+        }
+        ends = [name for name in fleet.vehicles if name not in self.vehicles]
+        self.vehicles.update({name: fleet.vehicles[name] for name in ends})
+        self.lane_ends = {name for name in ends if name.startswith(LANE_END)}
+        self.present = {name: np.ones(steps + 1, dtype=bool) for name in self.vehicles}
         self.states = {name: np.tile(fleet.starts[name], (steps + 1, 1)) for name in ends}
         self.controls = {name: np.zeros((steps, 2)) for name in ends}
         for i, one in enumerate(self.result.vehicles):
             self.states[one.id] = self._array(f"vehicles.{i}.states", one.states, 4, steps + 1)
             self.controls[one.id] = self._array(f"vehicles.{i}.controls", one.controls, 2, steps)
+            last = steps if one.last_step is None else one.last_step
+            if not 0 <= one.first_step <= last <= steps:
+                raise self._fault(f"vehicles.{i}.first_step", "must be a step up to last_step")
+            self.present[one.id][: one.first_step] = self.present[one.id][last + 1 :] = False
         self._check_order_and_names()
         self.paths = [self._stage(f"stages.{i}", s) for i, s in enumerate(self.result.stages)]
-        self.clearances = clearances(self.vehicles, self.states, self.scenario.safety.zone)
+        self.clearances = clearances(
+            self.vehicles, self.states, self.scenario.safety.zone, self.present
+        )
 
     @property
     def label(self) -> str:
@@ -87,12 +102,13 @@ class Replay:
     def human_near(self, name: str, step: int) -> str | None:
         """Return the human nearest to a vehicle at a step, which may be the vehicle itself."""
         here = self.states[name][step, :2]
-        humans = (other for other in self.drivers if self.vehicles[other].kind == "hv")
+        there = (other for other in self.drivers if self.present[other][step])
+        humans = (other for other in there if self.vehicles[other].kind == "hv")
         return min(humans, key=lambda n: np.hypot(*(self.states[n][step, :2] - here)), default=None)
 
     def extent(self) -> tuple[float, float]:
         """Return the least and the greatest x that any vehicle's centre reaches, m."""
-        along = np.array([self.states[name][:, X] for name in self.drivers])
+        along = np.concatenate([self.states[name][self.present[name], X] for name in self.drivers])
         return float(along.min()), float(along.max())
 
     def _stage(self, field: str, stage: StageResult) -> StagePaths:

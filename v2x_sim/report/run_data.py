@@ -80,6 +80,8 @@ def _vehicle(replay: Replay, name: str) -> dict[str, Any]:
         "kind": vehicle.kind,
         "length": vehicle.length,
         "width": vehicle.width,
+        "endsLane": name in replay.lane_ends,
+        "onRoad": replay.present[name].nonzero()[0][[0, -1]].tolist(),
         "series": {key: pack_series(values) for key, values in series.items()},
     }
 

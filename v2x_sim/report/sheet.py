@@ -10,7 +10,16 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from v2x_sim.model.arrays import X
-from v2x_sim.report.drawing import BAND, LINES, REAL, RoadDrawing, body_style, plain, zone_style
+from v2x_sim.report.drawing import (
+    BAND,
+    LINES,
+    OBSTACLE,
+    REAL,
+    RoadDrawing,
+    body_style,
+    plain,
+    zone_style,
+)
 from v2x_sim.report.look import COLOURS, VIEWS, Shot
 from v2x_sim.report.replay import Replay
 
@@ -91,6 +100,7 @@ class Sheet:
         keys = [
             (True, "CAV", Patch(**body_style("cav", not real))),
             (humans, "Human", Patch(**body_style("hv", not real))),
+            (any(run.scenario.obstacles for run in self._replays), "Obstacle", Patch(**OBSTACLE)),
             (True, "Safety zone", Patch(**zone_style("cav", False))),
             (real and entries, "Entered", Patch(**zone_style("cav", True))),
             (True, f"{'Plan' if real else 'Expected'}, each second", lines["cav"]),

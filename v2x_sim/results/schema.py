@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict
 
 Rows = list[list[float]]
+SAFETY_CHECK = "safety check"  # the `action` of a fallback in which a CAV overruled its plan
 
 
 class _Part(BaseModel):

@@ -9,7 +9,7 @@ from v2x_sim.model.neighbours import overlapping
 from v2x_sim.model.safety_zone import ENTERED, bodies_touch, intrusion, semi_axes
 from v2x_sim.model.vehicle import BODY_PADDING
 from v2x_sim.network.messages import RESERVED_NAMES, RSU
-from v2x_sim.scenario.fleet import fleet_of, standing_names
+from v2x_sim.scenario.fleet import LANE_END, fleet_of, standing_names
 from v2x_sim.scenario.keys import MOST_STEPS, ScenarioKeys, VehicleEntry
 from v2x_sim.scenario.settings import MOST_HORIZON_STEPS, Road
 from v2x_sim.scenario.tracks import steps_of
@@ -66,7 +66,7 @@ def _check_sizes(scenario: ScenarioKeys) -> None:
 
 def _vehicle_fault(entry: VehicleEntry, road: Road) -> str | None:
     change, lanes = entry.lane_change, f"the road has lanes 0 to {road.lanes - 1}"
-    if entry.id.lower() in RESERVED_NAMES or entry.id.startswith("end of lane "):
+    if entry.id.lower() in RESERVED_NAMES or entry.id.startswith(LANE_END):
         return "id: this name is reserved"
     if not entry.id.isprintable() or not entry.id.strip():
         return "id: must be printable text"
@@ -135,7 +135,8 @@ def _check_obstacles(scenario: ScenarioKeys) -> None:
             raise ValueError(f"{place}: give either lane or y")
         if (obstacle.lane or 0) >= scenario.road.lanes:
             raise ValueError(f"{place}.lane: {obstacle.lane} is off the road")
-        if name.lower() in RESERVED_NAMES or not name.isprintable() or not name.strip():
+        reserved = name.lower() in RESERVED_NAMES or name.startswith(LANE_END)
+        if reserved or not name.isprintable() or not name.strip():
             raise ValueError(f"{place}.id: must be printable text, and no reserved name")
     names = standing_names(scenario)
     if len(names) > _MOST_PARTS or len(names) * scenario.steps > MOST_VEHICLE_STEPS:

@@ -13,6 +13,8 @@ from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.scenario.keys import ScenarioKeys, VehicleEntry
 from v2x_sim.scenario.tracks import Replay, replay_of
 
+LANE_END = "end of lane "  # and the lane's number: the id of a lane's end
+
 # A zone grows with the body that it surrounds, so a large obstacle is cut into parts of at most
 # this length and width (m). The paper's zone grows across the road with length too.
 _LARGEST_PART = {"paper": (4.5, 2.6), "bodies": (12.0, 2.6)}
@@ -97,7 +99,7 @@ def _standing(scenario: ScenarioKeys) -> Iterator[tuple[str, float, float, float
                 width,
             )
     for end in scenario.road.ends:
-        yield f"end of lane {end.lane}", end.x, end.lane * lane_width, Vehicle.length, Vehicle.width
+        yield f"{LANE_END}{end.lane}", end.x, end.lane * lane_width, Vehicle.length, Vehicle.width
 
 
 def _is_parked(entry: VehicleEntry) -> bool:

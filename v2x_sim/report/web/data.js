@@ -45,6 +45,9 @@ function poseOf(vehicle, step) {
   return { x, y, heading };
 }
 
+/** A recorded vehicle may come after the run's start, and leave before its end. */
+const onRoad = ({ onRoad: [first, last] }, step) => first <= Math.round(step) && Math.round(step) <= last;
+
 class Run {
   #paths = { index: -1 };
 

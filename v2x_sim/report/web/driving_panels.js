@@ -14,7 +14,8 @@ const styleOf = ({ id, kind }) => ({ label: shortened(id, 20), colour: lineColou
 
 const motionChart = (key, unit) => (run) => {
   const shown = new Set([run.vehicle(state.follow), run.human(state.human)].filter(Boolean));
-  return { series: [...shown].map((vehicle) => ({ ...styleOf(vehicle), ...overTime(run, vehicle[key], 2, unit) })) };
+  const driven = (vehicle) => vehicle[key].map((value, step) => (onRoad(vehicle, step) ? value : NaN));
+  return { series: [...shown].map((vehicle) => ({ ...styleOf(vehicle), ...overTime(run, driven(vehicle), 2, unit) })) };
 };
 
 function clearanceChart(run) {

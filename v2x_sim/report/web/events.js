@@ -1,7 +1,7 @@
 // The list of what went wrong.
 
 const MOST_EVENTS = 500;
-const OF_ONE_VEHICLE = ["Fallback", "Not arrived"];
+const OF_ONE_VEHICLE = ["Fallback", "Safety check", "Not arrived"];
 
 const listed = (names) => names.slice(0, 3).join(", ") + (names.length > 3 ? ` and ${names.length - 3} more` : "");
 

@@ -10,11 +10,12 @@ const WEIGHT_STYLES = new Map([
   ["steering", ["#00805d", "cross"]],
 ]);
 
-/** Make a panel's chart from the chosen human's figures in each stage. */
+/** Make a panel's chart from the chosen human's figures in each stage that saw it. */
 const ofHuman = (chart) => (run) => {
   const human = run.human(state.human);
-  const stages = run.stages.map((stage) => ({ ...stage, ...stage.humans.get(human?.place) }));
-  return stages.every((stage) => stage.truth) ? chart(run, stages, human) : "This run has no human.";
+  const stages = run.stages.map((stage) => ({ ...stage, ...stage.humans.get(human?.place) })).filter((stage) => stage.truth);
+  if (stages.length) return chart(run, stages, human);
+  return human ? `${human.id} was never predicted: it is parked, or was on the road too briefly.` : "This run has no human.";
 };
 
 /** One of the figures that has a value at each step, as a line that breaks between stages. */
@@ -26,7 +27,7 @@ function stepwise(run, stages, key, factor, unit) {
   ]);
   function readout() {
     const { index, first } = run.stageAt(state.time);
-    const value = values[index][Math.round(run.stepAt(state.time)) - first];
+    const value = values[index - stages[0].index]?.[Math.round(run.stepAt(state.time)) - first];
     return value === undefined ? "\u2013" : `${fixed(factor * value, unit === "m" ? 2 : 1)} ${unit}`;
   }
   return { points, readout };
@@ -35,7 +36,7 @@ function stepwise(run, stages, key, factor, unit) {
 function weightsChart(run, stages) {
   const { truth } = stages[0];
   const names = truth.length === 3 ? ["x", "v", "a"] : ["x", "y", "v", "heading", "a", "steering"];
-  const now = () => stages[run.stageAt(state.time).index];
+  const now = () => stages[clamp(run.stageAt(state.time).index - stages[0].index, 0, stages.length - 1)];
   const every = Math.ceil(stages.length / MOST_MARKED_STAGES);
   const series = names.flatMap((label, i) => {
     const [colour, marker] = WEIGHT_STYLES.get(label);

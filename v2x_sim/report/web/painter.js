@@ -77,6 +77,15 @@ class Painter {
     this.marker(pose, kind, clamp(0.2 * this.scale, 1.5, 3.5), { fill: centre });
   }
 
+  /** Something that stays put: dark, with slanted stripes. */
+  obstacle(pose, { length, width }) {
+    this.box(pose, length, width, { fill: colours.muted });
+    const slant = Math.min(1, length);
+    for (let x = pose.x - length / 2; x + slant <= pose.x + length / 2 + 1e-6; x += 1.5) {
+      this.line([[x, pose.y - width / 2], [x + slant, pose.y + width / 2]], { stroke: "#ffffffb0", width: 1.5 });
+    }
+  }
+
   outline(pose, { length, width }) {
     this.box(pose, length, width, { stroke: colours.muted, width: 1.2 }, 0.35);
   }

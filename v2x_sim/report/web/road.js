@@ -36,6 +36,7 @@ function paintRuler(painter) {
 /** Follow the vehicle that is drawn nearest to a click. `place` gives a pose's pixel. */
 function followAt(event, run, place) {
   const far = (vehicle) => {
+    if (!onRoad(vehicle, run.stepAt(state.time))) return Infinity;
     const [x, y] = place(poseOf(vehicle, run.stepAt(state.time)));
     return Math.hypot(x - event.offsetX, y - event.offsetY);
   };
@@ -53,7 +54,7 @@ function roadFigure(run, view, tallest) {
     const painter = (figure.painter = painterFor(canvas, moment, tallest));
     const visible = run.vehicles.filter((vehicle) => {
       const x = between(vehicle.x, moment.step);
-      return x > painter.left - run.span && x < painter.right + 40;
+      return onRoad(vehicle, moment.step) && x > painter.left - run.span && x < painter.right + 40;
     });
     paintRoad(painter, run, painter.right);
     (moment.game ? paintImagined : paintHappening)(painter, moment, visible);
@@ -73,14 +74,15 @@ function overviewFigure(run, road) {
   canvas.addEventListener("click", (event) => followAt(event, run, place));
   function draw() {
     const [width, step] = [canvas.clientWidth, run.stepAt(state.time)];
-    const along = run.drivers.map((vehicle) => between(vehicle.x, step));
+    const there = run.drivers.filter((vehicle) => onRoad(vehicle, step));
+    const along = there.map((vehicle) => between(vehicle.x, step));
     const [from, to] = [Math.min(...along, road.painter.left) - 5, Math.max(...along, road.painter.right) + 5];
     place = ({ x, y }) => [((x - from) / (to - from)) * width, height - 3 - (y / run.laneWidth + 0.5) * OVERVIEW_LANE];
     const painter = new Painter(sharpContext(canvas, width, height), 0, 0, 1);
     const [left, right] = [road.painter.left, road.painter.right].map((x) => place({ x, y: 0 })[0]);
     painter.box({ x: width / 2, y: -height / 2 }, width, height, { fill: colours.road }, 4);
     painter.box({ x: (left + right) / 2, y: -height / 2 }, right - left, height - 1, { fill: "#fff", stroke: colours.ink }, 3);
-    for (const vehicle of run.drivers) {
+    for (const vehicle of there) {
       const [x, y] = place(poseOf(vehicle, step));
       painter.marker({ x, y: -y }, vehicle.kind, 2.8, { fill: colours[vehicle.kind] });
     }
@@ -96,6 +98,7 @@ function roadLegend() {
   const entries = [
     [true, "CAV", (p) => p.body(here, { ...car, kind: "cav" }, !real)],
     [humans, "Human", (p) => p.body(here, { ...car, kind: "hv" }, !real)],
+    [runs.some((run) => run.vehicles.some(isObstacle)), "Obstacle", (p) => p.obstacle(here, car)],
     [true, "Safety zone: other centres stay out", (p) => p.zone(here, 2, 1.1, "cav", false)],
     [true, real ? "Plan, each second" : "Expected path, each second", (p) => p.path(straight, 0, "cav", [1])],
     [humans, real ? "Prediction" : "The human's", (p) => p.path(straight, 0, "hv", [1])],

@@ -1,5 +1,7 @@
 // What each view puts on the road, and what it says about it.
 
+const isObstacle = (vehicle) => vehicle.kind === "obstacle" && !vehicle.endsLane;
+
 function paintRoad(painter, run, right) {
   const { lanes, laneWidth } = run;
   const { left } = painter;
@@ -11,7 +13,8 @@ function paintRoad(painter, run, right) {
     const stroke = edge % lanes ? "#fff" : colours.marking;
     painter.line([[Math.floor(left / 6) * 6, y], [right, y]], { stroke, width: 2, dash });
   }
-  for (const end of run.vehicles.filter((vehicle) => vehicle.kind === "obstacle")) {
+  for (const part of run.vehicles.filter(isObstacle)) painter.obstacle(poseOf(part, 0), part);
+  for (const end of run.vehicles.filter((vehicle) => vehicle.endsLane)) {
     const [from, y] = [end.x[0] - end.length / 2, end.y[0]];
     if (from > right) continue;
     const [low, high] = [y - laneWidth / 2, y + laneWidth / 2];
@@ -62,7 +65,7 @@ function paintHappening(painter, moment, visible) {
   const { run, step, into, paths, followed, human, entered } = moment;
   const posed = visible.map((vehicle) => [vehicle, poseOf(vehicle, step)]);
   for (const [vehicle, pose] of posed) {
-    if (state.zones || vehicle === followed || entered.has(vehicle.place)) paintZone(painter, moment, vehicle, pose);
+    if ((state.zones && !isObstacle(vehicle)) || vehicle === followed || entered.has(vehicle.place)) paintZone(painter, moment, vehicle, pose);
   }
   for (const vehicle of visible) {
     const path = paths.plans.get(vehicle.place) ?? paths.predicted.get(vehicle.place);
@@ -103,6 +106,7 @@ function paintImagined(painter, moment, visible) {
 }
 
 function captionOf({ run, view, step, stage, into, human, followed, game }) {
+  if (!game && !onRoad(followed, step)) return `${followed.id} is not on the road now.`;
   if (!game) {
     const at = Math.round(step);
     const nearest = run.vehicles[followed.nearest[at]];

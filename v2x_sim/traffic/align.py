@@ -26,8 +26,7 @@ def align(samples: Samples) -> list[Recording]:
     if not len(samples.columns["time"]):
         raise InputError(f"{samples.path}: holds no vehicle with an id, a time and a position")
     passages = split_passages(samples)
-    if "length" not in samples.columns:
-        samples.notes.append(f"the file has no sizes: assumed {CAR_LENGTH} m by {CAR_WIDTH} m")
+    _note_assumed_sizes(samples, passages)
     site = samples.columns["site"]
     x, y = samples.columns["x"].copy(), samples.columns["y"].copy()
     recordings = []
@@ -48,6 +47,17 @@ def align(samples: Samples) -> list[Recording]:
         raise InputError(f"{samples.path}: no vehicle drives along the road")
     recordings = [replace(recording, notes=tuple(samples.notes)) for recording in recordings]
     return sorted(recordings, key=lambda recording: -len(recording.tracks))
+
+
+def _note_assumed_sizes(samples: Samples, passages: list[slice]) -> None:
+    columns, starts = samples.columns, [rows.start for rows in passages]
+    if not columns.keys() & {"length", "width"}:
+        samples.notes.append(f"the file has no sizes: assumed {CAR_LENGTH} m by {CAR_WIDTH} m")
+        return
+    for field, usual in (("length", CAR_LENGTH), ("width", CAR_WIDTH)):
+        sized = np.logical_or.reduceat(columns[field] > 0, starts).sum() if field in columns else 0
+        if lacking := len(passages) - sized:
+            samples.notes.append(f"{lacking} vehicle(s) have no {field}: assumed {usual} m")
 
 
 def _follow_road(

@@ -28,6 +28,10 @@ FORMS = {
     "title row": "Trajectories, June\n\n" + NATIVE,
     "repeated rows": NATIVE + NATIVE,
     "plain": PLAIN,
+    "a row of units": PLAIN.replace(
+        "time_s,x_m,y_m,length,width", "time,x,y,length,width\n,s,[m],m,,"
+    ),
+    "a row of totals": PLAIN + "Total,2904,9000,-700,3085,980\n",
     "plain on a bend": plain_text(cut_in(), radius=600),
     "sumo": made_up.sumo_text(cut_in()),
     "sumo in gzip": gzip.compress(made_up.sumo_text(cut_in()).encode()),
@@ -84,6 +88,17 @@ def test_named_columns_and_units_are_used(read):
 def test_assumed_units_are_reported(read):
     (found,) = read(PLAIN.replace("time_s,x_m,y_m", "time,x,y"))
     assert any("assumed metres and seconds" in note for note in found.notes)
+
+
+def test_a_row_of_units_is_applied(read):
+    (found,) = read("id,time,x,y\n-,ms,ft,ft\n1,0,0,0\n1,1000,10,0\n")
+    assert found.tracks[0].speed_at(0.5) == pytest.approx(3.048)
+
+
+def test_assumed_sizes_are_reported(read):
+    (found,) = read(PLAIN.replace(",12.0,2.5", ",,2.5").replace("width", "other"))
+    assert "1 vehicle(s) have no length: assumed 4.5 m" in found.notes
+    assert "4 vehicle(s) have no width: assumed 1.8 m" in found.notes
 
 
 def test_a_reused_id_makes_a_second_track(read):

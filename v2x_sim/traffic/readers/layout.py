@@ -2,7 +2,7 @@
 
 import csv
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from v2x_sim.errors import InputError
@@ -89,7 +89,9 @@ def find_layout(path: Path, lines: list[str], options: TableOptions) -> Layout:
                 fields = _match(cells, bare, dataset, options)
                 if all(field in fields for field in REQUIRED):
                     _check_header(path, cells, fields, options.columns)
-                    return Layout(separator, number + 1, cells, fields, dataset)
+                    return _with_units_row(
+                        Layout(separator, number + 1, cells, fields, dataset), lines
+                    )
                 if (len(fields), len(cells)) > (len(nearest[0]), len(nearest[1])):
                     nearest = fields, cells
             if {"framerate", "numframes"} & set(bare) and not {"x", "xcenter"} & set(bare):
@@ -108,6 +110,22 @@ def find_layout(path: Path, lines: list[str], options: TableOptions) -> Layout:
         f"{path}: no column for {wanted} (found {found}); name them with --columns {example}. "
         "Only NGSIM's own columns are read without a header"
     )
+
+
+def _with_units_row(layout: Layout, lines: list[str]) -> Layout:
+    """If the line under the header holds units, make each a part of the header above it."""
+    below = split_line("".join(lines[layout.skipped_lines :][:1]), layout.separator)
+    cells = dict(enumerate(cell.strip("()[] ").lower() for cell in below))
+    units = {c: cells[c] for f, c in layout.fields.items() if f not in LABELS and cells.get(c)}
+    if not units.keys() & {layout.fields[f] for f in REQUIRED} or set(units.values()) - set(_UNITS):
+        return layout
+    headers = list(layout.headers)
+    for column, unit in units.items():
+        name, stated = split_header(headers[column])
+        if stated not in (None, _UNITS[unit]):
+            return layout  # The row is then refused as no number.
+        headers[column] = f"{name} ({unit})"
+    return replace(layout, skipped_lines=layout.skipped_lines + 1, headers=headers)
 
 
 def _match(

@@ -17,6 +17,7 @@ from v2x_sim.traffic.readers.sumo import finish_sumo
 from v2x_sim.traffic.readers.units import convert_units
 
 NGSIM_LANE_WIDTH = 3.6576  # m: 12 ft
+_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 
 
 def read_table(source: Source, options: TableOptions) -> Samples:
@@ -96,6 +97,9 @@ def _read_columns(
         columns[field] = np.nan_to_num(columns[field], nan=-1).astype(np.int64)
     columns["vehicle"] = columns.pop("id")
     table = Samples(source.path, layout.dataset.name, list(labels["id"]), columns, notes=notes)
+    rows = np.bincount(columns["vehicle"], minlength=len(table.ids))
+    sums = np.array([name.lower() in _SUMMARIES for name in table.ids], dtype=bool) & (rows == 1)
+    table.leave_out(sums[columns["vehicle"]], "row(s) of totals or means")
     return table, {field: list(names) for field, names in labels.items()}
 
 

@@ -5,13 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from v2x_sim.model.styles import typical_weights
+from v2x_sim.model.arrays import Array
+from v2x_sim.model.styles import typical_weights, weights_for
+from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.messages import (
     AUTOPILOT,
-    RSU,
     Ack,
+    Broadcast,
     Decision,
     Drive,
+    Ego,
     Header,
     Missing,
     Part,
@@ -20,8 +23,10 @@ from v2x_sim.network.messages import (
     Question,
     Status,
     encode,
+    requests_to,
 )
 from v2x_sim.network.node import Node
+from v2x_sim.network.reports import phase_of
 from v2x_sim.network.setups import CavSetup
 from v2x_sim.vehicle_qp.problem import VehicleProblem
 from v2x_sim.vehicle_qp.response import respond
@@ -31,37 +36,59 @@ _SHORTEST_PART = 64  # bytes
 
 
 class Cav(Node):
-    """Answers the RSU. A question is complete in itself, so a stale or repeated one is harmless."""
+    """Answers the RSU. A question is complete in itself, so a stale or repeated one is harmless.
+
+    An answer in planning is also its vote in the two-phase commit: the RSU may put that answer
+    into force. So from then on it will drive no plan, old or new, unless it hears the decision.
+    """
 
     def __init__(self, setup: CavSetup) -> None:
         super().__init__()
-        self._setup, self._typical = setup, typical_weights(setup.vehicle)
-        self._stage, self._status = 0, Status(np.zeros(4))
+        self._setup = setup
+        self._become(setup.vehicle)
+        self._stage, self._ego = 0, Ego(Status(np.zeros(4)))
         self._held = Drive()  # the last plan that was agreed
-        self._prepared: Drive | None = None
+        self._offers: dict[int, Array] = {}  # the plans that it has voted for, by serial
         self._decided = False
         self._answered: dict[str, tuple[int, bytes]] = {}  # each game's last serial and answer
 
     def receive(self, header: Header, body: Any) -> None:
         """Act on one message."""
-        if isinstance(body, Status):
-            self._stage, self._status, self._answered = header.stage, body, {}
-            self._prepared, self._decided = None, False
-            self.send(Header(header.receiver, RSU, header.stage, header.game), body)
+        if isinstance(body, Ego):
+            self._stage, self._ego, self._answered = header.stage, body, {}
+            self._offers, self._decided = {}, False
+            if body.vehicle:
+                self._become(body.vehicle)
+            self.send(Header(header.receiver, body.rsu, header.stage, header.game), body.status)
         elif header.stage != self._stage:
             return
+        elif isinstance(body, Broadcast):
+            for request in requests_to(self._vehicle.id, header, body):
+                self.charge(request[0].game)
+                self.receive(*request)
         elif isinstance(body, Poll):
-            self.send(header.reply(), self._status)
+            self.send(header.reply(), self._ego.status)
         elif isinstance(body, Question | Missing):
             serial, frame = self._answered.get(header.game, (-1, b""))
             if header.serial == serial:
                 self._repeat(header.reply(), frame, body)
             elif header.serial > serial and isinstance(body, Question):
-                frame = self.send(header.reply(), self._answer(body))
-                self._answered[header.game] = header.serial, frame
-        elif isinstance(body, Prepare | Decision):
-            self._agree(header, body)
+                answer = self._answer(body)
+                self.solves += 1
+                if phase_of(header.game) == "plan":
+                    self._vote(header, answer.controls)
+                self._answered[header.game] = header.serial, self.send(header.reply(), answer)
+        elif isinstance(body, Prepare):
+            self._vote(header, body.controls)
             self.send(header.reply(), Ack())
+        elif isinstance(body, Decision):
+            self._decide(header, body)
+            self.send(header.reply(), Ack())
+
+    def _become(self, vehicle: Vehicle) -> None:
+        """Take a new record. Its weights have another form while it changes lane."""
+        self._vehicle, self._typical = vehicle, typical_weights(vehicle)
+        self._weights = weights_for(vehicle, self._setup.weights)
 
     def _repeat(self, header: Header, frame: bytes, request: Question | Missing) -> None:
         """Sent whole, a long answer would again be lost with any one of its fragments."""
@@ -76,11 +103,11 @@ class Cav(Node):
 
     def _answer(self, question: Question) -> Answer:
         setup, terms = self._setup, question.terms
-        weights = setup.weights if question.private else self._typical
+        weights = self._weights if question.private else self._typical
         vehicle = (
-            replace(setup.vehicle, arrive_by=question.arrive_by)
+            replace(self._vehicle, arrive_by=question.arrive_by)
             if question.arrive_by
-            else setup.vehicle
+            else self._vehicle
         )
         problem = VehicleProblem(vehicle, weights, terms.start, len(terms.controls), setup.qp)
         answer = respond(problem, terms)
@@ -88,16 +115,17 @@ class Cav(Node):
         answer.give = answer.give.astype(np.float32)  # type: ignore[assignment]
         return answer
 
-    def _agree(self, header: Header, body: Prepare | Decision) -> None:
-        """Between a prepare and its decision, others may hold either plan: so drive neither."""
-        to_autopilot = Header(header.receiver, AUTOPILOT, header.stage, header.game)
-        if self._decided:
-            return
-        if isinstance(body, Decision):
-            self._decided = True
-            if self._prepared is not None:
-                self._held = self._prepared if body.commit else self._held
-                self.send(to_autopilot, self._held)
-        elif self._prepared is None:
-            self._prepared = Drive(header.stage, body.controls)
-            self.send(to_autopilot, Drive())
+    def _vote(self, header: Header, controls: Array) -> None:
+        if not self._offers and not self._decided:
+            self._tell_autopilot(header, Drive(start=self._ego.start))
+        self._offers[header.serial] = controls
+
+    def _decide(self, header: Header, decision: Decision) -> None:
+        if self._offers and not self._decided:
+            if decision.commit:
+                self._held = Drive(header.stage, self._offers[decision.plan], self._ego.start)
+            self._tell_autopilot(header, self._held)
+        self._decided = True
+
+    def _tell_autopilot(self, header: Header, drive: Drive) -> None:
+        self.send(Header(header.receiver, AUTOPILOT, header.stage, header.game), drive)

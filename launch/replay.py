@@ -1,6 +1,7 @@
 """Feeding a run's logged messages to fresh nodes, and comparing their replies with the log's."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,11 +9,12 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from launch.backends.host import Host
-from launch.coordinator.setups import node_setups
+from launch.coordinator.setups import cav_setup, rsu_setup
+from launch.coordinator.timing import charges_computing
 from v2x_sim.errors import InputError, RunError
 from v2x_sim.log.reader import Message, read_log
 from v2x_sim.log.record import LOG_NAME
-from v2x_sim.network.messages import Header, peek
+from v2x_sim.network.messages import SENSOR, VERSION, WIRED, Header, decode, peek, version_of
 from v2x_sim.network.node import Timed
 from v2x_sim.plugins import load_plugin
 from v2x_sim.results.folder import RESULT_NAME, SCENARIO_NAME
@@ -47,7 +49,10 @@ class Replay:
 
 
 def replay_run(folder: Path, plugins: Sequence[str], on_cut_off: Callable[[str], None]) -> Replay:
-    """Replay up to the first difference. Replies are compared byte for byte, with their times."""
+    """Replay up to the first difference. Replies are compared byte for byte, with their times.
+
+    Computing time is charged outside the nodes, so with it a reply may be later in the log.
+    """
     if folder.is_file():
         raise InputError(f"{folder}: give the run's folder, which also has {SCENARIO_NAME}")
     cuts: list[str] = []
@@ -55,19 +60,31 @@ def replay_run(folder: Path, plugins: Sequence[str], on_cut_off: Callable[[str],
     scenario = load_scenario(folder / SCENARIO_NAME)
     if ":" in scenario.learning.estimator:  # drivers and channels run outside the nodes
         load_plugin(scenario.learning.estimator, "estimate", plugins)
-    setups = node_setups(scenario, fleet_of(scenario), plugins)
-    host, replay = Host(setups), Replay()
+    fleet, host, replay = fleet_of(scenario), Host({}), Replay()
+    rsu, timed = rsu_setup(scenario, fleet, plugins), not charges_computing(scenario)
     waiting: _Waiting = {}
     with threadpool_limits(1):
         for message in messages:
-            if message.sender in setups:
-                if what := _compare(message, waiting):
+            if message.number == 1 and (version := version_of(message.frame)) != VERSION:
+                raise InputError(
+                    f"{folder / LOG_NAME}: its messages are of version {version}, and today's "
+                    f"nodes speak version {VERSION}; `log` and `report` still open it"
+                )
+            if message.sender not in WIRED:
+                if what := _compare(message, waiting, timed):
                     replay.difference = _at(message.number, *peek(message.frame), what)
                     return replay
                 replay.matched += 1
-            if message.receiver in setups and message.delivered:
+            for name in message.heard if message.receiver not in WIRED else ():
                 replay.fed += 1
-                for time, frame in _feed(host, message, folder):
+                with _blaming_the_log(message, name, folder):
+                    opening = decode(message.frame)[1] if message.sender == SENSOR else None
+                    if opening and opening.enters and message.kind == "ego":
+                        host.restaff({name: cav_setup(scenario, fleet, opening.vehicle)}, [])
+                    elif opening and opening.enters:
+                        host.restaff({name: rsu}, [])
+                    output = host.deliver({name: [(message.arrival or 0.0, message.frame)]})[name]
+                for time, frame in output.frames:
                     waiting.setdefault(peek(frame), []).append((time, frame))
     for note in cuts:
         on_cut_off(note)
@@ -76,28 +93,31 @@ def replay_run(folder: Path, plugins: Sequence[str], on_cut_off: Callable[[str],
     return replay
 
 
-def _feed(host: Host, message: Message, folder: Path) -> list[Timed]:
-    assert message.arrival is not None
+@contextmanager
+def _blaming_the_log(message: Message, node: str, folder: Path) -> Iterator[None]:
     try:
-        outputs = host.deliver({message.receiver: [(message.arrival, message.frame)]})
+        yield
     except (InputError, RunError):
         raise
     except Exception as error:  # the log is the user's file, and may hold anything
         raise InputError(
-            f"{folder / LOG_NAME}: message {message.number} does not fit {message.receiver} of "
+            f"{folder / LOG_NAME}: message {message.number} does not fit {node} of "
             f"{SCENARIO_NAME}: {type(error).__name__}: {error}"
         ) from None
-    return outputs[message.receiver].frames
 
 
-def _compare(logged: Message, waiting: _Waiting) -> str:
+def _compare(logged: Message, waiting: _Waiting, timed: bool) -> str:
     """Strike the logged reply from those that wait, or else say how it differs."""
     key = peek(logged.frame)
     twins = waiting.get(key)
     if not twins:
         return "the replay does not send it"
-    if (logged.time, logged.frame) in twins:
-        twins.remove((logged.time, logged.frame))
+    same = [twin for twin in twins if twin[1] == logged.frame]
+    same = [
+        twin for twin in same if twin[0] == logged.time or (not timed and twin[0] < logged.time)
+    ]
+    if same:
+        twins.remove(same[0])
         if not twins:
             del waiting[key]
         return ""

@@ -29,10 +29,11 @@ class Roster:
             for name in seen.left:
                 table.pop(name, None)
         self.obstacles.update(seen.obstacles)
-        self.foreign = set(seen.foreign)
+        self.foreign = {name for border in seen.borders for name in border.theirs}
         for vehicle in seen.vehicles:
             name = vehicle.id
             self.vehicles[name] = vehicle
+            self.humans.pop(name, None)
             if vehicle.kind == "hv":
                 given = setup.assumptions.get(name) or Assumption(typical_weights(vehicle))
                 self.humans[name] = Assumption(

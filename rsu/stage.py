@@ -1,24 +1,32 @@
-"""One stage of the hypergame (Algorithms 3 and 5): hear, learn, predict, plan, agree."""
+"""One stage of the hypergame (Algorithms 3 and 5): hear, learn, predict, plan, agree.
+
+Learning and prediction start from the stage's opening. Plans start `lead_steps` later.
+"""
+
+from typing import Any
 
 import numpy as np
 
 from rsu.games.planning import Planner
 from rsu.learning.learner import Learner
+from rsu.neighbours import Neighbours
 from rsu.roster import Roster
 from rsu.tasks import Request, StageContext, Task, side_by_side
 from v2x_sim.game.rules import Player
 from v2x_sim.model.arrays import SPEED, Array
 from v2x_sim.model.dynamics import coast, roll_out
 from v2x_sim.model.neighbours import within_sight
-from v2x_sim.network.messages import Observation, Poll
+from v2x_sim.network.border import Handover
+from v2x_sim.network.messages import Observation, Poll, Status
 from v2x_sim.network.reports import HumanReport
 from v2x_sim.network.setups import RsuSetup
 
 _BEFORE_PLANNING = 0.4  # of a deadline: after it the RSU finishes the predictions alone
+_PLANNING_BYTES = 3000  # of broadcasts that a CAV's plan is given, resends included
 
 
 class Hypergame:
-    """Everything that the RSU keeps from one stage to the next."""
+    """Everything that an RSU keeps from one stage to the next."""
 
     def __init__(self, setup: RsuSetup) -> None:
         self._setup, self.roster = setup, Roster()
@@ -27,50 +35,82 @@ class Hypergame:
 
     def negotiate(self, context: StageContext, seen: Observation) -> Task[None]:
         """Fill in the context's report."""
+        setup, roster, neighbours = self._setup, self.roster, Neighbours(seen.borders)
         context.deadline_share = _BEFORE_PLANNING
-        self.roster.update(self._setup, seen)
+        leaving = {border.rsu: self._handover(border.crossed) for border in seen.borders}
+        roster.update(setup, seen)
+        both: list[Task[Any]] = [self._hear(context), neighbours.hand_over(leaving)]
+        statuses, handovers = yield from side_by_side(both)
+        states = {**roster.obstacles, **{n: self._sighted(n, seen) for n in seen.sighted}}
+        states |= {name: status.state for name, status in statuses.items()}
+        for handover in handovers:
+            self._planner.committed |= handover.plans
+        if setup.cognition == "level0":
+            for name in roster.humans:
+                states[name] = (seen.tracks.get(name, seen.history.get(name)))[-1, :4]  # type: ignore[index]
+        else:
+            context.silent |= set(roster.vehicles) if self._air_is_short() else roster.foreign
+            memories = {name: memory for h in handovers for name, memory in h.humans.items()}
+            yield from self._learn_and_predict(context, seen, states, memories)
+        context.silent = set(context.report.unplanned)
+        starts = {name: self._at_start(name, state, statuses) for name, state in states.items()}
+        predicted = {name: self._predicted(name, h) for name, h in context.report.humans.items()}
+        yield from self._planner.plan(context, starts, predicted, set(seen.hazards), neighbours)
+        if setup.cognition == "level0":
+            self._report_known_humans(context, states)
+
+    def _hear(self, context: StageContext) -> Task[dict[str, Status]]:
         cavs = self.roster.own("cav")
         statuses = yield [Request(name, "status", 0, Poll()) for name in cavs]
-        states = dict(self.roster.obstacles)
         for name, status in zip(cavs, statuses, strict=True):
-            states[name] = status.state if status else self._sighted(name, seen)
             if status is None:
                 context.silent.add(name)
                 context.report.unplanned[name] = "the RSU did not hear its status"
-        if self._setup.cognition == "level0":
-            for name in self.roster.humans:
-                states[name] = (seen.tracks.get(name, seen.history.get(name)))[-1, :4]  # type: ignore[index]
-        else:
-            yield from self._learn_and_predict(context, seen, states)
-        context.deadline_share, context.silent = 1.0, set(context.report.unplanned)
-        predicted = {
-            name: Player(
-                self._learners[name].vehicle,
-                human.predicted[0],
-                fixed=human.predicted,
-                margin=human.margin,
-                exact=False,
-            )
-            for name, human in context.report.humans.items()
-        }
-        yield from self._planner.plan(context, states, predicted, set(seen.hazards))
-        if self._setup.cognition == "level0":
-            self._report_known_humans(context, states)
+        return {name: status for name, status in zip(cavs, statuses, strict=True) if status}
+
+    def _handover(self, crossed: list[str]) -> Handover:
+        learners, plans = self._learners, self._planner.committed
+        return Handover(
+            {name: learners[name].memory() for name in crossed if name in learners},
+            {name: plans[name] for name in crossed if name in plans},
+        )
+
+    def _air_is_short(self) -> bool:
+        """Return whether planning needs the air that the perceived games would take."""
+        rate, deadline = self._setup.timeouts.bytes_per_second, self._setup.timeouts.deadline
+        if not (rate and deadline):
+            return False
+        needed = _PLANNING_BYTES * len(self.roster.own("cav"))
+        return needed > rate * deadline * (1.0 - _BEFORE_PLANNING)
 
     def _learn_and_predict(
-        self, context: StageContext, seen: Observation, states: dict[str, Array]
+        self,
+        context: StageContext,
+        seen: Observation,
+        states: dict[str, Array],
+        memories: dict[str, bytes],
     ) -> Task[None]:
-        for vehicle in seen.vehicles:
-            if vehicle.id in self._learners and vehicle.id not in seen.history:
-                self._learners[vehicle.id].revise()
-        for name, history in seen.history.items():
-            self._learners[name] = Learner(self._setup, self.roster, name)
-            self._learners[name].meet(history)
-        learners = self._learners = {n: self._learners[n] for n in self.roster.own("hv")}
+        known, revised = self._learners, {vehicle.id for vehicle in seen.vehicles}
+        learners = self._learners = {
+            name: Learner(self._setup, self.roster, name) if name in seen.history else known[name]
+            for name in self.roster.own("hv")
+        }
+        met = set()
+        for name, learner in learners.items():
+            if name in memories and name in seen.tracks:
+                learner.resume(memories[name])
+            elif name in seen.history:
+                learner.meet(seen.history[name])
+                met.add(name)
+            if name not in met and (name in revised or name in memories):
+                learner.revise()
         if not self._setup.online:
             self._look_around(states)
+            met.clear()  # the track is a recording that starts where the history ends
         yield from side_by_side(
-            learners[name].learn(context, track) for name, track in seen.tracks.items()
+            learners[name].learn(context, track)
+            for name, track in seen.tracks.items()
+            if name not in met
         )
         self._look_around(states)
         reports = yield from side_by_side(learner.predict(context) for learner in learners.values())
@@ -78,15 +118,33 @@ class Hypergame:
 
     def _look_around(self, states: dict[str, Array]) -> None:
         states.update({name: learner.state for name, learner in self._learners.items()})
-        doubts = {name: learner.position_variance for name, learner in self._learners.items()}
+        variances = dict.fromkeys(self.roster.foreign, self._setup.learning.noise_std**2)
+        variances |= {name: learner.position_variance for name, learner in self._learners.items()}
         for name, near in within_sight(self._learners, states).items():
-            self._learners[name].look_around(states, near, doubts)
+            self._learners[name].look_around(states, near, variances)
 
     def _sighted(self, name: str, seen: Observation) -> Array:
-        vehicle, (x, y, speed) = self.roster.vehicles[name], seen.cavs[name]
-        state = np.array([x, y if vehicle.changes_lane else vehicle.lane_y, speed, 0.0])
+        vehicle, (x, y, speed) = self.roster.vehicles[name], seen.sighted[name]
+        in_lane = vehicle.kind == "cav" and not vehicle.changes_lane
+        state = np.array([x, vehicle.lane_y if in_lane else y, speed, 0.0])
         state[SPEED] = min(max(speed, 0.0), vehicle.max_speed)
         return state
+
+    def _at_start(self, name: str, state: Array, statuses: dict[str, Status]) -> Array:
+        """Return where a vehicle is expected when plans start: by its own word, or coasting."""
+        lead, status = self._setup.lead_steps, statuses.get(name)
+        if status and status.expected is not None:
+            return status.expected
+        return coast(self.roster.vehicles[name], state, lead)[-1] if lead else state
+
+    def _predicted(self, name: str, human: HumanReport) -> Player:
+        """Return a human as plans see it. Past its prediction it keeps its speed and its margin."""
+        vehicle, lead = self._learners[name].vehicle, self._setup.lead_steps
+        path, margin = human.predicted, human.margin
+        if lead:
+            path = np.vstack([path[lead:-1], coast(vehicle, path[-1] * [1, 1, 1, 0], lead)])
+            margin = np.vstack([margin[lead:], np.tile(margin[-1], (lead, 1))])
+        return Player(vehicle, path[0], fixed=path, margin=margin, exact=False)
 
     def _report_known_humans(self, context: StageContext, states: dict[str, Array]) -> None:
         steps = self._setup.rules.steps

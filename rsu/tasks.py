@@ -9,6 +9,8 @@ from typing import Any, NamedTuple, TypeVar
 
 from rsu.roster import Roster
 from v2x_sim.game.rules import Verdict
+from v2x_sim.model.arrays import Array
+from v2x_sim.network.messages import RSU
 from v2x_sim.network.reports import GameReport, StageReport
 from v2x_sim.network.setups import RsuSetup
 
@@ -16,12 +18,17 @@ T = TypeVar("T")
 
 
 class Request(NamedTuple):
-    """Something to ask a CAV. Its reply is the CAV's message, or None if none came in time."""
+    """Something to ask a CAV. Its reply is the CAV's message, or None if none came in time.
+
+    A `wired` request goes to a neighbouring RSU. With a body it is only sent, and without one it
+    waits for that neighbour's message of the same game and round.
+    """
 
     receiver: str
     game: str
     round: int
     body: Any
+    wired: bool = False
 
 
 Task = Generator[list[Request], list[Any], T]
@@ -36,9 +43,17 @@ class StageContext:
     stage: int
     announce: Callable[[str, int, Verdict], None]  # tell the coordinator a game's verdict
     charge: Callable[[str], None]  # count CPU time toward a game
+    name: str = RSU
     report: StageReport = field(default_factory=StageReport)
     silent: set[str] = field(default_factory=set)  # CAVs that are not asked any more
     deadline_share: float = 1.0  # of the stage's deadline, that the present phase may use
+    votes: dict[str, dict[int, Array]] = field(default_factory=dict)  # answers in planning
+    serial: int = 0  # of the last requests for votes, which are kept by CAV and serial
+
+    @property
+    def start(self) -> int:
+        """The step at which this stage's plans start."""
+        return (self.stage - 1) * self.setup.stage_steps + self.setup.lead_steps
 
     def named(self, phase: str, vehicle: str, among: int) -> str:
         """Return the name of a vehicle's game, one `among` so many of its phase at this RSU."""

@@ -11,6 +11,7 @@ from mcap.reader import make_reader
 
 import v2x_sim
 from tests.running import command
+from v2x_sim.log.version1 import DEFAULTS
 from v2x_sim.network.messages import KINDS
 
 SAMPLES = sorted((Path(__file__).parent / "samples").glob("format-*"))
@@ -39,7 +40,8 @@ def test_every_message_is_read_and_decoded(folder):
     messages = list(v2x_sim.read_log(folder))
     assert [message.frame for message in messages] == frames
     assert all(isinstance(message.body(), dict) for message in messages)
-    assert folder != SAMPLES[-1] or {message.kind for message in messages} == set(KINDS)
+    kinds = DEFAULTS if folder.name == "format-1" else KINDS
+    assert {message.kind for message in messages} == set(kinds)
 
 
 def test_it_reruns_and_makes_a_report(folder, tmp_path):

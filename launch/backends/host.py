@@ -2,19 +2,23 @@
 
 import os
 import socket
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from v2x_sim.errors import InputError, RunError
 from v2x_sim.network.codec import builder, pack, unpack
-from v2x_sim.network.messages import RSU
 from v2x_sim.network.node import Node, Output, Timed
 from v2x_sim.network.setups import CavSetup, RsuSetup
 
 
-def build_node(name: str, setup: bytes) -> Node:
+def is_rsu(setup: bytes) -> bool:
+    """Return whether a packed setup is an RSU's."""
+    return "learning" in unpack(setup)
+
+
+def build_node(setup: bytes) -> Node:
     """Build a node, importing only what it needs."""
-    if name == RSU:
+    if is_rsu(setup):
         from rsu.unit import RoadsideUnit
 
         return RoadsideUnit(builder(RsuSetup)(unpack(setup)))
@@ -24,19 +28,40 @@ def build_node(name: str, setup: bytes) -> Node:
 
 
 class Host:
-    """Builds nodes from their packed setups, and hands them their frames."""
+    """Builds nodes from their packed setups, and hands them their frames.
 
-    def __init__(self, setups: Mapping[str, bytes]) -> None:
-        self._nodes = {name: build_node(name, setup) for name, setup in setups.items()}
+    `moved` gives the paths of plugin files on a machine where they are not the coordinator's.
+    """
+
+    def __init__(self, setups: Mapping[str, bytes], moved: Mapping[str, str] | None = None) -> None:
+        self._moved = moved or {}
+        self._nodes: dict[str, Node] = {}
+        self.process_of: dict[str, int] = {}
+        self.restaff(setups, [])
+
+    def restaff(self, setups: Mapping[str, bytes], gone: Iterable[str]) -> None:
+        """End the nodes that are `gone`, and build new ones."""
+        for name in gone:
+            del self._nodes[name], self.process_of[name]
+        for name, setup in setups.items():
+            self._nodes[name], self.process_of[name] = build_node(self._localised(setup)), 0
 
     def deliver(self, batches: Mapping[str, list[Timed]]) -> dict[str, Output]:
         """Return each node's output."""
         return {name: self._nodes[name].handle(frames) for name, frames in batches.items()}
 
     def call(self, request: bytes) -> bytes:
-        """`deliver` in msgpack, for another process: the outputs, or the text of a clear error."""
+        """`deliver` or `restaff` in msgpack, for another process.
+
+        A request is the map of batches, or the pair of setups and names. The reply is the map of
+        outputs, or the text of a clear error.
+        """
         try:
-            return pack(self.deliver(unpack(request)))
+            asked = unpack(request)
+            if isinstance(asked, dict):
+                return pack(self.deliver(asked))
+            self.restaff(*asked)
+            return pack({})
         except (InputError, RunError) as error:
             return pack(str(error))
 
@@ -47,16 +72,21 @@ class Host:
         memory = psutil.Process().memory_info().rss / 1e6
         return {"host": socket.gethostname(), "pid": os.getpid(), "memory_mb": round(memory, 1)}
 
+    def _localised(self, setup: bytes) -> bytes:
+        if not (self._moved and is_rsu(setup)):
+            return setup
+        data = unpack(setup)
+        paths = data["learning"].get("plugins", [])
+        data["learning"]["plugins"] = [self._moved.get(path, path) for path in paths]
+        return pack(data)
+
 
 def plugins_of(setups: Mapping[str, bytes]) -> list[str]:
     """Return the plugins that these nodes may load."""
-    return list(unpack(setups[RSU])["learning"].get("plugins", [])) if RSU in setups else []
+    rsu = next(filter(is_rsu, setups.values()), None)
+    return list(unpack(rsu)["learning"].get("plugins", [])) if rsu else []
 
 
 def moved_host(setups: Mapping[str, bytes], moved: Mapping[str, str]) -> Host:
-    """Build a host on a machine where the plugin files have other paths."""
-    if moved and RSU in setups:
-        setup = unpack(setups[RSU])
-        setup["learning"]["plugins"] = [moved.get(path, path) for path in plugins_of(setups)]
-        setups = {**setups, RSU: pack(setup)}
-    return Host(setups)
+    """Build an actor's host."""
+    return Host(setups, moved)

@@ -132,8 +132,8 @@ def _print_message(messages: Iterable[Message], number: int, as_json: bool) -> N
 def _export(folder: Path, messages: Iterable[Message], path: Path, force: bool) -> None:
     from v2x_sim.log.foxglove import message_samples, write_foxglove
     from v2x_sim.log.record import LOG_NAME
-    from v2x_sim.log.scene import scene_samples
     from v2x_sim.results.folder import RESULT_NAME, SCENARIO_NAME, load_run
+    from v2x_sim.results.scene import scene_samples
 
     if path.is_dir() or not path.absolute().parent.is_dir():
         raise InputError(f"--foxglove {path}: expected a file in a folder that exists")

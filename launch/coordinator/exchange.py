@@ -1,154 +1,229 @@
-"""Carrying one stage's messages between the nodes, on the channel's clock.
+"""Carrying the nodes' messages in the order of simulated time: a discrete-event simulation.
 
-Computing takes no simulated time, and vehicles stand still until the negotiation is over.
+Everything that arrives at the same instant is handed over in one call, so nodes compute in
+parallel. A node that computes is busy: what it sends leaves when it is done, and its timer starts
+then. A time-out fires only after every message of its instant.
 """
 
 import heapq
-from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable
 from itertools import count
-from typing import Any
+from math import inf
+from typing import Any, NamedTuple
 
 from launch.backends.base import Backend
-from launch.coordinator.ledger import Ledger
-from v2x_sim.game.rules import Verdict
+from launch.coordinator.referee import Referee
 from v2x_sim.log.record import Record
 from v2x_sim.log.writer import LogWriter
-from v2x_sim.model.arrays import Array, X
 from v2x_sim.network import messages
-from v2x_sim.network.messages import COORDINATOR, RSU, SENSOR, WIRED, Drive, Header, Observation
+from v2x_sim.network.messages import COORDINATOR, WIRED, Header
 from v2x_sim.network.node import Output, Timed
-from v2x_sim.network.radio import Radio
-from v2x_sim.network.reports import StageReport
+from v2x_sim.network.radio import Flight, Radio
+from v2x_sim.scenario.settings import Clock
+
+_BIN = 25.0  # m
 
 
-@dataclass
-class Negotiation:
-    """What a stage's messages led to."""
+class _Event(NamedTuple):
+    """A message under way."""
 
+    arrival: float
+    number: int
+    kind: str
+    receiver: str
+    time: float
+    frame: bytes
+    flight: Flight | None  # None if it goes by wire
+    game: str
     stage: int
-    ledger: Ledger
-    distances: dict[str, float]  # of each CAV from the RSU, m
-    report: StageReport | None = None
-    drives: dict[str, Drive] = field(default_factory=dict)  # the last to each CAV's autopilot
-    verdicts: dict[str, Verdict] = field(default_factory=dict)  # the last of each game
-    stopped_at: Counter[str] = field(default_factory=Counter)  # the round of its last stop
+    path: float  # s of CPU time on the longest chain that led to it
 
 
 class Exchange:
-    """It enforces the RSU's verdicts: no round is carried past a stop or past the most rounds,
-    and no plan goes out from a game that did not converge."""
+    """`time` is how far it has simulated, s."""
 
-    _now: Negotiation
+    _referee: Referee
 
     def __init__(
-        self, backend: Backend, radio: Radio, log: LogWriter | None, rsu_x: float, max_rounds: int
+        self, backend: Backend, radio: Radio, log: LogWriter | None, clock: Clock, link: float
     ) -> None:
         self._backend, self._radio, self._log = backend, radio, log
-        self._rsu_x, self._max_rounds = rsu_x, max_rounds
-        self._to_rsu: list[tuple[Any, ...]] = []  # heaps of arrival, number, kind, header, record
-        self._to_cavs: list[tuple[Any, ...]] = []
-        self._numbers, self._clock = count(), 0.0
+        self._clock, self._link = clock, link
+        self._events: list[_Event] = []  # a heap
+        self._numbers, self.time = count(), 0.0
+        self._busy: dict[str, float] = {}  # until when each node computes
+        self._timers: dict[str, tuple[float, float]] = {}  # when each RSU asked for it, and is due
+        self._waiting: dict[str, set[str]] = {}  # the games that each RSU last sent for
+        self.delivery: Counter[tuple[float, bool]] = Counter()  # this stage's, by distance
 
     def negotiate(
-        self, stage: int, time: float, seen: Observation, cavs: Mapping[str, Array]
-    ) -> Negotiation:
-        """Open a stage at `time` (s) with what the sensors see, and run it to the RSU's report."""
-        distances = {name: abs(float(state[X]) - self._rsu_x) for name, state in cavs.items()}
-        now = self._now = Negotiation(stage, Ledger(self._backend.process_of), distances)
-        until = self._clock = max(self._clock, time)
-        self._post(until, messages.encode(Header(SENSOR, RSU, stage, "status"), seen))
-        for name, state in cavs.items():
-            header = Header(SENSOR, name, stage, "status")
-            self._post(until, messages.encode(header, messages.Status(state)))
-        waiting = {"status"}
-        while now.report is None:
-            self._deliver(self._to_cavs, until)
-            timed_out = not self._to_rsu or self._to_rsu[0][0] > until
-            if timed_out:
-                header = Header(COORDINATOR, RSU, stage, min(waiting))
-                self._post(until, messages.encode(header, messages.Timeout()))
-            output, asked = self._deliver(self._to_rsu, until)
-            now.ledger.exchanges += 1
-            clock = max([self._clock, *(sent for sent, _ in output[RSU].frames)])
-            now.ledger.book_air(waiting, clock - self._clock)
-            self._clock, waiting = clock, asked or waiting
-            until = output[RSU].wake_at or until
-        return now
+        self,
+        referee: Referee,
+        time: float,
+        rsus: Collection[str],
+        openings: Iterable[tuple[Header, Any]],
+    ) -> None:
+        """Open a stage at `time` with the sensors' messages, and run it until every RSU has
+        reported and nothing more can reach an autopilot in time."""
+        self._referee, self.time, self.delivery = referee, max(self.time, time), Counter()
+        self._waiting, self._timers = {rsu: {"status"} for rsu in rsus}, {}
+        self._busy = {name: until for name, until in self._busy.items() if until > self.time}
+        for header, body in openings:
+            self._post(self.time, messages.encode(header, body), 0.0)
+        events, reports = self._events, referee.reports
+        last_call = referee.plans_start if referee.plans_start < inf else -inf
+        while len(reports) < len(rsus) or (events and events[0].arrival <= last_call):
+            timer = min((due for _, due in self._timers.values()), default=inf)
+            if not events or timer < events[0].arrival:
+                self._time_out(timer)
+            self._advance(events[0].arrival)
+            self._deliver()
+
+    def note(self, header: Header, body: Any) -> None:
+        """Put a message of the coordinator's own into the log."""
+        frame = messages.encode(header, body)
+        self._write(messages.KIND_OF[type(body)], Record(self.time, self.time, 0, "", frame))
 
     def close(self) -> None:
-        """Log what is still on the air."""
-        for _, _, kind, _, record in sorted(self._to_rsu + self._to_cavs):
-            self._write(kind, record._replace(arrival=None, fate="late"))
+        """Log what is still under way."""
+        for event in sorted(self._events):
+            self._drop(event, "late")
 
-    def _deliver(self, heap: list[Any], until: float) -> tuple[dict[str, Output], set[str]]:
-        """Hand over what has arrived, post the outputs, and name the games that went on the air."""
-        batches: dict[str, list[Timed]] = {}
-        while heap and heap[0][0] <= until:
-            arrival, _, kind, header, record = heapq.heappop(heap)
-            batches.setdefault(header.receiver, []).append((arrival, record.frame))
-            self._write(kind, record)
+    def _time_out(self, time: float) -> None:
+        for rsu in [rsu for rsu, (_, due) in self._timers.items() if due == time]:
+            del self._timers[rsu]
+            header = Header(COORDINATOR, rsu, self._referee.stage, min(self._waiting[rsu]))
+            self._post(time, messages.encode(header, messages.Timeout()), 0.0)
+
+    def _advance(self, time: float) -> None:
+        if time > self.time:
+            reports = self._referee.reports
+            games = {g for rsu, own in self._waiting.items() if rsu not in reports for g in own}
+            self._referee.ledger.book_air(games, time - self.time)
+            self.time = time
+
+    def _deliver(self) -> None:
+        """Hand over what arrives next, and post what the nodes send."""
+        events, ledger, nodes = self._events, self._referee.ledger, self._backend.process_of
+        batches: dict[str, list[Timed]] = defaultdict(list)
+        now = events[0].arrival
+        while events and events[0].arrival == now:
+            event = heapq.heappop(events)
+            for name in self._land(event, nodes):
+                batches[name].append((now, event.frame))
+                if event.stage == self._referee.stage:
+                    ledger.depends(name, event.path)
         if not batches:
-            return {}, set()
+            return
         outputs = self._backend.deliver(batches)
-        sent = sorted(
-            (timed for out in outputs.values() for timed in out.frames), key=lambda t: t[0]
-        )
-        headers = [self._post(time, frame) for time, frame in sent]
-        self._now.ledger.book_call(outputs)
-        return outputs, {header.game for header in headers if header.receiver not in WIRED}
+        paths = ledger.book_computing(outputs, self._waiting.keys())
+        for name, output in outputs.items():
+            done = self._finished(name, now, output)
+            sent = [
+                self._post(max(time, done), frame, paths[name]) for time, frame in output.frames
+            ]
+            if name in self._waiting:
+                games = {header.game for header in sent if header.receiver not in WIRED}
+                self._waiting[name] = games or self._waiting[name]
+                self._set_timer(name, output, now, done)
+        ledger.book_call(outputs)
 
-    def _post(self, time: float, frame: bytes) -> Header:
-        kind, header = messages.peek(frame)
-        if header.sender in WIRED or header.receiver in WIRED:
-            record = Record(time, time, 0, "", frame)
+    def _finished(self, name: str, now: float, output: Output) -> float:
+        """Return when a node has done what it was handed `now`."""
+        clock = self._clock
+        each = clock.rsu_compute_ms if name in self._waiting else clock.cav_compute_ms
+        seconds = sum(output.cpu.values()) if clock.measured else 1e-3 * each * output.solves
+        done = max(now, self._busy.get(name, now)) + seconds
+        if done > now:
+            self._busy[name] = done
+        return done
+
+    def _set_timer(self, rsu: str, output: Output, now: float, done: float) -> None:
+        asked = output.wake_at
+        if asked is None:
+            self._timers.pop(rsu, None)
+        elif output.frames or rsu not in self._timers or self._timers[rsu][0] != asked:
+            due = max(asked + (done - now), self._radio.ready_at(rsu))
+            self._timers[rsu] = asked, max(min(due, output.wake_by or inf), done)
+
+    def _post(self, time: float, frame: bytes, path: float) -> Header:
+        kind, header, body = messages.outline(frame)
+        sender, receiver = header.sender, header.receiver
+        if receiver in WIRED:
+            self._referee.hear(time, *messages.decode(frame))
+            self._write(kind, Record(time, time, 0, "", frame))
+            return header
+        flight, arrival, why = None, time, ""
+        if kind in ("handover", "outlook"):
+            arrival += self._link
+            why = "outage" * (
+                self._radio.is_out(sender, time) or self._radio.is_out(receiver, time)
+            )
+        elif sender not in WIRED:
+            flight = self._on_the_air(time, kind, header, body, len(frame))
+            arrival, why = flight.arrival or time, ""
+            if flight.arrival is None:
+                why = next(iter(flight.drops.values()))
+        where = header.game, header.stage, path
+        event = _Event(arrival, next(self._numbers), kind, receiver, time, frame, flight, *where)
+        if why:
+            self._drop(event, why)
         else:
-            record = self._on_the_air(time, kind, header, frame)
-        if header.receiver in WIRED:
-            self._take(*messages.decode(frame))
-        if header.receiver in WIRED or record.arrival is None:
-            self._write(kind, record)
-        else:
-            heap = self._to_rsu if header.receiver == RSU else self._to_cavs
-            heapq.heappush(heap, (record.arrival, next(self._numbers), kind, header, record))
+            heapq.heappush(self._events, event)
         return header
 
-    def _on_the_air(self, time: float, kind: str, header: Header, frame: bytes) -> Record:
-        arrival, fate, packets = None, "stopped", self._radio.packets(len(frame))
-        if self._is_allowed(kind, header):
-            cav = header.receiver if header.sender == RSU else header.sender
-            arrival, fate = self._radio.transmit(
-                time, header.sender, header.receiver, len(frame), self._now.distances[cav]
-            )
-        if header.stage == self._now.stage:
-            traffic = self._now.ledger.traffic[header.game]
-            traffic.update(messages=1, bytes=len(frame), packets=packets, lost=arrival is None)
-        return Record(time, arrival, packets, fate, frame)
+    def _on_the_air(
+        self, time: float, kind: str, header: Header, body: dict[str, Any], size: int
+    ) -> Flight:
+        referee = self._referee
+        if kind == "broadcast":
+            parts = list(messages.addressed(header, body))
+            receivers = list(dict.fromkeys(name for names, *_ in parts for name in names))
+            allowed = all(referee.allows(*part[1:]) for part in parts)
+        else:
+            receivers, allowed = [header.receiver], referee.allows(kind, header, body)
+        if header.stage == referee.stage:
+            referee.ledger.book_message(header.game, size, self._radio.packets(size))
+        if allowed and self._radio.knows(header.sender, *receivers):
+            return self._radio.send(time, header.sender, receivers, size)
+        why = "late" if allowed else "stopped"  # late: a reply to a node that has since gone
+        return Flight(None, dict.fromkeys(receivers, 0.0), dict.fromkeys(receivers, why))
 
-    def _is_allowed(self, kind: str, header: Header) -> bool:
-        if kind == "question":
-            return 0 < header.round - self._now.stopped_at[header.game] <= self._max_rounds
-        if kind == "prepare":
-            verdict = self._now.verdicts.get("plan" + header.game.removeprefix("agree"))
-            return verdict is not None and verdict.converged
-        return True
+    def _land(self, event: _Event, nodes: Collection[str]) -> list[str]:
+        """Log a message that is due, and return who gets it."""
+        flight = event.flight
+        if flight is None:
+            heard = [event.receiver] if event.receiver in nodes else []
+        else:
+            flight.drops |= {name: "late" for name in flight.distances if name not in nodes}
+            self._radio.land(flight)
+            heard = [name for name in flight.distances if name not in flight.drops]
+            for name, distance in flight.distances.items() if flight.packets else ():
+                self.delivery[_BIN * round(distance / _BIN), name not in flight.drops] += 1
+        if heard:
+            self._record(event, event.arrival, "")
+        else:
+            self._drop(event, next(iter(flight.drops.values())) if flight else "late")
+        return heard
 
-    def _take(self, header: Header, body: Any) -> None:
-        now = self._now
-        if header.stage != now.stage:
+    def _drop(self, event: _Event, why: str) -> None:
+        if event.flight:
+            event.flight.drops = dict.fromkeys(event.flight.distances, why) | event.flight.drops
+            if event.stage == self._referee.stage:
+                self._referee.ledger.traffic[event.game]["lost"] += 1
+        self._record(event, None, why)
+
+    def _record(self, event: _Event, arrival: float | None, why: str) -> None:
+        if not self._log:
             return
-        if isinstance(body, Drive):
-            now.drives[header.sender] = body
-        elif isinstance(body, StageReport):
-            now.report = body
-        elif isinstance(body, Verdict):
-            now.verdicts[header.game] = body
-            history = now.ledger.history[header.game]
-            if header.round > len(history):
-                history.append([body.step, body.violation, body.price])
-            if body.stop:
-                now.stopped_at[header.game] = header.round
+        flight, packets, receptions = event.flight, 0, []
+        if flight:
+            packets, drops = self._radio.packets(len(event.frame)), flight.drops
+            receptions = [(n, round(d, 1), drops.get(n, "")) for n, d in flight.distances.items()]
+        self._log.add(
+            event.kind, Record(event.time, arrival, packets, why, event.frame, receptions)
+        )
 
     def _write(self, kind: str, record: Record) -> None:
         if self._log:

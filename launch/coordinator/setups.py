@@ -2,26 +2,40 @@
 
 from collections.abc import Sequence
 
+from launch.coordinator.stretches import Stretches
+from launch.coordinator.timing import lead_steps, timeouts_of
+from v2x_sim.model.arrays import X
 from v2x_sim.model.styles import typical_weights, unit
+from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.codec import pack
-from v2x_sim.network.messages import RSU
-from v2x_sim.network.setups import Assumption, CavSetup, LearningSetup, RsuSetup, Timeouts
+from v2x_sim.network.setups import Assumption, CavSetup, LearningSetup, RsuSetup
 from v2x_sim.scenario.fleet import Fleet, rules_of
 from v2x_sim.scenario.schema import Scenario
 
 _KAPPA = {"offline": 1.5, "online": 0.3}  # the paper's
-_SLACK_MS = 1.0
-_PLUGIN_TIMEOUT_MS = 100.0  # a user's channel does not say how long it may take
 
 
 def node_setups(scenario: Scenario, fleet: Fleet, plugins: Sequence[str] = ()) -> dict[str, bytes]:
-    """Return each node's packed setup, by name."""
-    setups = {RSU: pack(_rsu_setup(scenario, fleet, list(plugins)))}
-    for name in fleet.of_kind("cav"):
-        vehicle, weights = fleet.vehicles[name], fleet.weights[name]
-        setup = CavSetup(vehicle, weights, scenario.solver.qp, scenario.channel.packet_bytes)
-        setups[name] = pack(setup)
-    return setups
+    """Return the packed setup of each node that the run starts with, by name."""
+    stretches, moving = Stretches.of(scenario, fleet), fleet.of_kind("cav") + fleet.of_kind("hv")
+    numbers = {stretches.number_at(fleet.starts[name][X]) for name in moving} or {1}
+    rsus = map(stretches.name, sorted(numbers))
+    setups = dict.fromkeys(rsus, rsu_setup(scenario, fleet, plugins))
+    return setups | {n: cav_setup(scenario, fleet, fleet.vehicles[n]) for n in fleet.of_kind("cav")}
+
+
+def cav_setup(scenario: Scenario, fleet: Fleet, vehicle: Vehicle) -> bytes:
+    """Return a CAV's packed setup. One that the scenario does not list has its style's weights.
+
+    The log holds the record and never the weights, so a replay must be able to find them here.
+    """
+    weights = fleet.weights.get(vehicle.id, typical_weights(vehicle))
+    return pack(CavSetup(vehicle, weights, scenario.solver.qp, scenario.channel.packet_bytes))
+
+
+def rsu_setup(scenario: Scenario, fleet: Fleet, plugins: Sequence[str]) -> bytes:
+    """Return the packed setup that every RSU has."""
+    return pack(_rsu_setup(scenario, fleet, list(plugins)))
 
 
 def _rsu_setup(scenario: Scenario, fleet: Fleet, plugins: list[str]) -> RsuSetup:
@@ -61,19 +75,8 @@ def _rsu_setup(scenario: Scenario, fleet: Fleet, plugins: list[str]) -> RsuSetup
             scenario.observation.signals == "paper",
             plugins,
         ),
-        timeouts=_timeouts(scenario),
+        timeouts=timeouts_of(scenario, fleet),
+        lead_steps=lead_steps(scenario, fleet),
+        has_neighbours=scenario.roadside.spacing_m is not None,
         cav_weights={name: fleet.weights[name] for name in joint},
-    )
-
-
-def _timeouts(scenario: Scenario) -> Timeouts:
-    channel, protocol = scenario.channel, scenario.protocol
-    round_trip = 2 * (channel.latency_ms + channel.jitter_ms) + _SLACK_MS
-    default = round_trip if channel.model == "radio" else _PLUGIN_TIMEOUT_MS
-    rate = channel.data_rate_mbps if protocol.timeout_ms is None else None
-    return Timeouts(
-        timeout=1e-3 * (protocol.timeout_ms or default),
-        resends=protocol.resends,
-        per_byte=8e-6 / rate if rate else 0.0,
-        deadline=1e-3 * protocol.deadline_ms if protocol.deadline_ms else None,
     )

@@ -1,16 +1,14 @@
 """The road as it really is: every vehicle's states and controls, step by step."""
 
-from collections.abc import Mapping
 from functools import partial
 from itertools import compress
 
 import numpy as np
 
-from agents.autopilot import OWN_SENSING, PLAN, Autopilot
 from agents.fallback import Sensed
 from launch.coordinator.humans import Humans
-from v2x_sim.model.arrays import ACCELERATION, STEERING, Array, X
-from v2x_sim.results.schema import Fallback
+from launch.coordinator.pilots import Pilots
+from v2x_sim.model.arrays import ACCELERATION, SPEED, STEERING, Array, X
 from v2x_sim.scenario.fleet import Fleet
 from v2x_sim.scenario.schema import Scenario
 from v2x_sim.seeds import stream
@@ -43,18 +41,11 @@ class World:
         self._simulated = np.array([[name not in fleet.replays] for name in self.names])
         self._public = [fleet.public[name] for name in self.names]
         self.step = 0
-        self.autopilots = {
-            name: Autopilot(
-                fleet.vehicles[name],
-                scenario.stage_steps,
-                scenario.safety.zone,
-                scenario.safety.guard == "always",
-            )
-            for name in fleet.of_kind("cav")
-        }
-        self.hazards: set[str] = set()
-        self.fallbacks: list[Fallback] = []
-        self._random = {name: stream(scenario.seed, "onboard", name) for name in self.autopilots}
+        self.pilots = Pilots(scenario)
+        self.fallbacks = self.pilots.fallbacks
+        for name in fleet.of_kind("cav"):
+            self.pilots.admit(fleet.vehicles[name])
+        self._random = {n: stream(scenario.seed, "onboard", n) for n in self.pilots.autopilots}
         self._lengths = np.array([vehicle.length for vehicle in fleet.vehicles.values()])
 
     def now(self) -> dict[str, Array]:
@@ -62,12 +53,11 @@ class World:
         everyone = zip(self.names, self.states[:, self.step], strict=True)
         return dict(compress(everyone, self.present[:, self.step].tolist()))
 
-    def drive(self, steps: int, unplanned: Mapping[str, str]) -> None:
-        """Drive one stage. `unplanned` is the RSU's word on who has no new plan, for the record."""
+    def drive(self, steps: int) -> None:
+        """Move everyone on by these steps."""
         humans = [name for name in self._fleet.of_kind("hv") if name not in self._fleet.replays]
-        doing = dict.fromkeys(self.autopilots, PLAN)
-        self.hazards = {n for n, a in self.autopilots.items() if a.remaining(self.step) is None}
-        for into_stage in range(steps):
+        for _ in range(steps):
+            into_stage = self.step % self._scenario.stage_steps
             step, now, controls = self.step, self.now(), self.controls[:, self.step]
             for name in humans:
                 sense = partial(self._sense, name, _DRIVER_SIGHT, 0.0)
@@ -75,28 +65,14 @@ class World:
                     name, step, into_stage, now[name], sense
                 )
                 self.unprompted[self.index[name], step] = self._humans.brakes_on_a_whim(name)
-            for name, autopilot in self.autopilots.items():
-                sight = max(_ONBOARD_SIGHT, _ONBOARD_SECONDS * now[name][2])
-                sense = partial(
-                    self._sense, name, sight, self._scenario.observation.onboard_noise_std
-                )
-                controls[self.index[name]] = autopilot.control(step, now[name], sense, self.hazards)
-                if autopilot.action != doing[name]:
-                    doing[name] = autopilot.action
-                    self._note_fallback(name, unplanned.get(name, ""), into_stage)
-            self.hazards = {name for name, action in doing.items() if action == OWN_SENSING}
+            for name, control in self.pilots.control(step, now, self._sense_on_board).items():
+                controls[self.index[name]] = control
             self._advance()
 
-    def _note_fallback(self, name: str, rsu_says: str, into_stage: int) -> None:
-        autopilot, time = self.autopilots[name], round(self.step * self._scenario.dt, 6)
-        if not rsu_says and not into_stage and "near" not in autopilot.cause:
-            rsu_says = "the decision did not arrive"
-        reason = "; ".join(part for part in (rsu_says, autopilot.cause) if part)
-        self.fallbacks.append(
-            Fallback(
-                vehicle=name, step=self.step, time=time, action=autopilot.action, reason=reason
-            )
-        )
+    def _sense_on_board(self, name: str) -> Sensed:
+        sight = _ONBOARD_SECONDS * self.states[self.index[name], self.step, SPEED]
+        noise = self._scenario.observation.onboard_noise_std
+        return self._sense(name, max(_ONBOARD_SIGHT, sight), noise)
 
     def _sense(self, name: str, sight: float, noise: float) -> Sensed:
         states, me = self.states[:, self.step], self.index[name]

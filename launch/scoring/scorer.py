@@ -1,20 +1,22 @@
 """Building a run's result, stage by stage."""
 
+from typing import Protocol
+
 import numpy as np
 
 import v2x_sim
-from launch.coordinator.ledger import in_milliseconds
-from launch.coordinator.world import World
 from launch.scoring.certificate import certify, cost_of_margin, worst_of
 from launch.scoring.contacts import attribute
+from launch.scoring.ledger import PHASES, in_milliseconds
 from launch.scoring.measures import Trajectories, measure
 from launch.scoring.safety import SafetyRecord
 from launch.scoring.stage import StageFacts, positions, score_game, score_human
 from v2x_sim.game.rules import Player
-from v2x_sim.model.arrays import Y
+from v2x_sim.model.arrays import Array, Mask, Y
 from v2x_sim.model.dynamics import roll_out
 from v2x_sim.results.schema import (
     Certificate,
+    Fallback,
     Placement,
     Result,
     StageResult,
@@ -24,8 +26,19 @@ from v2x_sim.results.schema import (
 from v2x_sim.scenario.fleet import Fleet
 from v2x_sim.scenario.schema import Scenario
 
-PHASES = ("status", "learn", "predict", "plan", "agree")
 _ARRIVED_WITHIN = 0.5  # m of the target lane's centre
+
+
+class Driven(Protocol):
+    """A finished run. Each array has a row for each of the `names`."""
+
+    names: list[str]
+    index: dict[str, int]
+    states: Array
+    controls: Array
+    present: Mask
+    unprompted: Mask
+    fallbacks: list[Fallback]
 
 
 class Scorer:
@@ -67,7 +80,7 @@ class Scorer:
         return stage
 
     def result(
-        self, world: World, backend: str, startup: float, placement: dict[str, Placement]
+        self, world: Driven, backend: str, startup: float, placement: dict[str, Placement]
     ) -> Result:
         """Return the finished run's result. `startup` is in seconds."""
         fleet, vehicles = self._fleet, []

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from agents.human import Intention
-from launch.coordinator.ledger import Ledger, in_milliseconds
+from launch.scoring.ledger import Ledger, in_milliseconds
 from v2x_sim.model.arrays import Array, X
 from v2x_sim.model.dynamics import roll_out
 from v2x_sim.model.full_space import strategy

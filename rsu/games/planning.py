@@ -1,101 +1,136 @@
-"""The CAVs' own game: true weights, against the predicted humans and whoever is silent."""
+"""The CAVs' own game: true weights, against the predicted humans and whoever gets no new plan."""
 
 from collections.abc import Mapping
-
-import numpy as np
+from dataclasses import dataclass, replace
 
 from rsu.games.agreement import agree
+from rsu.games.groups import groups_of, in_conflict, unplanned, within_reach
 from rsu.games.retries import solve_plan
+from rsu.neighbours import Neighbours
 from rsu.roster import Roster
 from rsu.tasks import StageContext, Task, side_by_side
-from v2x_sim.game.board import Game
 from v2x_sim.game.rules import Player
 from v2x_sim.game.warm_start import WarmStart
 from v2x_sim.model.arrays import Array
-from v2x_sim.model.dynamics import coast, roll_out, shifted
-from v2x_sim.model.neighbours import connected_groups, pairs_that_can_meet
+from v2x_sim.network.border import Committed
 from v2x_sim.network.reports import phase_of
 from v2x_sim.network.setups import RsuSetup
 
-_UNPLANNED_ACCELERATION = 1.5  # m/s^2: how far a CAV with no plan is expected to stray
+# Shares of the deadline. What is left after the last is kept for the decision, so that a stage
+# that runs out of time still ends in an abort, and the CAVs keep their old plans.
+_OUTLOOK_BY, _SOLVED_BY, _VOTES_BY = 0.5, 0.82, 0.88
+
+
+@dataclass
+class _Solved:
+    """A group whose game has converged."""
+
+    game: str
+    players: list[Player]
+    solution: WarmStart
+    paths: dict[str, Array]  # of its CAVs
 
 
 class Planner:
     """Plans each group of vehicles that can meet, and remembers what was committed."""
 
     def __init__(self, setup: RsuSetup, roster: Roster) -> None:
-        self._vehicles = roster.vehicles
-        self._setup, self._warm = setup, WarmStart()
-        self._committed: dict[str, tuple[int, Array, Array]] = {}  # stage, states and controls
-        self._stage = 0
-        self._hazards: set[str] = set()
+        self._setup, self._roster, self._warm = setup, roster, WarmStart()
+        self.committed: dict[str, Committed] = {}
+        self._step = 0  # at which this stage's plans start
 
     def plan(
         self,
         context: StageContext,
-        states: Mapping[str, Array],
+        starts: Mapping[str, Array],
         predicted: Mapping[str, Player],
         hazards: set[str],
+        neighbours: Neighbours,
     ) -> Task[None]:
-        """Solve the groups side by side, then commit those that converged."""
+        """Solve the groups side by side, settle the borders, and commit what has converged.
+
+        `starts` are everyone's expected states at `context.start`, and `predicted` the humans.
+        """
         context.charge("plan")
-        setup, self._stage, self._hazards = self._setup, context.stage, hazards
-        self._committed = {n: c for n, c in self._committed.items() if n in self._vehicles}
-        players = dict(predicted)
-        others = [name for name in self._vehicles if name not in predicted]
-        for player in WarmStart().players(others, self._vehicles, states, setup.rules.steps, True):
-            name = player.vehicle.id
-            players[name] = self._unplanned(player) if name in context.silent else player
-        groups = self._groups([players[name] for name in sorted(players)])
+        own, self._step = set(self._roster.own("cav")) - hazards, context.start
+        self.committed = {name: plan for name, plan in self.committed.items() if name in own}
+        context.deadline_share = _OUTLOOK_BY
+        players = yield from self._players(context, starts, predicted, hazards, neighbours)
+        context.deadline_share = _SOLVED_BY
+        groups = groups_of(players, self._setup.rules)
         if context.silent and not groups:
-            context.open_game("plan").failure = "no CAV was heard"
-        foreseen = {
-            name: controls
-            for game in context.report.games
-            if phase_of(game.name) == "predict" and game.converged
-            for name, controls in game.controls.items()
-        }
-        warm = WarmStart({**foreseen, **self._warm.controls}, self._warm.prices)
-        names = [context.named("plan", group[0].vehicle.id, len(groups)) for group in groups]
+            context.open_game(context.named("plan", context.name, 1)).failure = "no CAV was heard"
+        warm = self._warm_start(context)
         outcomes = yield from side_by_side(
-            self._plan_group(context, name, group, warm)
-            for name, group in zip(names, groups, strict=True)
+            self._solve(context, context.named("plan", g[0].vehicle.id, len(groups)), g, warm)
+            for g in groups
         )
-        self._warm = WarmStart()
-        yield from side_by_side(self._commit(context, *solved) for solved in outcomes if solved)
-        self._warm = self._warm.after(setup.stage_steps)
-
-    def _groups(self, players: list[Player]) -> list[list[Player]]:
-        """Return each group's deciding players, followed by the obstacles that they can meet."""
-        rules = self._setup.rules
-        room = max([rules.human_gap, *(p.margin.max() for p in players if p.margin is not None)])
-        vehicles, starts = [p.vehicle for p in players], [p.start for p in players]
-        pairs = pairs_that_can_meet(
-            vehicles, starts, rules.steps * vehicles[0].dt, rules.zone, room
+        solved = [outcome for outcome in outcomes if outcome]
+        paths = {name: path for group in solved for name, path in group.paths.items()}
+        context.deadline_share = _VOTES_BY
+        ahead = yield from neighbours.share_plans(paths)
+        outcomes = yield from side_by_side(
+            self._give_way(context, group, ahead, neighbours) for group in solved
         )
-        groups = connected_groups(pairs, [i for i, p in enumerate(players) if p.fixed is None])
-        near: dict[int, set[int]] = {i: set() for i in range(len(players))}
-        for i, j in pairs:
-            near[i].add(j)
-            near[j].add(i)
-        return [
-            [
-                players[i]
-                for i in (*group, *sorted({j for i in group for j in near[i]} - set(group)))
-            ]
-            for group in groups
-        ]
+        yield from self._commit(context, [outcome for outcome in outcomes if outcome])
 
-    def _plan_group(
+    def _players(
+        self,
+        context: StageContext,
+        starts: Mapping[str, Array],
+        predicted: Mapping[str, Player],
+        hazards: set[str],
+        neighbours: Neighbours,
+    ) -> Task[list[Player]]:
+        """Return everyone in sight, in order of id. Only this RSU's own CAVs may decide."""
+        vehicles, rules = self._roster.vehicles, self._setup.rules
+        others = [name for name in vehicles if name not in predicted]
+        everyone = WarmStart().players(others, vehicles, starts, rules.steps, True)
+        players = {**predicted, **{player.vehicle.id: player for player in everyone}}
+        shown = neighbours.seen_from(ahead=True) | neighbours.seen_from(ahead=False)
+        outlook = yield from neighbours.share_outlook(
+            {name: predicted.get(name) or self._unplanned(players[name]) for name in shown}
+        )
+        context.charge("plan")
+        for name, path in outlook.paths.items():
+            margin = outlook.margins[name]
+            players[name] = Player(vehicles[name], path[0], fixed=path, margin=margin, exact=False)
+        for name in (context.silent | self._roster.foreign) - outlook.paths.keys():
+            players[name] = self._unplanned(players[name])
+        for border in neighbours.silent:
+            # A CAV behind that shows hazard lights has no plan, and gets none without our word.
+            unknown = [n for n in border.theirs if border.ahead or n not in hazards]
+            cavs = [name for name in unknown if vehicles[name].kind == "cav"]
+            for name in sorted(within_reach(list(players.values()), cavs, rules)):
+                context.report.unplanned[name] = f"no word in time from {border.rsu}"
+                players[name] = self._unplanned(players[name])
+        return [players[name] for name in sorted(players)]
+
+    def _warm_start(self, context: StageContext) -> WarmStart:
+        """Start from the last plans, and a CAV that has none from the prediction."""
+        foreseen = WarmStart(
+            {
+                name: controls
+                for game in context.report.games
+                if phase_of(game.name) == "predict" and game.converged
+                for name, controls in game.controls.items()
+            }
+        )
+        if self._setup.lead_steps:
+            foreseen = foreseen.after(self._setup.lead_steps)
+        return replace(self._warm, controls={**foreseen.controls, **self._warm.controls})
+
+    def _solve(
         self, context: StageContext, name: str, players: list[Player], warm: WarmStart
-    ) -> Task[tuple[str, Game] | None]:
+    ) -> Task[_Solved | None]:
         """Solve; and while that fails, leave out the silent or the offenders and solve again."""
         for attempt in range(1, len(players) + 1):
             report = context.open_game(name if attempt == 1 else f"{name}:{attempt}")
             game = yield from solve_plan(context, report, players, warm)
+            cavs = {n for n in report.controls if self._roster.vehicles[n].kind == "cav"}
             if game.verdict.converged:
-                return report.name, game
-            cavs = {n for n in report.controls if self._vehicles[n].kind == "cav"}
+                paths = {cav: game.states[game.index[cav]] for cav in sorted(cavs)}
+                return _Solved(report.name, players, WarmStart.of(game), paths)
             clashing = {n for conflict in report.conflicts for n in conflict}
             left_out = cavs & context.silent or cavs & clashing or cavs
             context.report.unplanned.update(dict.fromkeys(sorted(left_out), report.failure))
@@ -104,31 +139,62 @@ class Planner:
             players = [self._unplanned(p) if p.vehicle.id in left_out else p for p in players]
         return None
 
-    def _commit(self, context: StageContext, name: str, game: Game) -> Task[None]:
-        solution = WarmStart.of(game)
-        vehicles = self._vehicles
-        plans = {n: c for n, c in solution.controls.items() if vehicles[n].kind == "cav"}
-        if not plans or (yield from agree(context, name, plans)):
-            self._warm.controls.update(solution.controls)
-            self._warm.prices.update(solution.prices)
-            for cav, controls in plans.items():
-                self._committed[cav] = context.stage, game.states[game.index[cav]], controls
+    def _give_way(
+        self,
+        context: StageContext,
+        group: _Solved,
+        ahead: Mapping[str, Array],
+        neighbours: Neighbours,
+    ) -> Task[_Solved | None]:
+        """Return a group whose plans agree with the new ones `ahead`, or None if it cannot.
+
+        In a conflict, the CAVs near that border plan again. Those whose plans have been sent to
+        the neighbour behind must keep them.
+        """
+        vehicles, rules = self._roster.vehicles, self._setup.rules
+        near = {n: path for n, path in group.paths.items() if n in neighbours.seen_from(ahead=True)}
+        for border in neighbours.silent:
+            cavs = [n for n in border.theirs if border.ahead and vehicles[n].kind == "cav"]
+            if within_reach(group.players, cavs, rules):
+                reason = f"no word in time from {border.rsu}"
+                context.report.unplanned.update(dict.fromkeys(group.paths, reason))
+                return None
+        clashing = in_conflict(near, ahead, vehicles, rules)
+        if not clashing:
+            return group
+        movable = near.keys() - neighbours.seen_from(ahead=False)
+        players = [
+            p
+            if p.vehicle.id in movable or p.vehicle.id not in group.paths
+            else replace(p, fixed=group.paths[p.vehicle.id])
+            for p in group.players
+        ]
+        for name, path in ahead.items():  # each stands there twice: on its old plan and its new
+            twin = replace(vehicles[name], id=f"{name} (new plan)")
+            players.append(Player(twin, path[0], fixed=path, exact=False))
+        if clashing <= movable:
+            report = context.open_game(f"{group.game}:border")
+            game = yield from solve_plan(context, report, players, group.solution)
+            if game.verdict.converged:
+                controls = {**group.solution.controls, **WarmStart.of(game).controls}
+                paths = group.paths | {name: game.states[game.index[name]] for name in movable}
+                solution = replace(group.solution, controls=controls)
+                return _Solved(report.name, players, solution, paths)
+        reason = "its group's plans met those of the next stretch"
+        context.report.unplanned.update(dict.fromkeys(group.paths, reason))
+        return None
+
+    def _commit(self, context: StageContext, groups: list[_Solved]) -> Task[None]:
+        plans = {g.game: {cav: g.solution.controls[cav] for cav in g.paths} for g in groups}
+        agreed = yield from agree(context, plans, _VOTES_BY)
+        self._warm = WarmStart()
+        for group in groups:
+            if agreed.issuperset(group.paths):
+                self._warm.controls.update(group.solution.controls)
+                self._warm.prices.update(group.solution.prices)
+                for cav, path in group.paths.items():
+                    self.committed[cav] = Committed(self._step, path[0], plans[group.game][cav])
+        self._warm = self._warm.after(self._setup.stage_steps)
 
     def _unplanned(self, player: Player) -> Player:
-        """A CAV without a new plan is an obstacle: on its last plan, unless it shows hazards."""
-        setup, vehicle, steps = self._setup, player.vehicle, self._setup.rules.steps
-        stage, states, controls = self._committed.get(
-            vehicle.id, (0, player.start, np.zeros((0, 2)))
-        )
-        driven = (self._stage - stage) * setup.stage_steps
-        if driven < len(controls) and vehicle.id not in self._hazards:
-            fixed = roll_out(vehicle, states[driven], shifted(controls, driven, steps))
-            planned = len(controls) - driven
-        else:
-            fixed, planned = coast(vehicle, player.start * [1, 1, 1, 0], steps), 0
-        loose = vehicle.dt * np.clip(np.arange(steps + 1) - planned, 0, setup.stage_steps)
-        along = 0.5 * _UNPLANNED_ACCELERATION * np.minimum(loose, 1.2) ** 2 + setup.margin * (
-            loose > 0
-        )
-        margin = np.column_stack([along, np.zeros(steps + 1)])
-        return Player(vehicle, fixed[0], fixed=fixed, margin=margin, exact=False)
+        return unplanned(player, self.committed.get(player.vehicle.id), self._step, self._setup)

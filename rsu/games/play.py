@@ -39,13 +39,13 @@ def play(
     report.warm = game.warm if not report.rounds else report.warm
     known = {**(context.roster.weights if private else {}), **weights}
     due = {player.vehicle.id: player.vehicle.arrive_by for player in game.players}
+    own_cavs = set(context.roster.own("cav"))
     while not game.verdict.stop:
         terms, judged = game.terms(), game.verdict.round
         asked.update(terms)
-        cavs = [
-            n for n in terms if context.roster.vehicles[n].kind == "cav" and setup.method != "joint"
-        ]
-        heard = [name for name in cavs if name not in context.silent]
+        kinds = {name: game.players[game.index[name]].vehicle.kind for name in terms}
+        cavs = [name for name in terms if kinds[name] == "cav" and setup.method != "joint"]
+        heard = [name for name in cavs if name not in context.silent and name in own_cavs]
         answers = {}
         if heard:
             replies = yield [

@@ -59,7 +59,7 @@ def solve_plan(
         return game
     context.report.reduced_margin += sorted(eased & report.controls.keys())
     setup = context.setup
-    left = setup.finish_by - (context.stage - 1) * setup.stage_steps
+    left = setup.finish_by - context.start
     late = _late(game, left) if 1 < left <= setup.rules.steps else set()
     if late:
         bound = [

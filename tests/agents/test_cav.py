@@ -5,6 +5,7 @@ from v2x_sim.model.styles import unit
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.messages import (
     Decision,
+    Ego,
     Header,
     Missing,
     Prepare,
@@ -20,15 +21,15 @@ START, WATCHED = np.array([0.0, 0.0, 10.0, 0.0]), np.arange(2, 31)
 TERMS = Terms(START, np.zeros((30, 2)), WATCHED, np.full(29, 0.01), np.zeros(29))
 
 
-def tell(cav, body, stage=1, serial=1):
-    sender = "sensor" if isinstance(body, Status) else "rsu"
-    frames = cav.handle([(0.0, encode(Header(sender, "a", stage, "plan", 1, serial), body))]).frames
+def tell(cav, body, stage=1, serial=1, game="predict"):
+    sender = "sensor" if isinstance(body, Ego) else "rsu"
+    frames = cav.handle([(0.0, encode(Header(sender, "a", stage, game, 1, serial), body))]).frames
     return [decode(frame)[1] for _, frame in frames]
 
 
 def new_cav():
     cav = Cav(CavSetup(Vehicle("a"), unit([5, 1, 1]), "daqp", 500))
-    tell(cav, Status(START))
+    tell(cav, Ego(Status(START)))
     return cav
 
 
@@ -41,7 +42,7 @@ def test_stale_questions_get_no_answer():
     cav = new_cav()
     assert len(tell(cav, Question(TERMS), serial=5)) == 1
     assert tell(cav, Question(TERMS), serial=4) == []
-    tell(cav, Status(START), stage=2)
+    tell(cav, Ego(Status(START)), stage=2)
     assert tell(cav, Question(TERMS), stage=1, serial=6) == []
 
 
@@ -58,9 +59,20 @@ def test_a_long_answer_is_repeated_in_parts_that_fit_a_packet():
 def test_it_drives_no_plan_between_a_prepare_and_its_decision():
     cav = new_cav()
     assert tell(cav, Prepare(np.ones((30, 2))))[0].controls is None
-    assert tell(cav, Decision(commit=True))[0].agreed == 1
+    assert tell(cav, Decision(True, plan=1))[0].agreed == 1
     assert len(tell(cav, Prepare(np.ones((30, 2))))) == 1  # a late copy is only acknowledged
-    tell(cav, Status(START), stage=2)
-    assert tell(cav, Prepare(np.zeros((30, 2))), stage=2)[0].controls is None
+    tell(cav, Ego(Status(START), start=15), stage=2)
+    void = tell(cav, Prepare(np.zeros((30, 2))), stage=2)[0]
+    assert (void.controls, void.start) == (None, 15)
     restored = tell(cav, Decision(commit=False), stage=2)[0]
-    assert (restored.agreed, restored.controls[0, 0]) == (1, 1.0)
+    assert (restored.agreed, restored.controls[0, 0], restored.start) == (1, 1.0, 0)
+
+
+def test_an_answer_in_planning_is_a_vote_and_it_drives_the_one_that_is_committed():
+    cav = new_cav()
+    void, first = tell(cav, Question(TERMS, True), serial=1, game="plan")
+    (second,) = tell(cav, Question(TERMS, False), serial=2, game="plan")
+    drive = tell(cav, Decision(True, plan=1), serial=3, game="agree")[0]
+    assert void.controls is None
+    assert (drive.controls == first.controls).all()
+    assert (drive.controls != second.controls).any()

@@ -19,7 +19,7 @@ from v2x_sim.log.record import Record
 from v2x_sim.network.messages import decode, encode
 
 SHORT = {"steps": 24, "certificate.enabled": False}
-LOSSY = {"channel.preset": "its-g5", "channel.loss": 0.3}
+LOSSY = {"channel.preset": "its-g5", "channel.loss": 0.3, "clock.mode": "waiting"}
 
 
 @pytest.fixture(scope="module")
@@ -85,8 +85,9 @@ def test_the_views_agree_with_the_result(folder):
 
 
 def test_one_message_is_decoded(folder):
-    number = rows(folder, "--node=cav1", "--kind=status")[0]["number"]
-    assert rows(folder, "--message", number)[0]["body"] == {"state": [3.0, 0.0, 10.0, 0.0]}
+    number = rows(folder, "--node=cav1", "--kind=ego")[0]["number"]
+    status = rows(folder, "--message", number)[0]["body"]["status"]
+    assert status == {"state": [3.0, 0.0, 10.0, 0.0], "expected": None}
     assert "  state: 3 0 10 0\n" in call("log", folder, "--message", number).stdout
 
 

@@ -10,9 +10,15 @@ from mcap.writer import Writer
 
 from v2x_sim.errors import RunError
 from v2x_sim.log.reader import Message
-from v2x_sim.log.scene import SCHEMA_NAMES, Sample
 from v2x_sim.log.views import message_row, round_row
 
+Sample = tuple[str, float, dict[str, Any]]  # topic, time in s, and message
+
+SCHEMA_NAMES = {
+    "/road": "foxglove.SceneUpdate",
+    "/scene": "foxglove.SceneUpdate",
+    "/tf": "foxglove.FrameTransform",
+}
 _TYPES = {bool: "boolean", int: "integer", float: "number", str: "string"}
 _NUMBERS = ("time", "latency_ms", "step", "violation", "price")  # those that may be None
 

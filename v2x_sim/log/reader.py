@@ -14,15 +14,15 @@ import numpy as np
 
 from v2x_sim.errors import InputError
 from v2x_sim.log.container import CutOff, check_start, payloads
-from v2x_sim.log.record import LOG_NAME, Record
-from v2x_sim.network.messages import decode, peek
+from v2x_sim.log.record import KEYS, LOG_NAME, Reception
+from v2x_sim.log.version1 import whole_body
+from v2x_sim.network.codec import unpack
+from v2x_sim.network.messages import decode, peek, version_of
 
 _LATEST = 1e9  # s: beyond any run, and within MCAP's nanoseconds
 
 
-class Message(NamedTuple):
-    """One message and its fate. docs/log.md describes each field."""
-
+class _Fields(NamedTuple):
     number: int  # its place in the log, from 1
     time: float  # when it was sent, simulated s
     arrival: float | None  # None if it was not delivered
@@ -37,15 +37,33 @@ class Message(NamedTuple):
     fate: str  # why it was not delivered
     frame: bytes
 
+
+class Message(_Fields):
+    """One message, and what became of it. docs/log.md describes each field.
+
+    It is a tuple of the fields above. `receptions` is apart, so that its length never changes.
+    """
+
+    receptions: tuple[Reception, ...] = ()  # on the air: each addressee, its distance, any loss
+
+    @property
+    def heard(self) -> list[str]:
+        """Who got it. A broadcast has several addressees."""
+        if self.receptions:
+            return [name for name, _, missed in self.receptions if not missed]
+        return [self.receiver] * self.delivered
+
     @property
     def delivered(self) -> bool:
-        """Whether its receiver got it."""
+        """Whether its receiver got it, or any addressee of a broadcast."""
         return self.arrival is not None
 
     def body(self) -> dict[str, Any]:
         """Return its content in JSON's types: arrays as lists, bytes in hex, infinity as None."""
         try:
-            body: dict[str, Any] = _plain(decode(self.frame)[1])
+            old = version_of(self.frame) == 1
+            stored = whole_body(self.kind, unpack(self.frame)[-1]) if old else decode(self.frame)[1]
+            body: dict[str, Any] = _plain(stored)
         except (ValueError, RecursionError) as error:
             raise InputError(f"{LOG_NAME}: message {self.number}: {error}") from None
         return body
@@ -99,14 +117,18 @@ def _messages(path: Path, on_cut_off: Callable[[str], None]) -> Iterator[Message
 
 def _message(number: int, data: bytes) -> Message:
     try:
-        time, arrival, packets, fate, frame = Record(**msgpack.unpackb(data))
+        stored = {"receptions": (), **msgpack.unpackb(data)}
+        time, arrival, packets, fate, frame, listed = (stored[key] for key in KEYS)
+        receptions = tuple((str(name), float(far), str(why)) for name, far, why in listed)
         timely = 0 <= time <= (time if arrival is None else arrival) < _LATEST
-    except (TypeError, ValueError, msgpack.UnpackException):
+    except (KeyError, TypeError, ValueError, msgpack.UnpackException):
         raise ValueError("a record is not a v2x-sim record") from None
     if not (timely and type(packets) is int and type(fate) is str and type(frame) is bytes):
         raise ValueError("a record has a wrong field")
     kind, header = peek(frame)
-    return Message(number, time, arrival, *header, kind, packets, fate, frame)
+    message = Message(number, time, arrival, *header, kind, packets, fate, frame)
+    message.receptions = receptions
+    return message
 
 
 def _plain(value: Any) -> Any:

@@ -8,7 +8,7 @@ import msgpack
 from mcap.writer import IndexType, Writer
 
 from v2x_sim.errors import RunError
-from v2x_sim.log.record import LOG_FORMAT, PROFILE, Record
+from v2x_sim.log.record import KEYS, LOG_FORMAT, PROFILE, Record
 
 
 class LogWriter:
@@ -17,6 +17,7 @@ class LogWriter:
     def __init__(self, path: Path) -> None:
         self._path, self._count = path, 0
         self._channels: dict[str, int] = {}
+        self._pack = msgpack.Packer().pack
         with self._reporting():
             self._stream = path.open("wb")
             self._writer = Writer(self._stream, index_types=IndexType.ALL)
@@ -28,13 +29,15 @@ class LogWriter:
         """Append a record."""
         nanoseconds = round(record.time * 1e9)
         self._count += 1
-        with self._reporting():
+        try:
             if kind not in self._channels:
                 self._channels[kind] = self._writer.register_channel(f"/{kind}", "msgpack", 0)
-            data = msgpack.packb(record._asdict())
+            data = self._pack(dict(zip(KEYS, record, strict=True)))
             self._writer.add_message(
                 self._channels[kind], nanoseconds, data, nanoseconds, self._count
             )
+        except OSError as error:
+            raise self._fault(error) from None
 
     def flush(self) -> None:
         """Put everything so far into the file."""
@@ -56,4 +59,7 @@ class LogWriter:
         try:
             yield
         except OSError as error:
-            raise RunError(f"{self._path}: cannot be written: {error.strerror}") from None
+            raise self._fault(error) from None
+
+    def _fault(self, error: OSError) -> RunError:
+        return RunError(f"{self._path}: cannot be written: {error.strerror}")

@@ -38,6 +38,8 @@ def unpack(data: bytes) -> Any:
 def builder(hint: Any) -> Callable[[Any], Any]:
     """Return the function that makes `unpack`'s data into this type, or raises TypeError."""
     origin, members = get_origin(hint), get_args(hint)
+    if hint is Any:
+        return lambda data: data
     if isinstance(hint, type) and is_dataclass(hint):
         parts = {name: builder(member) for name, member in get_type_hints(hint).items()}
         return lambda data: hint(**{name: parts[name](value) for name, value in data.items()})

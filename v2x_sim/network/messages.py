@@ -4,6 +4,8 @@ A frame is the msgpack array [version, kind, sender, receiver, stage, game, roun
 No body has a place for a CAV's weights.
 """
 
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -12,38 +14,54 @@ import msgpack
 from v2x_sim.game.rules import Verdict
 from v2x_sim.model.arrays import Array
 from v2x_sim.model.vehicle import Vehicle
+from v2x_sim.network.border import Border, Handover, Outlook
 from v2x_sim.network.codec import builder, pack, unpack
-from v2x_sim.network.reports import StageReport
+from v2x_sim.network.reports import Load, StageReport
 from v2x_sim.vehicle_qp.terms import Answer, Terms
 
-VERSION = 1
+VERSION = 2
 RSU, COORDINATOR, SENSOR, AUTOPILOT = "rsu", "coordinator", "sensor", "autopilot"
 WIRED = frozenset({COORDINATOR, SENSOR, AUTOPILOT})  # their messages never go on the air
 RESERVED_NAMES = WIRED | {RSU}
+EVERYONE = "*"  # the receiver of a broadcast
 
 
 @dataclass(slots=True)
 class Observation:
-    """The roadside sensor opens a stage at the RSU.
+    """The roadside sensor opens a stage at an RSU.
 
     A sample is (x, y), or with exact signals (x, y, v, heading) and the control that led there.
     """
 
-    history: dict[str, Array] = field(default_factory=dict)  # each human up to the run's start
+    history: dict[str, Array] = field(default_factory=dict)  # of each human who is new to this RSU
     tracks: dict[str, Array] = field(default_factory=dict)  # each human after each step seen since
-    cavs: dict[str, Array] = field(default_factory=dict)  # (x, y, v), used if a CAV is silent
+    sighted: dict[str, Array] = field(default_factory=dict)  # (x, y, v) of CAVs and of the foreign
     hazards: list[str] = field(default_factory=list)  # CAVs whose hazard lights show a fallback
     vehicles: list[Vehicle] = field(default_factory=list)  # records that are new or have changed
-    obstacles: dict[str, Array] = field(default_factory=dict)  # the states of those among them
+    obstacles: dict[str, Array] = field(default_factory=dict)  # the states of those that are new
     left: list[str] = field(default_factory=list)  # who is no longer in sight
-    foreign: list[str] = field(default_factory=list)  # who is in sight, in a neighbour's stretch
+    borders: list[Border] = field(default_factory=list)
+    time: float = 0.0  # s: when the stage opened
+    enters: bool = False  # the RSU is a new node, and knows nobody yet
 
 
 @dataclass(slots=True)
 class Status:
-    """A CAV's state: from its own sensor to it, and from it to the RSU."""
+    """A CAV's state, and where it expects to be when the stage's plans start, if that is later."""
 
     state: Array
+    expected: Array | None = None
+
+
+@dataclass(slots=True)
+class Ego:
+    """A CAV's own sensors open a stage at its node."""
+
+    status: Status
+    start: int = 0  # the step at which the stage's plans start
+    rsu: str = RSU  # whose stretch it is in
+    vehicle: Vehicle | None = None  # its record, if that is new or has changed
+    enters: bool = False  # the CAV is a new node
 
 
 @dataclass(slots=True)
@@ -78,16 +96,17 @@ class Missing:
 
 @dataclass(slots=True)
 class Prepare:
-    """A plan that everyone has solved for. A CAV suspends its old plan until it hears the end."""
+    """A plan that is not one of the CAV's own answers, as with the `joint` method."""
 
     controls: Array
 
 
 @dataclass(slots=True)
 class Decision:
-    """Drive the prepared plan if `commit`, or else go back to the old one."""
+    """Drive what was answered or prepared under the serial `plan`, or else keep the old plan."""
 
     commit: bool
+    plan: int = 0
 
 
 @dataclass(slots=True)
@@ -97,10 +116,18 @@ class Ack:
 
 @dataclass(slots=True)
 class Drive:
-    """A CAV hands its autopilot the plan agreed in a stage, or takes every plan away."""
+    """A CAV hands its autopilot the plan agreed in a stage, or no plan, from the step `start`."""
 
     agreed: int = -1
     controls: Array | None = None
+    start: int = 0
+
+
+@dataclass(slots=True)
+class Broadcast:
+    """Requests that share a packet. Each is [receivers, game, round, serial, kind, body]."""
+
+    requests: list[Any]
 
 
 @dataclass(slots=True)
@@ -110,6 +137,7 @@ class Timeout:
 
 KINDS: dict[str, type] = {
     "observation": Observation,
+    "ego": Ego,
     "status": Status,
     "poll": Poll,
     "question": Question,
@@ -123,8 +151,12 @@ KINDS: dict[str, type] = {
     "drive": Drive,
     "timeout": Timeout,
     "report": StageReport,
+    "broadcast": Broadcast,
+    "handover": Handover,
+    "outlook": Outlook,
+    "load": Load,
 }
-_KIND_OF = {cls: kind for kind, cls in KINDS.items()}
+KIND_OF = {cls: kind for kind, cls in KINDS.items()}
 
 
 class Header(NamedTuple):
@@ -142,35 +174,81 @@ class Header(NamedTuple):
         return Header(self.receiver, self.sender, *self[2:])
 
 
+def is_numbered_rsu(name: str) -> bool:
+    """Return whether this is what one of several RSUs is called: rsu-1, rsu-2 and so on."""
+    return re.fullmatch(f"{RSU}-[1-9][0-9]*", name) is not None
+
+
 def encode(header: Header, body: Any) -> bytes:
     """Return the frame."""
-    return pack([VERSION, _KIND_OF[type(body)], *header, body])
+    return pack([VERSION, KIND_OF[type(body)], *header, body])
 
 
-def peek(frame: bytes) -> tuple[str, Header]:
-    """Return a frame's kind and header, without building its body. Raises ValueError."""
+def outline(frame: bytes) -> tuple[str, Header, dict[str, Any]]:
+    """Return the kind, header and stored body of a frame of any version, with None for each array.
+
+    Raises ValueError.
+    """
     try:
-        return _open(msgpack.unpackb(frame))
+        parts = msgpack.unpackb(frame, ext_hook=_skip)
+        return *_open(parts), parts[8]
     except (TypeError, msgpack.UnpackException) as error:
         raise ValueError(f"damaged message: {error!r}") from None
 
 
+def peek(frame: bytes) -> tuple[str, Header]:
+    """Return a frame's kind and header. Raises ValueError."""
+    return outline(frame)[:2]
+
+
+def version_of(frame: bytes) -> int:
+    """Return the version of a frame that `peek` accepts."""
+    version: int = msgpack.unpackb(frame, ext_hook=_skip)[0]
+    return version
+
+
 def decode(frame: bytes) -> tuple[Header, Any]:
-    """Return a frame's header and typed body. Raises ValueError."""
+    """Return the header and typed body of a frame of this version. Raises ValueError."""
     parts = unpack(frame)
     kind, header = _open(parts)
-    try:
-        return header, builder(KINDS[kind])(parts[8])
-    except (KeyError, TypeError, AttributeError) as error:
-        raise ValueError(f"damaged {kind} message: {error!r}") from None
+    if parts[0] != VERSION:
+        raise ValueError(f"a message of version {parts[0]} can be read, but no node takes it")
+    return header, _body(kind, parts[8])
+
+
+def addressed(
+    header: Header, stored: dict[str, Any]
+) -> Iterator[tuple[list[str], str, Header, dict[str, Any]]]:
+    """Yield the receivers and the `outline` of each request in the outline of a broadcast."""
+    for receivers, game, round_number, serial, kind, body in stored["requests"]:
+        yield receivers, kind, Header(*header[:3], game, round_number, serial), body
+
+
+def requests_to(name: str, header: Header, broadcast: Broadcast) -> Iterator[tuple[Header, Any]]:
+    """Yield a broadcast's requests to one receiver, as if each had come alone."""
+    for receivers, game, round_number, serial, kind, body in broadcast.requests:
+        if name in receivers:
+            own = Header(header.sender, name, header.stage, game, round_number, serial)
+            yield own, _body(kind, body)
 
 
 _SHAPE = [int, str, str, str, int, str, int, int, dict]
 
 
+def _skip(code: int, data: bytes) -> None:
+    """Leave an array undecoded."""
+
+
+def _body(kind: str, data: Any) -> Any:
+    try:
+        return builder(KINDS[kind])(data)
+    except (KeyError, TypeError, AttributeError) as error:
+        raise ValueError(f"damaged {kind} message: {error!r}") from None
+
+
 def _open(parts: Any) -> tuple[str, Header]:
     if not isinstance(parts, list) or list(map(type, parts)) != _SHAPE:
         raise ValueError("not a v2x-sim message")
-    if parts[0] != VERSION or parts[1] not in KINDS:
+    if not 1 <= parts[0] <= VERSION or parts[1] not in KINDS:
         raise ValueError(f"a {parts[1]!r} message of version {parts[0]} needs a newer v2x-sim")
-    return parts[1], Header(*parts[2:8])
+    return parts[1], Header._make(parts[2:8])

@@ -17,6 +17,8 @@ class Output(NamedTuple):
     wake_at: float | None  # when it wants a timeout, s
     cpu: dict[str, float]  # s by game, coding included
     coding: float  # s spent on msgpack
+    solves: int = 0  # a CAV's answers, or the rounds of an RSU's games
+    wake_by: float | None = None  # s: computing puts the timeout off, but not beyond this
 
 
 class Node(ABC):
@@ -25,6 +27,8 @@ class Node(ABC):
     def __init__(self) -> None:
         self.now = 0.0
         self.wake_at: float | None = None
+        self.wake_by: float | None = None
+        self.solves = 0
         self._frames: list[Timed] = []
         self._cpu: dict[str, float] = defaultdict(float)
         self._game, self._since, self._coding = "", 0.0, 0.0
@@ -36,7 +40,7 @@ class Node(ABC):
     def handle(self, frames: list[Timed]) -> Output:
         """Receive these frames in order."""
         self._frames, self._cpu, self._coding = [], defaultdict(float), 0.0
-        self._since = thread_time()
+        self._since, self.solves = thread_time(), 0
         for time, frame in frames:
             began = thread_time()
             header, body = decode(frame)
@@ -44,7 +48,9 @@ class Node(ABC):
             self._game, self.now = header.game, max(self.now, time)
             self.receive(header, body)
             self.charge(header.game)
-        return Output(self._frames, self.wake_at, dict(self._cpu), self._coding)
+        return Output(
+            self._frames, self.wake_at, dict(self._cpu), self._coding, self.solves, self.wake_by
+        )
 
     def charge(self, game: str) -> None:
         """Count the CPU time from here on toward this game."""

@@ -1,4 +1,4 @@
-"""What the RSU tells the coordinator when a stage's negotiation is over."""
+"""What the coordinator is told when a stage's negotiation is over."""
 
 from dataclasses import dataclass, field
 
@@ -46,6 +46,16 @@ class StageReport:
     humans: dict[str, HumanReport] = field(default_factory=dict)
     unplanned: dict[str, str] = field(default_factory=dict)  # CAVs with no new plan, and why
     reduced_margin: list[str] = field(default_factory=list)  # CAVs with no room for all of it
+
+
+@dataclass(slots=True)
+class Load:
+    """An 802.11p channel over one stage. Each array has a share of the time for each station."""
+
+    stations: list[str]
+    busy_ratio: Array  # in which it sensed another station
+    duty_cycle: Array  # in which it sent, awareness messages included
+    allowed: Array  # in which congestion control lets it send
 
 
 def phase_of(game: str) -> str:

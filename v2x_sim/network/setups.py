@@ -1,10 +1,50 @@
-"""What each node is built from. A setup goes to its own node alone, and is never logged."""
+"""What each node and the channel are built from. A setup is private, and never logged."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from v2x_sim.game.rules import Rules
 from v2x_sim.model.arrays import Array
 from v2x_sim.model.vehicle import Vehicle
+
+
+@dataclass(frozen=True)
+class Outage:
+    """A time in which a node's radio is dead, s."""
+
+    node: str
+    start: float
+    end: float
+
+
+@dataclass(frozen=True)
+class ChannelSetup:
+    """The scenario's `channel` table."""
+
+    preset: str
+    latency_ms: float
+    jitter_ms: float
+    loss: float
+    burst_length: float
+    range_m: float | None
+    data_rate_mbps: float | None
+    packet_bytes: int
+    awareness_hz: float
+    awareness_bytes: int
+    congestion_control: bool
+    outages: list[Outage]
+    model: str
+
+    @property
+    def is_802_11p(self) -> bool:
+        """Whether the medium is the built-in IEEE 802.11p."""
+        return self.preset == "802.11p" and self.model == "radio"
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether every message arrives, after just the latency."""
+        troubles = self.jitter_ms, self.loss, self.range_m, self.data_rate_mbps, self.outages
+        return self.model == "radio" and not self.is_802_11p and not any(troubles)
 
 
 @dataclass(frozen=True)
@@ -24,7 +64,10 @@ class Timeouts:
     timeout: float
     resends: int
     per_byte: float = 0.0  # added for each byte that must cross a shared medium
-    deadline: float | None = None
+    deadline: float | None = None  # from a stage's opening
+    link: float = 0.0  # for a neighbouring RSU's first word
+    bytes_per_second: float | None = None  # set if it must broadcast, at about this rate
+    packet_bytes: int = 1398
 
 
 @dataclass(frozen=True)
@@ -67,4 +110,5 @@ class RsuSetup:
     timeouts: Timeouts
     assumptions: dict[str, Assumption] = field(default_factory=dict)  # default: typical weights
     cav_weights: dict[str, Array] = field(default_factory=dict)  # for the `joint` method alone
+    lead_steps: int = 0  # from a stage's opening to the start of its plans
     has_neighbours: bool = False

@@ -59,7 +59,7 @@ class Timing(_Part):
     wall_ms: float = 0.0
     """By the coordinator's clock."""
     critical_path_ms: float = 0.0
-    """Derived: each round's slowest CAV's CPU time, plus the RSU's, plus the channel's delay."""
+    """Derived: the longest chain of CPU times through the nodes, plus the channel's delay."""
     compute_ms: float = 0.0
     """Of that, the CPU time of each round's busiest process, without serialisation."""
     serialisation_ms: float = 0.0
@@ -67,7 +67,7 @@ class Timing(_Part):
     transport_ms: float = 0.0
     """The rest of `wall_ms`: Ray's calls, waiting for a core, the channel model and the log."""
     air_ms: float = 0.0
-    """Simulated time on the channel, time-outs included."""
+    """Simulated time: the channel, time-outs, and any computing time that `clock` charges."""
 
 
 class GameResult(Timing):
@@ -170,6 +170,23 @@ class Certificate(_Part):
     """What the safety margin added to the CAVs' summed cost."""
 
 
+class RadioResult(_Part):
+    """The 802.11p channel in one stage. Each figure is a share of the time."""
+
+    busy_ratio: dict[str, float]
+    """In which each RSU sensed another station."""
+    duty_cycle: dict[str, float]
+    """In which each RSU sent."""
+    allowed_duty_cycle: dict[str, float]
+    """In which congestion control let each RSU send."""
+    cav_duty_cycle: float
+    """In which the busiest CAV sent, awareness messages included."""
+    used_allowance: float
+    """The largest ratio of a station's duty cycle to what it was allowed."""
+    delivery: Rows
+    """Rows of a distance (to 25 m), messages addressed over it, and how many were heard."""
+
+
 class StageResult(_Part):
     """One stage."""
 
@@ -186,7 +203,7 @@ class StageResult(_Part):
     total: Timing
     """Their sum."""
     exchanges: int
-    """Calls to the RSU: one for each round of messages."""
+    """Calls to an RSU. On an ideal channel, one for each round of messages."""
     least_clearance: float | None
     """The least distance from any zone's edge, m; negative inside. None: nobody was near."""
     plans: dict[str, Rows]
@@ -195,6 +212,15 @@ class StageResult(_Part):
     """CAVs whose game could be solved only with a smaller margin, or with none."""
     certificate: Certificate | None
     """None if switched off, or among recorded vehicles, which play no game."""
+    lead_steps: int = 0
+    """Steps from its opening to the start of its plans. CAVs drive their old plans meanwhile."""
+    plan_ages: dict[str, float | None] = {}
+    """For each CAV at that start, the time since the observation that its plan rests on, s. None:
+    it has no agreed plan."""
+    fresh_share: float | None = None
+    """The share of CAVs that got this stage's plan in time. None: there is no CAV."""
+    radio: RadioResult | None = None
+    """On 802.11p alone."""
 
 
 class Incident(_Part):
@@ -279,6 +305,8 @@ class Result(_Part):
     """The worst over the CAVs; `median_time_gap` is over all their steps."""
     certificate: Certificate | None
     """The worst over the stages; `margin_cost` is their sum."""
+    fresh_share: float | None = None
+    """The share of CAV stages with a fresh plan."""
     startup_ms: float
     """Time to start the back end and build the nodes."""
     placement: dict[str, Placement]

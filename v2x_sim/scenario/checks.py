@@ -8,7 +8,7 @@ from v2x_sim.model.arrays import X
 from v2x_sim.model.neighbours import overlapping
 from v2x_sim.model.safety_zone import ENTERED, bodies_touch, intrusion, semi_axes
 from v2x_sim.model.vehicle import BODY_PADDING
-from v2x_sim.network.messages import RESERVED_NAMES, RSU
+from v2x_sim.network.messages import RESERVED_NAMES, RSU, is_numbered_rsu
 from v2x_sim.scenario.fleet import LANE_END, fleet_of, standing_names
 from v2x_sim.scenario.keys import MOST_STEPS, ScenarioKeys, VehicleEntry
 from v2x_sim.scenario.settings import MOST_HORIZON_STEPS, Road
@@ -152,6 +152,13 @@ def _check_obstacles(scenario: ScenarioKeys) -> None:
 def _check_settings(scenario: ScenarioKeys) -> None:
     everyone = [entry.id for entry in scenario.vehicles]
     nodes = [RSU, *(entry.id for entry in scenario.vehicles if entry.kind == "cav")]
+    if scenario.roadside.spacing_m:
+        if scenario.mode == "offline" or scenario.cognition == "level0":
+            raise ValueError("roadside.spacing_m: offline and at level0 there is one RSU")
+        for name in filter(is_numbered_rsu, everyone):
+            raise ValueError(f"vehicle {name!r}: id: this name is an RSU's")
+        named = [*(outage.node for outage in scenario.channel.outages), *scenario.cluster.pin]
+        nodes += [f"{RSU}-1", *filter(is_numbered_rsu, named)]
     for key, names, known in (
         ("channel.outages", [outage.node for outage in scenario.channel.outages], nodes),
         ("cluster.pin", list(scenario.cluster.pin), nodes),

@@ -149,6 +149,8 @@ class ScenarioKeys(Table):
     observation: settings.Observation = settings.Observation()
     channel: settings.Channel = settings.Channel()
     protocol: settings.Protocol = settings.Protocol()
+    clock: settings.Clock = settings.Clock()
+    roadside: settings.Roadside = settings.Roadside()
     solver: settings.Solver = settings.Solver()
     learning: settings.Learning = settings.Learning()
     safety: settings.Safety = settings.Safety()

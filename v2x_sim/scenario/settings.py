@@ -55,10 +55,10 @@ class Observation(Table):
 
 
 class Outage(Table):
-    """A time in which one node's radio is dead."""
+    """A time in which one node's radio is dead, and an RSU's wired links too."""
 
     node: str
-    """`rsu`, or a CAV's id."""
+    """A CAV's id, or `rsu`. Of several RSUs, `rsu` is all and `rsu-1` the first."""
     start: float = Field(ge=0)
     """When it begins, s."""
     end: float = Field(gt=0)
@@ -68,12 +68,16 @@ class Outage(Table):
 class Channel(Table):
     """The radio link between each CAV and the RSU."""
 
-    preset: Annotated[Literal["ideal", "its-g5", "lte-v2x", "3gpp-ccav"], AnyCase] = "ideal"
-    """Gives the defaults of latency, jitter, loss and data rate."""
+    preset: Annotated[Literal["ideal", "802.11p", "its-g5", "lte-v2x", "3gpp-ccav"], AnyCase] = (
+        "ideal"
+    )
+    """Gives the defaults of latency, jitter, loss and data rate. `802.11p` also models the medium:
+    loss by distance and load, broadcasts and congestion control."""
     latency_ms: float = Field(default=0.0, ge=0, le=1e4)
     """Mean one-way delay, ms."""
     jitter_ms: float = Field(default=0.0, ge=0, le=1e4)
-    """The delay is uniform within this of its mean, and never negative, ms."""
+    """The delay is uniform within this of its mean, ms. If it is above `latency_ms`, short delays
+    become likelier than long ones, so that none is negative and the mean holds."""
     loss: float = Field(default=0.0, ge=0, le=1)
     """Share of packets lost."""
     burst_length: float = Field(default=1.0, ge=1, le=1e4)
@@ -81,11 +85,18 @@ class Channel(Table):
     range_m: float | None = Field(default=None, gt=0)
     """Distance from the RSU beyond which nothing is heard, m. Default: no limit."""
     rsu_x: Position | None = None
-    """Where the RSU stands, m. Default: at the rearmost vehicle's start."""
+    """Where the RSU stands, or the first of several, m. Default: at the rearmost vehicle's start,
+    or half of `roadside.spacing_m` beyond it."""
     data_rate_mbps: float | None = Field(default=None, ge=1e-3)
-    """Rate of the medium, which all nodes share, Mbit/s. Default: no limit."""
+    """Rate of the medium, which an RSU and its CAVs share, Mbit/s. Default: no limit."""
     packet_bytes: int = Field(default=1398, ge=64)
     """Payload of one packet. A larger message is fragmented, and lost with any fragment."""
+    awareness_hz: float = Field(default=10.0, ge=0, le=50)
+    """802.11p: how often every CAV sends an awareness message, which loads the channel, Hz."""
+    awareness_bytes: int = Field(default=350, ge=1, le=2304)
+    """802.11p: the size of an awareness message."""
+    congestion_control: bool = True
+    """802.11p: whether each station keeps to ETSI's adaptive congestion control."""
     outages: list[Outage] = []
     """Timed outages."""
     model: Annotated[str, AnyCase] = Field(default="radio", pattern=f"^(radio|{PLUGIN})$")
@@ -107,7 +118,35 @@ class Protocol(Table):
     resends: int = Field(default=20, ge=0, le=1000)
     """Most resends of one request."""
     deadline_ms: float | None = Field(default=None, gt=0)
-    """Channel time after which a stage gives up, ms. Default: none."""
+    """Time after which a stage gives up, ms. A running clock also ends it when its plans are due
+    to start."""
+
+
+class Clock(Table):
+    """How negotiating and driving share simulated time."""
+
+    mode: Annotated[Literal["running", "waiting"], AnyCase] = "running"
+    """`running`: vehicles drive on while the next plan is negotiated. `waiting`: the world stands
+    still meanwhile, as it always does offline and at level0."""
+    lead_ms: float | None = Field(default=None, ge=0, le=1e5)
+    """From a stage's opening to the start of its plans, ms. It is rounded up to whole steps, and is
+    at most a stage. Default: what the channel and the computing are expected to need."""
+    cav_compute_ms: float = Field(default=0.0, ge=0, le=1e4)
+    """Simulated time that a CAV takes to answer one question, ms."""
+    rsu_compute_ms: float = Field(default=0.0, ge=0, le=1e4)
+    """Simulated time that an RSU takes for one round of one game, ms."""
+    measured: bool = False
+    """Charge each node's measured CPU time in place of those two. A seed then does not repeat."""
+
+
+class Roadside(Table):
+    """The RSUs along the road."""
+
+    spacing_m: float | None = Field(default=None, ge=150, le=1e6)
+    """One RSU for each stretch of this length, in its middle, m. Default: one RSU for all."""
+    link_ms: float | None = Field(default=None, ge=0, le=1e4)
+    """One-way delay of the wire between neighbouring RSUs, ms. Default: 2, or 0 on an ideal
+    channel."""
 
 
 class Solver(Table):
@@ -188,10 +227,12 @@ class Cluster(Table):
 
     cavs_per_actor: int = Field(default=1, ge=1)
     """CAVs that share one Ray actor."""
+    rsus_per_actor: int = Field(default=1, ge=1)
+    """RSUs that share one Ray actor."""
     placement: Annotated[Literal["spread", "pack"], AnyCase] = "spread"
     """`spread` deals actors over the cluster's machines; `pack` keeps them on one."""
     transport: Annotated[Literal["direct", "ray"], AnyCase] = "direct"
     """How frames reach the actors of a local Ray: over a Unix socket each, or as Ray calls, which
     take milliseconds. On a cluster they are always Ray calls."""
     pin: dict[str, str] = {}
-    """A node (`rsu` or a CAV's id) and its machine: an address, a host name or a Ray node id."""
+    """A node (an RSU or a CAV) and its machine: an address, a host name or a Ray node id."""

@@ -1,17 +1,20 @@
 from collections import defaultdict
+from math import inf
 
 import numpy as np
 import pytest
 
 import v2x_sim
 from launch.coordinator.exchange import Exchange
+from launch.coordinator.referee import Referee
+from launch.scoring.ledger import Ledger
 from tests.running import apart, run
+from tests.v2x_sim.network.test_radio import radio_of
 from v2x_sim.game.rules import Verdict
 from v2x_sim.network import messages
 from v2x_sim.network.node import Output
-from v2x_sim.network.radio import Radio
 from v2x_sim.network.reports import StageReport
-from v2x_sim.scenario.settings import Channel
+from v2x_sim.scenario.settings import Clock
 from v2x_sim.vehicle_qp.terms import Terms
 
 
@@ -30,20 +33,22 @@ def ideal():
     ],
     ids=["loss", "reordered and repeated", "bursts", "preset"],
 )
-def test_a_channel_that_delivers_in_the_end_changes_only_the_time(ideal, settings):
-    result = run(**settings)
+def test_in_a_waiting_world_a_channel_that_delivers_in_the_end_changes_only_the_time(
+    ideal, settings
+):
+    result = run(clock__mode="waiting", **settings)
     assert apart(ideal, result) == 0.0
     assert result.stages[0].total.air_ms > ideal.stages[0].total.air_ms == 0
 
 
 def test_latency_is_paid_twice_a_round():
-    for game in run(channel__latency_ms=7).stages[0].games:
+    for game in run(channel__latency_ms=7, clock__mode="waiting").stages[0].games:
         assert game.air_ms == pytest.approx(14 * game.rounds)
         assert game.critical_path_ms > game.air_ms
 
 
 def test_a_games_traffic_is_what_the_log_holds(tmp_path):
-    result = run(out=tmp_path, channel__loss=0.2)
+    result = run(out=tmp_path, channel__loss=0.2, clock__mode="waiting")
     game = result.stages[1].games[-1]
     sent = [
         m for m in v2x_sim.read_log(tmp_path) if (m.stage, m.game) == (2, game.name) and m.packets
@@ -62,7 +67,7 @@ def test_heavy_loss_is_safe(loss, seed):
 def test_in_an_outage_a_cav_drives_its_old_plan_and_then_by_its_own_sensing():
     result = run(channel__outages=[{"node": "rsu", "start": 1.0, "end": 99}])
     mine = [fallback for fallback in result.fallbacks if fallback.vehicle == "cav2"]
-    assert [f.time for f in mine] == [1.2, 2.4, 3.6, 4.8]
+    assert [f.time for f in mine] == [1.3, 2.5, 3.7, 4.9]
     assert [f.action for f in mine] == ["old plan"] * 2 + ["own sensing"] * 2
     assert "did not hear its status" in mine[0].reason
     assert "plan ended" in mine[2].reason
@@ -71,7 +76,7 @@ def test_in_an_outage_a_cav_drives_its_old_plan_and_then_by_its_own_sensing():
 
 def test_the_others_plan_around_one_silent_cav_and_take_it_back():
     result = run(channel__outages=[{"node": "cav1", "start": 1.0, "end": 2.0}])
-    assert [(f.vehicle, f.step) for f in result.fallbacks] == [("cav1", 12)]
+    assert [(f.vehicle, f.step) for f in result.fallbacks] == [("cav1", 13)]
     assert result.stages[1].games[-1].players == ["cav2", "cav3"]
     assert result.stages[1].games[-2].stand_ins == ["cav1"]
     assert result.stages[2].games[-1].players == ["cav1", "cav2", "cav3"]
@@ -114,6 +119,8 @@ def test_the_coordinator_carries_nothing_that_a_verdict_forbids():
         ("coordinator", "plan", 1, Verdict(1, failure="stuck")),
         ("a", "plan", 1, question),  # past the stop
         ("a", "agree", 1, messages.Prepare(np.zeros((3, 2)))),  # from a game that failed
+        ("a", "agree", 2, messages.Decision(commit=True)),
+        ("a", "agree", 2, messages.Decision(commit=False)),
         ("coordinator", "", 0, StageReport()),
     ]
 
@@ -129,9 +136,11 @@ def test_the_coordinator_carries_nothing_that_a_verdict_forbids():
 
     class Log(list):
         def add(self, kind, record):
-            self.append((kind, record.fate))
+            self.append((kind, record.drop_reason))
 
     log = Log([("start", "")])
-    exchange = Exchange(Rogue(), Radio(Channel(), 0), log, 0.0, max_rounds=2)
-    exchange.negotiate(1, 0.0, messages.Observation(), {"a": np.zeros(4)})
-    assert [kind for kind, fate in log if fate == "stopped"] == ["question", "question", "prepare"]
+    referee = Referee(1, Ledger(Rogue.process_of), 2, inf)
+    opening = messages.Header("sensor", "rsu", 1), messages.Observation()
+    Exchange(Rogue(), radio_of(), log, Clock(), 0.0).negotiate(referee, 0.0, ["rsu"], [opening])
+    stopped = [kind for kind, why in log if why == "stopped"]
+    assert stopped == ["question", "question", "prepare", "decision"]

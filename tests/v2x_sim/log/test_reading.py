@@ -23,7 +23,7 @@ def test_a_message_reads_back_as_it_was_written(path):
     (message,) = read_log(path.parent)
     assert message[:-1] == (1, 0.5, None, "cav", "rsu", 3, "status", 0, 0, "status", 2, "loss")
     assert not message.delivered
-    assert message.body() == {"state": [4.25, 0.0, 10.0, 0.0]}
+    assert message.body() == {"state": [4.25, 0.0, 10.0, 0.0], "expected": None}
 
 
 def test_the_mcap_library_reads_the_same_frames(path):
@@ -75,7 +75,7 @@ def write_mcap(path, profile, version):
         (lambda path: path.touch(), "is empty"),
         (lambda path: path.write_bytes(pickle.dumps([1])), "not an MCAP file"),
         (lambda path: write_mcap(path, "ros2", "1"), "not a v2x-sim log"),
-        (lambda path: write_mcap(path, "v2x-sim", "2"), "needs a newer v2x-sim"),
+        (lambda path: write_mcap(path, "v2x-sim", "3"), "needs a newer v2x-sim"),
     ],
 )
 def test_a_foreign_file_is_refused_at_once(path, write, cause):

@@ -3,14 +3,23 @@ from itertools import groupby
 import numpy as np
 import pytest
 
+from v2x_sim.network.codec import builder
+from v2x_sim.network.ieee80211p import Place
 from v2x_sim.network.radio import Radio
+from v2x_sim.network.setups import ChannelSetup
 from v2x_sim.scenario.settings import Channel
 
 
-def delays(count=20_000, size=100, seed=0, **settings):
-    radio = Radio(Channel(**settings), seed)
-    arrivals = [radio.transmit(0.0, "rsu", "a", size, 0.0)[0] for _ in range(count)]
-    return np.array(arrivals, dtype=float)
+def radio_of(seed=0, **settings):
+    radio = Radio(builder(ChannelSetup)(Channel(**settings).model_dump(exclude={"rsu_x"})), seed)
+    cavs = {"a": Place(0.0, 0.0, True), "b": Place(99.0, 1.0, True)}
+    radio.open(0.0, {"rsu": Place(0.0), **cavs})
+    return radio
+
+
+def delays(count=20_000, size=100, **settings):
+    radio = radio_of(**settings)
+    return np.array([radio.send(0.0, "rsu", ["a"], size).arrival for _ in range(count)], float)
 
 
 @pytest.mark.parametrize("packets", [1, 4])
@@ -40,9 +49,20 @@ def test_messages_queue_for_the_medium():
 
 def test_range_and_outages_lose_messages_and_say_so():
     outages = [{"node": "a", "start": 1.0, "end": 2.0}]
-    radio = Radio(Channel(range_m=100.0, latency_ms=10.0, outages=outages), 0)
-    assert radio.transmit(0.0, "rsu", "a", 10, 99.0) == (0.01, "")
-    assert radio.transmit(0.0, "rsu", "a", 10, 101.0) == (None, "range")
-    assert radio.transmit(0.995, "rsu", "a", 10, 0.0) == (None, "outage")
-    assert radio.transmit(1.995, "a", "rsu", 10, 0.0) == (None, "outage")
-    assert radio.transmit(1.5, "rsu", "b", 10, 0.0) == (1.51, "")
+    radio = radio_of(range_m=101.0, latency_ms=10.0, outages=outages)
+
+    def outcome(time, sender, receiver):
+        flight = radio.send(time, sender, [receiver], 10)
+        return flight.drops.get(receiver, flight.arrival)
+
+    assert outcome(1.5, "rsu", "b") == 1.51
+    assert outcome(2.5, "rsu", "b") == "range"  # it has driven on
+    assert outcome(0.995, "rsu", "a") == outcome(1.995, "a", "rsu") == "outage"
+
+
+@pytest.mark.parametrize(("latency", "jitter"), [(5.0, 50.0), (5.0, 5.0), (20.0, 30.0)])
+def test_the_mean_delay_is_the_latency_however_large_the_jitter(latency, jitter):
+    found = 1e3 * delays(latency_ms=latency, jitter_ms=jitter)
+    assert found.mean() == pytest.approx(latency, rel=0.05)
+    assert 0 < found.min() < found.max() <= latency + jitter
+    assert found.max() > 0.95 * (latency + jitter)

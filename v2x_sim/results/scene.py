@@ -4,17 +4,11 @@ from collections.abc import Iterator
 from math import cos, sin
 from typing import Any
 
+from v2x_sim.log.foxglove import Sample
 from v2x_sim.results.schema import Result
 from v2x_sim.scenario.fleet import fleet_of
 from v2x_sim.scenario.schema import Scenario
 
-Sample = tuple[str, float, dict[str, Any]]  # topic, time in s, and message
-
-SCHEMA_NAMES = {
-    "/road": "foxglove.SceneUpdate",
-    "/scene": "foxglove.SceneUpdate",
-    "/tf": "foxglove.FrameTransform",
-}
 _PRIMITIVES = ("arrows", "spheres", "cylinders", "lines", "triangles", "texts", "models")
 _COLOURS = {"cav": (0.0, 0.45, 0.7), "hv": (0.9, 0.6, 0.0), "line": (0.6, 0.6, 0.6)}
 _HEIGHT = 1.5  # m, of every vehicle

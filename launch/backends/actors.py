@@ -1,19 +1,20 @@
-"""The Ray back end: the RSU in an actor, and each CAV in another.
+"""The Ray back end: each RSU and each CAV in an actor, which a newcomer takes over when it is free.
 
 A node's outputs depend on its setup and its inputs alone. So an actor that is lost is rebuilt by
 giving a new one the same requests, and a checksum shows that it answered them the same way.
 """
 
 import logging
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from functools import partial
+from math import inf
 from typing import Any
 from zlib import crc32
 
 from launch.backends.actor_manager import Actor, ActorManager, call_timeout
-from launch.backends.host import plugins_of
+from launch.backends.host import is_rsu, plugins_of
 from launch.backends.journal import Journal
 from launch.backends.machines import assign, least_loaded
 from launch.backends.memory import BASE_BYTES, check_fit, free_memory
@@ -21,7 +22,6 @@ from launch.backends.ray_process import Lost
 from launch.backends.ray_session import Session, chosen_cluster, ray_session
 from v2x_sim.errors import RunError
 from v2x_sim.network.codec import pack, unpack
-from v2x_sim.network.messages import RSU
 from v2x_sim.network.node import Output, Timed
 from v2x_sim.results.schema import Placement
 from v2x_sim.scenario.settings import Cluster
@@ -34,15 +34,24 @@ _Call = Callable[[], Any]  # waits for what an actor was asked
 class Actors:
     """Calls all the actors of a round at once."""
 
-    def __init__(self, session: Session, setups: Mapping[str, bytes], cluster: Cluster) -> None:
-        self._session, self._cluster, self._groups = session, cluster, groups_of(setups, cluster)
+    def __init__(
+        self,
+        session: Session,
+        setups: Mapping[str, bytes],
+        cluster: Cluster,
+        cpus: int | None = None,
+    ) -> None:
+        rsus = {name for name, setup in setups.items() if is_rsu(setup)}
+        self._session, self._cluster, self._cpus = session, cluster, cpus
+        self._groups = groups_of(setups, rsus, cluster, cpus)
+        self._roles = [(group[0] in rsus, cluster.pin.get(group[0])) for group in self._groups]
         self.process_of = {name: n for n, group in enumerate(self._groups) for name in group}
         self._setups = [{name: setups[name] for name in group} for group in self._groups]
         spread = cluster.placement == "spread"
         places = assign(self._groups, session.machines(), spread, cluster.pin)
         for machine, actors in () if session.local else Counter(places).items():
-            cavs = sum(places[n] == machine for name, n in self.process_of.items() if name != RSU)
-            check_fit(actors, cavs, machine.memory, machine.address)
+            here = [name for name, n in self.process_of.items() if places[n] == machine]
+            check_fit(actors, len(set(here) - rsus), machine.memory, machine.address)
         self._manager = ActorManager(session, "launch.backends.host:moved_host")
         self._actors = list(map(self._manager.start, places, self._setups))
         self._journal, self._checksums = Journal(), [0] * len(places)
@@ -53,25 +62,26 @@ class Actors:
         shares: dict[int, dict[str, list[Timed]]] = {}
         for name, frames in batches.items():
             shares.setdefault(self.process_of[name], {})[name] = frames
-        calls = []
-        for number, share in shares.items():
-            request = pack(share)
-            calls.append((number, request, self._ask(number, request)))
-        outputs = {}
-        for number, request, call in calls:
-            reply = _outputs(self._result(number, call, partial(self._ask, number, request)))
-            self._journal.add(number, request)
-            self._checksums[number] = _checksum(reply, self._checksums[number])
-            outputs.update(reply)
+        outputs = self._call(shares)
         return {name: outputs[name] for name in batches}
+
+    def restaff(self, setups: Mapping[str, bytes], gone: Iterable[str]) -> None:
+        """End the nodes that are `gone`, and build new ones in the actors that have room."""
+        changes: dict[int, tuple[dict[str, bytes], list[str]]] = defaultdict(lambda: ({}, []))
+        for name in gone:
+            number = self.process_of.pop(name)
+            self._groups[number].remove(name)
+            changes[number][1].append(name)
+        for name, setup in setups.items():
+            number = self.process_of[name] = self._room_for(name, is_rsu(setup))
+            self._groups[number].append(name)
+            changes[number][0][name] = setup
+        self._call(changes)
 
     def wait_built(self) -> None:
         """Wait until every node is built."""
-        for number, actor in enumerate(self._actors):
-            try:
-                self._make_ready(actor)
-            except (Lost, TimeoutError) as lost:
-                self._restart(number, str(lost))
+        for number in range(len(self._actors)):
+            self._wait_built(number)
 
     def placement(self) -> dict[str, Placement]:
         """Say where each node is."""
@@ -88,6 +98,50 @@ class Actors:
         """End the actors."""
         self._journal.close()
         self._manager.end(self._actors)
+
+    def _call(self, requests: Mapping[int, Any]) -> dict[str, Output]:
+        calls = []
+        for number, content in requests.items():
+            request = pack(content)
+            calls.append((number, request, self._ask(number, request)))
+        outputs = {}
+        for number, request, call in calls:
+            reply = _outputs(self._result(number, call, partial(self._ask, number, request)))
+            self._journal.add(number, request)
+            self._checksums[number] = _checksum(reply, self._checksums[number])
+            outputs.update(reply)
+        return outputs
+
+    def _room_for(self, name: str, rsu: bool) -> int:
+        """Return the emptiest actor of a newcomer's kind. If that is full start another, unless
+        the CPUs or this machine's memory are used up."""
+        cluster, role = self._cluster, (rsu, self._cluster.pin.get(name))
+        alike = [number for number, own in enumerate(self._roles) if own == role]
+        if alike:
+            emptiest = min(alike, key=lambda number: len(self._groups[number]))
+            size = cluster.rsus_per_actor if rsu else cluster.cavs_per_actor
+            tight = self._session.local and free_memory() < BASE_BYTES
+            if len(self._groups[emptiest]) < size or len(alike) >= (self._cpus or inf) or tight:
+                return emptiest
+        machines = self._session.machines()
+        choice = machines if cluster.placement == "spread" else machines[:1]
+        machine = least_loaded(choice, [actor.machine for actor in self._actors])
+        if name in cluster.pin:
+            (machine,) = assign([[name]], machines, True, cluster.pin)
+        self._actors.append(self._manager.start(machine, {}))
+        self._roles.append(role)
+        self._groups.append([])
+        self._setups.append({})
+        self._checksums.append(0)
+        self._restarts.append(0)
+        self._wait_built(len(self._actors) - 1)
+        return len(self._actors) - 1
+
+    def _wait_built(self, number: int) -> None:
+        try:
+            self._make_ready(self._actors[number])
+        except (Lost, TimeoutError) as lost:
+            self._restart(number, str(lost))
 
     def _make_ready(self, actor: Actor) -> None:
         self._manager.wait_built(actor)
@@ -139,17 +193,22 @@ class Actors:
         return checksum
 
     def _name(self, number: int) -> str:
-        return ", ".join(self._groups[number])
+        return ", ".join(self._groups[number]) or "an idle actor"
 
 
-def groups_of(names: Iterable[str], cluster: Cluster) -> list[list[str]]:
-    """Return each actor's nodes. CAVs share an actor only if they have the same pin, or none."""
-    by_pin: dict[str | None, list[str]] = {}
+def groups_of(
+    names: Iterable[str], rsus: Collection[str], cluster: Cluster, cpus: int | None = None
+) -> list[list[str]]:
+    """Return each actor's nodes. They are all RSUs or all CAVs, with the same pin or none."""
+    alike: dict[tuple[bool, str | None], list[str]] = {}
     for name in names:
-        if name != RSU:
-            by_pin.setdefault(cluster.pin.get(name), []).append(name)
-    size = cluster.cavs_per_actor
-    return [[RSU], *(c[i : i + size] for c in by_pin.values() for i in range(0, len(c), size))]
+        alike.setdefault((name in rsus, cluster.pin.get(name)), []).append(name)
+    groups = []
+    for (rsu, _), members in alike.items():
+        size = cluster.rsus_per_actor if rsu else cluster.cavs_per_actor
+        size = max(size, -(-len(members) // cpus) if cpus else 1)
+        groups += [members[first : first + size] for first in range(0, len(members), size)]
+    return groups
 
 
 def _outputs(reply: bytes) -> dict[str, Output]:
@@ -170,17 +229,16 @@ def _checksum(outputs: Mapping[str, Output], checksum: int) -> int:
 def ray_backend(
     setups: Mapping[str, bytes], cluster: Cluster, address: str | None, cpus: int | None = None
 ) -> Iterator[Actors]:
-    """Start the actors, and end them afterwards. With `cpus`, the CAVs share that many actors."""
+    """Start the actors, and end them afterwards. With `cpus`, the CAVs share that many actors,
+    and so do the RSUs."""
     call_timeout()  # a bad value is refused before Ray starts
-    cavs = len(setups) - 1
-    if cpus and cavs > cpus * cluster.cavs_per_actor:
-        cluster = cluster.model_copy(update={"cavs_per_actor": -(-cavs // cpus)})
-    actors = len(groups_of(setups, cluster))
+    rsus = {name for name, setup in setups.items() if is_rsu(setup)}
+    actors, cavs = len(groups_of(setups, rsus, cluster, cpus)), len(setups) - len(rsus)
     if chosen_cluster(address).is_new:
         check_fit(actors, cavs, free_memory() - BASE_BYTES, "this machine")
     with (
         ray_session(address, plugins=plugins_of(setups), cpus=min(cpus or actors, actors)) as ray,
-        closing(Actors(ray, setups, cluster)) as backend,
+        closing(Actors(ray, setups, cluster, cpus)) as backend,
     ):
         backend.wait_built()
         yield backend

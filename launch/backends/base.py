@@ -1,6 +1,6 @@
 """What the coordinator needs of a back end, and the choice between the two."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Protocol
 
@@ -23,16 +23,15 @@ class Backend(Protocol):
     def deliver(self, batches: Mapping[str, list[Timed]]) -> dict[str, Output]:
         """Hand each node its frames, and wait for every output."""
 
+    def restaff(self, setups: Mapping[str, bytes], gone: Iterable[str]) -> None:
+        """End the nodes that are `gone`, and build new ones from their packed setups."""
+
     def placement(self) -> dict[str, Placement]:
         """Say where each node is."""
 
 
 class Central(Host):
     """Every node in this process."""
-
-    def __init__(self, setups: Mapping[str, bytes]) -> None:
-        super().__init__(setups)
-        self.process_of = dict.fromkeys(setups, 0)
 
     def placement(self) -> dict[str, Placement]:
         """Say where each node is."""

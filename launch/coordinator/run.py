@@ -31,10 +31,11 @@ def run_scenario(
     address: str | None = None,
     plugins: Sequence[str] = (),
     force: bool = False,
+    cpus: int | None = None,
     on_stage: Callable[[StageResult], None] | None = None,
 ) -> Result:
     """Run it. Every check on the input comes before anything is started or written."""
-    check_backend(backend, address)
+    check_backend(backend, address, cpus)
     allowed = checked_plugins(scenario, plugins)
     if out:
         check_folder(out, force)
@@ -45,7 +46,7 @@ def run_scenario(
         stack.enter_context(threadpool_limits(1))
         traffic = stack.enter_context(open_traffic(scenario, fleet, allowed))
         began, setups = perf_counter(), node_setups(scenario, fleet, allowed)
-        nodes = stack.enter_context(open_backend(backend, setups, scenario.cluster, address))
+        nodes = stack.enter_context(open_backend(backend, setups, scenario.cluster, address, cpus))
         startup = perf_counter() - began
         log = None
         if out:

@@ -31,7 +31,7 @@ def test_packing_keeps_all_but_the_pinned_on_the_first_machine(name):
 
 def test_cavs_share_an_actor_only_with_those_of_the_same_pin():
     cluster = Cluster(cavs_per_actor=2, pin={"b": "large"})
-    groups = actors.groups_of(["rsu", "a", "b", "c", "d"], cluster)
+    groups = actors.groups_of(["rsu", "a", "b", "c", "d"], ["rsu"], cluster)
     assert groups == [["rsu"], ["a", "c"], ["d"], ["b"]]
 
 

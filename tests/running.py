@@ -1,5 +1,6 @@
 """Short ways to run the product in tests."""
 
+import re
 import subprocess
 import sys
 
@@ -27,4 +28,8 @@ def apart(one, two, shift=0.0):
 
 def command(*arguments, cwd=None, env=None):
     words = [sys.executable, "-m", "v2x_sim", *map(str, arguments)]
-    return subprocess.run(words, capture_output=True, text=True, cwd=cwd, env=env, timeout=300)
+    done = subprocess.run(words, capture_output=True, text=True, cwd=cwd, env=env, timeout=300)
+    done.stderr = re.sub(
+        r"(?m)^\w+: \d+ of \d+\..*\n", "", done.stderr
+    )  # a slow machine's progress
+    return done

@@ -1,5 +1,6 @@
 """The `v2x-sim` command: its subcommands, and how errors become one line and an exit code."""
 
+import io
 import os
 import signal
 import sys
@@ -9,7 +10,18 @@ from typing import Annotated
 import typer
 
 import v2x_sim
-from launch.cli import bench, cluster, experiments, log, prediction, report, run, scenarios, traffic
+from launch.cli import (
+    assess,
+    bench,
+    cluster,
+    experiments,
+    log,
+    prediction,
+    report,
+    run,
+    scenarios,
+    traffic,
+)
 from launch.cli.common import printable
 from v2x_sim.errors import InputError, RunError
 
@@ -23,7 +35,7 @@ app = typer.Typer(
 _COMMANDS: list[Callable[..., None]] = [
     *(run.run, report.report, log.log, log.replay, cluster.cluster),
     *(scenarios.scenarios, scenarios.new, scenarios.validate, scenarios.schema),
-    *(experiments.sweep, experiments.reproduce, bench.bench),
+    *(experiments.sweep, experiments.reproduce, assess.assess, bench.bench),
     *(traffic.import_, traffic.export, prediction.predict, prediction.evaluate),
 ]
 for _command in _COMMANDS:
@@ -49,6 +61,8 @@ def _root(
 def main() -> None:
     """Run the command line, and exit."""
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may hold what its encoding lacks
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="v2x-sim")
     except (InputError, RunError) as error:

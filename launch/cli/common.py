@@ -8,12 +8,15 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
+from time import monotonic
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 if TYPE_CHECKING:
     from v2x_sim.scenario.schema import Scenario
+
+PROGRESS_SECONDS = 15.0  # between the lines that stand in for a bar
 
 ScenarioName = Annotated[str, Argument(metavar="SCENARIO", help="A file, or a bundled name.")]
 RunFolder = Annotated[Path, Argument(metavar="DIR", help="A run's folder.")]
@@ -89,10 +92,19 @@ def print_json(value: Any) -> None:
 
 
 @contextmanager
-def progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Yield a function that advances a bar, which is drawn only on a terminal."""
+def progress(label: str, total: int, note: str = "") -> Iterator[Callable[[int], None]]:
+    """Yield a function that advances a bar. Off a terminal it prints a line now and then."""
     if not sys.stderr.isatty():
-        yield lambda _: None
+        count, due = 0, monotonic() + PROGRESS_SECONDS
+
+        def advance(done: int) -> None:
+            nonlocal count, due
+            count += done
+            if monotonic() >= due:
+                due = monotonic() + PROGRESS_SECONDS
+                print(printable(f"{label}: {count} of {total}. {note}".strip()), file=sys.stderr)
+
+        yield advance
         return
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress

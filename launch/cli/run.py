@@ -1,5 +1,6 @@
 """`v2x-sim run`."""
 
+import sys
 from pathlib import Path
 
 from typer import Exit
@@ -34,18 +35,27 @@ def run(
 
     from launch.cli.summary import print_summary
     from launch.coordinator.run import run_scenario
+    from v2x_sim.log.record import LOG_NAME
+    from v2x_sim.results.folder import RESULT_NAME
 
     folder = out or common.new_folder(Path(scenario).stem)
-    with common.progress("Stages", -(-loaded.steps // loaded.stage_steps)) as advance:
-        result = run_scenario(
-            loaded,
-            backend=backend,
-            out=folder,
-            address=address,
-            plugins=plugins or [],
-            force=force,
-            on_stage=lambda _: advance(1),
-        )
+    stages = -(-loaded.steps // loaded.stage_steps)
+    so_far = f"The messages so far are in {folder / LOG_NAME}."
+    try:
+        with common.progress("Stages", stages, so_far) as advance:
+            result = run_scenario(
+                loaded,
+                backend=backend,
+                out=folder,
+                address=address,
+                plugins=plugins or [],
+                force=force,
+                on_stage=lambda _: advance(1),
+            )
+    except (KeyboardInterrupt, SystemExit):
+        if (folder / LOG_NAME).is_file() and not (folder / RESULT_NAME).is_file():
+            print(common.printable(f"The run did not finish. {so_far}"), file=sys.stderr)
+        raise
     if as_json:
         common.print_json({"folder": str(folder), **result.model_dump()})
     else:

@@ -1,4 +1,4 @@
-"""Running many trials, in parallel and resumably. `sweep` and `reproduce` share this.
+"""Running many trials, in parallel and resumably. `sweep`, `reproduce` and `assess` share this.
 
 Each finished trial is one line of `trials.jsonl`, under a digest of its scenario and of the code.
 So a rerun does only what is missing, and never takes an outdated result for its own.
@@ -27,6 +27,7 @@ JOURNAL_NAME = "trials.jsonl"
 _JOURNAL_FORMAT = 1
 
 Row = dict[str, Any]
+Measure = Callable[[dict[str, Any], Sequence[str]], Row]
 
 
 @dataclass(frozen=True)
@@ -58,8 +59,12 @@ def run_trials(
     workers: Workers,
     advance: Callable[[int], None],
     force: bool = False,
+    function: Measure = measure,
 ) -> list[Row]:
-    """Return each trial's labels and measures, in order. With `force`, nothing is resumed."""
+    """Return each trial's labels and measures, in order. With `force`, nothing is resumed.
+
+    `function` gets a trial's `scenario` and the plugins. Workers import it by its module and name.
+    """
     check_backend(workers.backend, workers.address, workers.cpus)
     journal = folder / JOURNAL_NAME
     check_folder(folder, force or journal.is_file())
@@ -78,7 +83,7 @@ def run_trials(
         folder.mkdir(parents=True, exist_ok=True)
         with (
             journal.open("w" if force else "a", encoding="utf-8", buffering=1) as stream,
-            closing(_measure_all(jobs, workers)) as finished,
+            closing(_measure_all(jobs, workers, function)) as finished,
         ):
             stream.write("\n")  # ends a line that an interruption cut short
             for number, measures in finished:
@@ -101,7 +106,9 @@ def write_csv(path: Path, rows: Sequence[Row]) -> None:
     write_whole(path, text.getvalue())
 
 
-def _measure_all(jobs: list[Any], workers: Workers) -> Generator[tuple[int, Row], None, None]:
+def _measure_all(
+    jobs: list[Any], workers: Workers, measure: Measure
+) -> Generator[tuple[int, Row], None, None]:
     if workers.backend == "central" or not jobs:
         yield from ((number, measure(*job)) for number, job in enumerate(jobs))
         return

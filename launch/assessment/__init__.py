@@ -1,0 +1,1 @@
+"""Safety trials: the regulation's grids, recorded leaders and motorway traffic."""

@@ -49,7 +49,9 @@ def test_a_signal_in_mid_run_leaves_nothing(tmp_path, number):
         support.wait_for_a_stage(run, tmp_path)
         processes, folder = ray_of(run)
         os.killpg(run.pid, number)
-        assert run.communicate(timeout=PATIENCE_S) == ("", "")
+        printed, said = run.communicate(timeout=PATIENCE_S)
+    assert printed == "" and "The run did not finish" in said
+    assert all("The messages so far" in line for line in said.splitlines())
     assert run.returncode == 128 + number
     assert not living(processes) and not folder.exists()
 

@@ -90,7 +90,7 @@ def _without_radio(scenario: Scenario, tested: list[str], plugins: Sequence[str]
     """Drive a scenario in which nobody plays a game, and return the tested vehicles' figures."""
     fleet = fleet_of(scenario)
     world = World(scenario, fleet, Humans(scenario, fleet, plugins))
-    world.drive(scenario.steps, {})
+    world.drive(scenario.steps)
     parts = world.states, world.controls, world.present
     record = SafetyRecord(fleet.vehicles, scenario.safety.zone, recorded=fleet.replays)
     record.add(0, *(dict(zip(world.names, part, strict=True)) for part in parts))

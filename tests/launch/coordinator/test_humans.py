@@ -38,7 +38,7 @@ def alone(keys, plugins=()):
     scenario = v2x_sim.load_scenario(keys)
     fleet = fleet_of(scenario)
     world = World(scenario, fleet, Humans(scenario, fleet, plugins))
-    world.drive(scenario.steps, {})
+    world.drive(scenario.steps)
     return world
 
 

@@ -39,6 +39,8 @@ def align(samples: Samples) -> list[Recording]:
         for rows, sign in zip(road, signs, strict=True):
             groups.setdefault((site[rows.start], sign), []).append(rows)
         for (_, sign), group in groups.items():
+            if frame and not samples.lane_centres:
+                _remove_drift(samples, group, sign, x, y)
             tracks = [_track(samples, frame, rows, sign, x, y) for rows in group]
             lines = _lane_lines(samples, frame, sign, tracks, group)
             ego = _ego(samples, frame, sign)
@@ -75,7 +77,10 @@ def _follow_road(
         ends = np.vstack(chords)
         if not len(ends):
             samples.notes.append("no vehicle moves: assumed that the road runs along x")
-        changing = _changing_lane(samples, passages)[ends].any(axis=1)
+        near = np.zeros(len(time), dtype=bool)
+        for rows in passages:
+            near[rows] = _changing_lane(samples, rows)
+        changing = near[ends].any(axis=1)
         trust = np.where(changing, CHANGING_TRUST, 1.0)
         frame = frames.frame_from_traffic(x[ends] + 1j * y[ends], trust)
     rows = slice(passages[0].start, passages[-1].stop)
@@ -83,18 +88,27 @@ def _follow_road(
     return frame, without_ramps(samples, passages, chords, x, y)
 
 
-def _changing_lane(samples: Samples, passages: list[slice]) -> np.ndarray:
-    """Mark the rows around each change of lane label that is not a move to the next edge."""
-    columns = samples.columns
-    near = np.zeros(len(columns["time"]), dtype=bool)
-    for rows in passages if "lane" in columns else ():
-        time = columns["time"][rows]
+def _changing_lane(samples: Samples, rows: slice) -> np.ndarray:
+    """Mark a passage's rows around each change of lane label that is no move to the next edge."""
+    columns, time = samples.columns, samples.columns["time"][rows]
+    near = np.zeros(len(time), dtype=bool)
+    if "lane" in columns:
         sideways = np.diff(columns["lane"][rows]) != 0
         if "edge" in columns:
             sideways &= np.diff(columns["edge"][rows]) == 0
         for crossing in time[1:][sideways]:
-            near[rows] |= np.abs(time - crossing) <= CHANGING
+            near |= np.abs(time - crossing) <= CHANGING
     return near
+
+
+def _remove_drift(samples: Samples, group: list[slice], sign: int, x: Array, y: Array) -> None:
+    """Change `y` in the rows of one road and direction, so that its lanes run straight."""
+    if samples.outlines:  # A fixed obstacle is placed by the frame alone.
+        return
+    paths = [(sign * x[r], np.where(_changing_lane(samples, r), np.nan, y[r])) for r in group]
+    places, moved = lanes.drift(paths)
+    for rows in group:
+        y[rows] -= np.interp(sign * x[rows], places, moved)
 
 
 def _directions(

@@ -7,8 +7,32 @@ from v2x_sim.traffic.tracks import Array
 USUAL_WIDTH = 3.5  # m, where only one lane is seen
 NARROWEST = 2.6  # m between two lanes' centres
 WIDEST = 5.2  # m: centres farther apart have unused lanes between them
+DRIFT_STEP = 10.0  # m along the road between the places at which its drift is measured
+LEAST_WITNESSES = 5  # vehicles that must pass a place for their median move to be the road's
+_MOST_STEPS = 5000
 _BIN = 0.05  # m
 _REACH = 60.0  # m to either side of the middle of the traffic
+
+
+def drift(paths: list[tuple[Array, Array]]) -> tuple[Array, Array]:
+    """Return places along the road, and how far the lanes have moved sideways by each, m.
+
+    A frame that is fitted to headings adds up their errors, and the two carriageways of a road
+    need not be parallel. Over each step the lanes move by the median of the vehicles' moves.
+
+    Args:
+        paths: For each vehicle of one direction, its x and y. NaN marks a y that says nothing.
+    """
+    start, end = min(x.min() for x, _ in paths), max(x.max() for x, _ in paths)
+    count = int(np.clip((end - start) / DRIFT_STEP, 1, _MOST_STEPS))
+    places = np.linspace(start, end, count + 1)
+    moves: list[list[float]] = [[] for _ in range(count)]
+    for x, y in paths:
+        move = np.diff(np.interp(places, np.maximum.accumulate(x), y, left=np.nan, right=np.nan))
+        for step in np.flatnonzero(np.isfinite(move)):
+            moves[step].append(move[step])
+    steps = [np.median(seen) if len(seen) >= LEAST_WITNESSES else 0.0 for seen in moves]
+    return places, np.cumsum([0.0, *steps])
 
 
 def regular_lines(y: Array, width: float) -> Array:

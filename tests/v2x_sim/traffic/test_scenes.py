@@ -128,7 +128,7 @@ def test_a_ramp_is_left_out_with_a_note(read, write):
     far = joining(50, 110, "8").until(5)
     (found,) = read(write([*cut_in(), far, joining(50, 70)]), frame_rate=10)
     assert [track.id for track in found.tracks] == ["1", "2", "3", "4", "9"]
-    assert found.tracks[-1].time[[0, -1]] == pytest.approx([3.9, 12], abs=0.3)
+    assert found.tracks[-1].time[[0, -1]] == pytest.approx([5.1, 12], abs=0.5)
     assert np.diff(found.lane_lines)[-2:] == pytest.approx([LANE, LANE], abs=0.2)
     assert re.search("on a ramp: '8'.*track.* of '9'", " ".join(found.notes))
 
@@ -140,6 +140,24 @@ def test_a_turn_from_a_side_road_is_still_an_intersection(read, write):
     whole = [np.append(getattr(side, n), getattr(turning, n))[:121] for n in ("x", "y")]
     with pytest.raises(InputError, match=r"is an intersection \(vehicle '9'"):
         read(write([*cut_in(), Track("9", TIME, *whole)]))
+
+
+def test_a_straight_ramp_at_45_degrees_is_no_intersection(read):
+    way = np.minimum(12 * TIME - 60, 0) / np.sqrt(2)
+    ramp = Track("9", TIME, 100 + way + np.maximum(12 * TIME - 60, 0), way)
+    (found,) = read(made_up.plain_text([*cut_in(), ramp]))
+    assert found.tracks[-1].time[0] == pytest.approx(5, abs=0.5)
+
+
+def test_carriageways_that_part_have_no_false_lane_changes(read):
+    def column(name, y):
+        return [Track(f"{name}{n}", TIME + 2 * n, 30 * TIME, y) for n in range(8)]
+
+    ours = column("a", 0 * TIME) + column("b", LANE + 0 * TIME)
+    theirs = [replace(track, x=360 - track.x) for track in column("c", 12 + 0.7 * TIME)]
+    for found in read(made_up.plain_text(ours + theirs)):
+        assert find_lane_changes(found) == []
+        assert max(np.ptp(track.y) for track in found.tracks) < 0.3
 
 
 def test_on_a_known_motorway_a_crossing_path_is_on_a_bridge(read):

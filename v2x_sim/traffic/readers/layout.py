@@ -115,7 +115,7 @@ def find_layout(path: Path, lines: list[str], options: TableOptions) -> Layout:
 def _with_units_row(layout: Layout, lines: list[str]) -> Layout:
     """If the line under the header holds units, make each a part of the header above it."""
     below = split_line("".join(lines[layout.skipped_lines :][:1]), layout.separator)
-    cells = dict(enumerate(cell.strip("()[] ").lower() for cell in below))
+    cells = dict(enumerate(cell.strip("()[]- ").lower() for cell in below))
     units = {c: cells[c] for f, c in layout.fields.items() if f not in LABELS and cells.get(c)}
     if not units.keys() & {layout.fields[f] for f in REQUIRED} or set(units.values()) - set(_UNITS):
         return layout

@@ -16,6 +16,8 @@ _CHANGE_SECONDS = (3.0, 5.0)  # uniform; across 3.5 m in 3 s takes 2.2 m/s^2
 _SLOWEST_CHANGE = 5.0  # m/s
 _LEAST_GAP, _LEAST_TIME_GAP = 2.0, 0.4  # m and s, which add up
 _REACTION, _IMPOSED_BRAKING = 1.0, 3.0  # s and m/s^2: what it expects of whoever ends up behind
+# As people do, it bears a short gap after a lane change, and only slowly wants its own again.
+_LEAST_CAUTION, _RELAXATION = 0.25, 15.0  # share of its time gap, and s for the whole to return
 _PREVIEW, _TURNING_TIME = 0.5, 0.2  # s: it aims at its line this far ahead, and turns this fast
 
 
@@ -42,7 +44,8 @@ class Erratic:
         if time >= self._next_change and speed >= _SLOWEST_CHANGE:
             self._try_a_change(view)
         origin, goal, start, duration = self._change
-        acceleration = following(view, min(y, goal), max(y, goal))
+        caution = min(_LEAST_CAUTION + max(time - start, 0.0) / _RELAXATION, 1.0)
+        acceleration = following(view, min(y, goal), max(y, goal), caution)
         self.on_a_whim = time >= self._brakes_from and -self._braking < acceleration
         u = min(max((time + _PREVIEW - start) / duration, 0.0), 1.0)
         line = origin + (goal - origin) * u**3 * (10.0 + u * (6.0 * u - 15.0))

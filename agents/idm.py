@@ -51,8 +51,11 @@ def idm_acceleration(
     return max_acceleration * (1.0 - (speed / max(desired_speed, 0.1)) ** 4 - crowding)
 
 
-def following(view: View, low: float, high: float) -> float:
-    """Return IDM's acceleration, m/s^2, minding the lanes centred from y = `low` to `high`."""
+def following(view: View, low: float, high: float, caution: float = 1.0) -> float:
+    """Return IDM's acceleration, m/s^2, minding the lanes centred from y = `low` to `high`.
+
+    The driver keeps the share `caution` of its time gap.
+    """
     me, (x, _, speed, _) = view.vehicle, view.state.tolist()
     ahead = [(inf, 0.0)]
     for other, state in view.others:
@@ -60,5 +63,5 @@ def following(view: View, low: float, high: float) -> float:
         reach = (me.lane_width + other.width) / 2
         if their_x > x and low - reach < their_y < high + reach:
             ahead.append((their_x - x - (me.length + other.length) / 2, speed - their_speed))
-    style = me.desired_speed, me.time_gap or _TIME_GAP, _JAM_GAP, me.max_acceleration
+    style = me.desired_speed, caution * (me.time_gap or _TIME_GAP), _JAM_GAP, me.max_acceleration
     return min(idm_acceleration(speed, *leader, *style, _COMFORTABLE_BRAKING) for leader in ahead)

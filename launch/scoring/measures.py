@@ -23,7 +23,7 @@ _SIGHT = 150.0  # m between centres: anyone further ahead is no leader
 _MOVING = 1.0  # m/s: below this a time gap says nothing
 _CLOSING = 0.01  # m/s
 _SETTLING = 3.0  # s after a human's own move into a lane, in which its braking is its own affair
-_MOVED_ACROSS = 0.3  # m in the last second: it is changing lane
+_MOVED_ACROSS, _CHANGE_WINDOW = 0.3, 2.0  # m within the next s: it is changing lane
 
 
 @dataclass(frozen=True)
@@ -82,11 +82,13 @@ def forced_braking(driven: Trajectories) -> Array:
     """Return the hardest braking of a human directly behind each vehicle, m/s^2: (vehicles,).
 
     Directly behind means that the vehicle is the nearest that reaches into the human's lane. Left
-    out are the `unforced` controls, and the human's own lane changes and the 3 s after them.
+    out are the `unforced` controls, and the human's own lane changes, from 2 s before they show
+    until 3 s after.
     """
     dt, y = driven.vehicles[0].dt, driven.states[:, :-1, Y]
     ahead, steps = leaders(driven, driven.column("lane_width"))[:, :-1], np.arange(y.shape[1])
-    changing = np.abs(y - y[:, np.maximum(steps - round(1.0 / dt), 0)]) > _MOVED_ACROSS
+    soon = np.minimum(steps + round(_CHANGE_WINDOW / dt), steps[-1])
+    changing = np.abs(y[:, soon] - y) > _MOVED_ACROSS
     last_change = np.maximum.accumulate(np.where(changing, steps, -np.inf), axis=1)
     counts = (driven.column("kind") == "hv") & (ahead >= 0) & ~driven.unforced
     counts &= (steps - last_change) * dt > _SETTLING

@@ -42,7 +42,8 @@ class Traffic(Table):
     """Share of the humans who are `erratic`."""
     real_sizes: bool = False
     """Cars of 4 to 5 m by 1.7 to 2 m, in place of the paper's 3.63 by 1.85 m. Their steering is
-    bounded by `lateral_acceleration` at every speed, and by no fixed angle."""
+    bounded by `lateral_acceleration` at every speed, and by no fixed angle. Nobody starts closer
+    than `time_gap`, even if `density` asks for it."""
     lorry_share: float = Field(default=0.0, ge=0, le=1)
     """Share of the rightmost lane's vehicles that are lorries: 12 to 16.5 m long, at up to 25 m/s,
     and braking at up to 6 m/s^2. They need `safety.zone = "bodies"`."""
@@ -130,7 +131,8 @@ def _vehicles(request: _Request) -> list[dict[str, Any]]:
         changers[number] &= not lorry and drivers[number] == "game"
         x = float(front[lane]) + longer / 2
         front[lane] += longer
-        front[lane] += _LEAST_SPACING + (spacing - _LEAST_SPACING) * random.uniform(0.5, 1.5)
+        least = _LEAST_SPACING + traffic.real_sizes * traffic.time_gap * lane_speeds[lane]
+        front[lane] += least + max(spacing - least, 0.0) * random.uniform(0.5, 1.5)
         speed = float(lane_speeds[lane]) + random.uniform(-1.0, 1.0) * traffic.speed_spread
         speed = min(speed, _LORRY_SPEED) if lorry else speed
         style = STYLES[random.integers(len(STYLES))]

@@ -8,7 +8,7 @@ for each value that is not zero, and those values. All numbers are little-endian
 import struct
 from collections.abc import Callable
 from dataclasses import MISSING, fields, is_dataclass
-from functools import cache
+from functools import cache, partial
 from math import prod
 from types import UnionType
 from typing import Any, get_args, get_origin, get_type_hints
@@ -48,18 +48,18 @@ def builder(hint: Any) -> Callable[[Any], Any]:
         return lambda data: None if data is None else inner(data)
     if origin in (list, tuple):
         inner = builder(members[0])
-        return lambda data: origin(map(inner, data))
+        return lambda data: origin(map(inner, _of_type(list, data)))
     if origin is dict:
-        inner = builder(members[1])
-        return lambda data: {key: inner(value) for key, value in data.items()}
+        name, inner = builder(members[0]), builder(members[1])
+        return lambda data: {name(key): inner(value) for key, value in data.items()}
     expected = (int, float) if hint is float else hint if isinstance(hint, type) else np.ndarray
+    return partial(_of_type, expected)
 
-    def checked(data: Any) -> Any:
-        if not isinstance(data, expected):
-            raise TypeError(f"expected {hint}, not {type(data).__name__}")
-        return data
 
-    return checked
+def _of_type(expected: Any, data: Any) -> Any:
+    if not isinstance(data, expected):
+        raise TypeError(f"expected {expected}, not {type(data).__name__}")
+    return data
 
 
 @cache
@@ -98,5 +98,9 @@ def _array(code: int, data: bytes) -> np.ndarray:
         raise ValueError("an array is too large")
     used = np.unpackbits(np.frombuffer(data, np.uint8, (size + 7) // 8, start), count=size)
     array = np.zeros(size, dtype=np.intp if code == 3 else np.float64)
-    array[used.view(bool)] = np.frombuffer(data, _DTYPES[code], offset=start + (size + 7) // 8)
+    values = np.frombuffer(data, _DTYPES[code], offset=start + (size + 7) // 8)
+    if len(values) != np.count_nonzero(used):  # numpy would spread a single value over them all
+        raise ValueError("damaged msgpack: an array has the wrong number of values")
+    with np.errstate(invalid="ignore"):  # which widening a signalling NaN raises
+        array[used.view(bool)] = values
     return array.reshape(shape)

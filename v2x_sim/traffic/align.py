@@ -200,5 +200,9 @@ def _lane_lines(
     y = np.concatenate([track.y for track, _ in cars])
     if "lane" in samples.columns:
         labels = np.concatenate([samples.columns["lane"][rows] for _, rows in cars])
-        y = np.array([np.median(y[labels == label]) for label in np.unique(labels)])
+        x = np.concatenate([track.x for track, _ in cars])
+        spans = {label: np.ptp(x[labels == label]) for label in np.unique(labels)}
+        # What is left of a ramp has a label of its own, and is no lane.
+        shortest = min(2 * frames.CHORD, max(spans.values()) / 100)
+        y = np.array([np.median(y[labels == label]) for label in spans if spans[label] >= shortest])
     return lanes.lines_between_peaks(y)

@@ -74,7 +74,8 @@ def chords(time: Array, points: np.ndarray) -> np.ndarray:
 
     No piece holds a jump to another lane, which says nothing of the road's direction.
     """
-    path, pieces = points.tolist(), []
+    path = points.tolist()
+    pieces: list[tuple[int, int]] = []
     for start, end in pairwise([0, *(np.flatnonzero(_jumps(time, points)) + 1), len(path)]):
         corners = [start]
         for row in range(start, end):

@@ -55,7 +55,7 @@ def without_ramps(
         if on_ramp:
             first, last = max(_runs(~off), key=lambda run: run[1] - run[0], default=(0, 0))
             rows = slice(rows.start + first, rows.start + last)
-            if last == first or np.ptp(x[rows]) < 2 * CHORD:
+            if last == first or np.ptp(x[rows]) < CHORD:
                 absent.append(name)
                 continue
             shortened.append(name)

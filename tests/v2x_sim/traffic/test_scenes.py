@@ -146,7 +146,7 @@ def test_a_straight_ramp_at_45_degrees_is_no_intersection(read):
     way = np.minimum(12 * TIME - 60, 0) / np.sqrt(2)
     ramp = Track("9", TIME, 100 + way + np.maximum(12 * TIME - 60, 0), way)
     (found,) = read(made_up.plain_text([*cut_in(), ramp]))
-    assert found.tracks[-1].time[0] == pytest.approx(5, abs=0.5)
+    assert 5 <= found.tracks[-1].time[0] < 5 + 11 / 12  # within a chord of its joining
 
 
 def test_carriageways_that_part_have_no_false_lane_changes(read):

@@ -20,7 +20,7 @@ def short_gaps(setup: Setup, count: int) -> list[Trial]:
 
 def columns(setup: Setup, count: int) -> list[Trial]:
     """Ten CAVs start exactly 1 to 2 s behind each other."""
-    axes = [[50, 90, 130], [3.0, 5.0, BRAKING], [1.0, 1.5, 2.0]]
+    axes = [[50.0, 90.0, 130.0], [3.0, 5.0, BRAKING], [1.0, 1.5, 2.0]]
     return [
         braking_leader(
             setup, {"speed_kmh": v, "braking_mps2": b, "gap_s": gap}, delay, _COLUMN, exact=True

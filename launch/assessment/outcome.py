@@ -71,14 +71,14 @@ def unavoidable(scenario: Scenario, cue: float) -> bool:
     fleet, steps = fleet_of(scenario), scenario.steps
     name = fleet.of_kind("cav")[0]
     cav, start = fleet.vehicles[name], fleet.starts[name]
-    path, every = np.tile(start, (steps + 1, 1)), np.arange(steps + 1)
+    path = np.tile(start, (steps + 1, 1))
     for waits in range(round(cue / scenario.dt), steps + 1):
         path[:, X] = braking_fully(start[X], start[SPEED], cav.max_braking, waits, steps, cav.dt)
         if not any(
             (
-                bodies_touch(cav, path, fleet.vehicles[other], replay.states)
-                & (every >= replay.first_step)
-                & (every <= replay.last_step)
+                bodies_touch(cav, path, fleet.vehicles[other], replay.states)[
+                    replay.first_step : replay.last_step + 1
+                ]
             ).any()
             for other, replay in fleet.replays.items()
         ):

@@ -29,7 +29,7 @@ def recorded_leaders(
     the mean over the second around each step. The CAV starts at its wanted gap, and would like to
     drive faster throughout.
     """
-    cases, left_out = [], 0
+    cases, left_out = list[Trial](), 0
     tracks = [(recording, track) for recording in recordings for track in recording.tracks]
     for (recording, track), _ in setup.sample("recorded", [tracks], len(tracks)):
         if len(cases) == count:

@@ -48,10 +48,8 @@ def leaders(driven: Trajectories, own_width: Array) -> Indices:
     the vehicles are sorted along the road, and each looks at the next one, then the next but one.
     """
     order = np.argsort(driven.states[..., X], axis=0)
-    x, y, present = (
-        np.take_along_axis(values, order, axis=0)
-        for values in (driven.states[..., X], driven.states[..., Y], driven.present)
-    )
+    x, y = (np.take_along_axis(driven.states[..., axis], order, axis=0) for axis in (X, Y))
+    present = np.take_along_axis(driven.present, order, axis=0)
     strip, width = own_width[order, 0], driven.column("width")[order, 0]
     found = np.full(order.shape, -1)
     for k in range(1, len(order)):

@@ -92,7 +92,7 @@ class SafetyRecord:
         vehicles, both_ways = self._vehicles, pairs + [pair[::-1] for pair in pairs]
         owners, others = (np.array([states[pair[i]] for pair in both_ways]) for i in (0, 1))
         axes = np.array([semi_axes(vehicles[a], vehicles[b], self._zone) for a, b in both_ways])
-        together = np.array([present[one] & present[two] for one, two in both_ways])
+        together = np.array([np.logical_and(present[one], present[two]) for one, two in both_ways])
         entered = np.where(together, intrusion(owners, others, axes.T[..., None]), -np.inf)
         room = np.where(together, clearance(owners, others, axes.T[..., None]), np.inf)
         worst, nearest = np.maximum(*np.split(entered, 2)), np.minimum(*np.split(room, 2)).min(1)
@@ -100,7 +100,7 @@ class SafetyRecord:
             one, two = pairs[k]
             self._note(("zone", one, two), first_step, worst[k])
             touching = bodies_touch(vehicles[one], states[one], vehicles[two], states[two])
-            self._note(("contact", one, two), first_step, 1.0 * (touching & together[k]))
+            self._note(("contact", one, two), first_step, 1.0 * touching * together[k])
         return float(nearest.min()) if np.isfinite(nearest.min()) else None
 
     def _excess(

@@ -10,7 +10,8 @@ from tests.running import run
 from v2x_sim.report.look import COLOURS, Shot
 from v2x_sim.report.pictures import still
 from v2x_sim.report.replay import Replay
-from v2x_sim.results.folder import save_result
+from v2x_sim.results.folder import load_run, save_result
+from v2x_sim.results.scene import scene_samples
 from v2x_sim.results.schema import SAFETY_CHECK, Fallback
 
 
@@ -60,3 +61,9 @@ def test_a_picture_draws_only_who_is_on_the_road(works):
     before, during = (still([Replay(works)], Shot("cav", time=t), "png") for t in (0.5, 2.0))
     assert share(during, "hv") > share(before, "hv") + 0.001
     assert share(before, "muted") > 0.02
+
+
+def test_a_foxglove_scene_holds_only_who_is_on_the_road(works):
+    scenes = [sample for topic, _, sample in scene_samples(*load_run(works)) if topic == "/scene"]
+    assert [k for k, scene in enumerate(scenes) if len(scene["entities"]) == 3] == [*range(10, 26)]
+    assert [deletion["id"] for deletion in scenes[26]["deletions"]] == ["late"]

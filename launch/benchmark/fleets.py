@@ -1,13 +1,22 @@
 """Growth with the fleet and with the duration, and the two large runs."""
 
-import tracemalloc
 from itertools import product
 from pathlib import Path
 from statistics import fmean, median
 from time import perf_counter
 from typing import Any
 
-from launch.benchmark.section import CENTRAL, CRITICAL, JOINT, RAY, Section, Target, timed_run
+from launch.benchmark.section import (
+    CENTRAL,
+    CRITICAL,
+    JOINT,
+    RAY,
+    Section,
+    Target,
+    highway,
+    peak_mb,
+    timed_run,
+)
 from launch.experiments.plots import chart, look
 from v2x_sim.network.messages import RSU
 from v2x_sim.results.schema import Result
@@ -73,6 +82,7 @@ def growth(quick: bool) -> Section:
         section.rows.append(
             {"ten times the": name, "before_s": before, "after_s": after}
             | {"before_mb": light, "after_mb": heavy}
+            | {"time_ratio": after / before, "memory_ratio": heavy / light}
         )
         measured = f"{after / before:.1f} times the time, {heavy / light:.1f} times the memory"
         met = max(after / before, heavy / light) <= _MOST_GROWTH
@@ -109,6 +119,7 @@ def large_runs(quick: bool, overrides: dict[str, Any]) -> Section:
     placed = timed_run("highway", RAY, 0, {**alone, "steps": _STEPS}).placement
     actors = {place.pid: place.memory_mb for name, place in placed.items() if name != RSU}
     measured = f"{len(actors)} actors, the largest {max(actors.values()):.0f} MB"
+    section.remarks.append(f"{cavs} CAVs with an actor each: {measured}.")
     met = len(actors) == cavs and max(actors.values()) < _ACTOR_MB
     section.targets.append(
         Target(f"{cavs} CAVs as {cavs} actors, each under 150 MB", measured, met)
@@ -128,9 +139,4 @@ def _seconds(changes: dict[str, Any], seeds: int) -> float:
 
 
 def _peak_mb(changes: dict[str, Any], seed: int) -> float:
-    tracemalloc.start()
-    try:
-        timed_run("highway", CENTRAL, seed, changes)
-        return tracemalloc.get_traced_memory()[1] / 1e6
-    finally:
-        tracemalloc.stop()
+    return peak_mb(highway(changes["traffic.vehicles"], changes["steps"], seed, None, changes))

@@ -1,5 +1,6 @@
 """What a part of the benchmark gives back, and how its runs are made and summed up."""
 
+import tracemalloc
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from launch.coordinator.run import run_scenario
-from v2x_sim.results.schema import Result
+from v2x_sim.results.schema import Result, Timing
 from v2x_sim.scenario.loading import bundled_scenarios, load_scenario
+from v2x_sim.scenario.schema import Scenario
 
 CENTRAL, JOINT = "centralized", "centralized, joint"
 RAY, CRITICAL = "distributed, wall clock", "distributed, critical path (derived)"
@@ -17,7 +19,7 @@ RAY_CALLS = "distributed, wall clock, by Ray calls"
 
 @dataclass
 class Target:
-    """A goal beside what was measured."""
+    """A figure beside a threshold, kept in `bench.json` for programs that watch for regressions."""
 
     goal: str
     measured: str
@@ -44,6 +46,30 @@ def timed_run(scene: str, variant: str, seed: int, overrides: Mapping[str, Any])
     changes["cluster.transport"] = "ray" if variant == RAY_CALLS else "direct"
     scenario = load_scenario(bundled_scenarios()[scene], seed=seed, overrides=changes)
     return run_scenario(scenario, backend="ray" if variant in (RAY, RAY_CALLS) else "central")
+
+
+def highway(
+    size: int, steps: int, seed: int, spacing: float | None, overrides: Mapping[str, Any] = {}
+) -> Scenario:
+    """Return the bundled `highway` with this many vehicles, and an RSU every `spacing` metres."""
+    changes = {"traffic.vehicles": size, "steps": steps, **overrides}
+    changes |= {"roadside.spacing_m": spacing} if spacing else {}
+    return load_scenario(bundled_scenarios()["highway"], seed=seed, overrides=changes)
+
+
+def computing_ms(timing: Timing) -> float:
+    """Return the critical path without the channel's time."""
+    return timing.critical_path_ms - timing.air_ms
+
+
+def peak_mb(scenario: Scenario) -> float:
+    """Return the most memory that a run on the central back end allocates, without the imports."""
+    tracemalloc.start()
+    try:
+        run_scenario(scenario, backend="central")
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
 
 
 def spread(samples: Iterable[float], unit: str = "ms") -> dict[str, float]:

@@ -7,6 +7,8 @@ from statistics import median
 from time import perf_counter
 from typing import Any
 
+import numpy as np
+
 from launch.backends.pool import run_in_pool
 from launch.benchmark.section import (
     CENTRAL,
@@ -51,6 +53,8 @@ def online_stages(quick: bool, folder: Path, overrides: dict[str, Any]) -> Secti
     for name, (variant, clock) in _VARIANTS.items():
         mine = stages[variant]
         row = {"variant": name, **spread(getattr(stage.total, clock) for stage in mine)}
+        row["p99_ms"] = float(np.percentile([getattr(stage.total, clock) for stage in mine], 99))
+        row["air_kb"] = median(stage.air_bytes for stage in mine) / 1e3
         row |= {f"{p}_ms": median(getattr(s.phases[p], clock) for s in mine) for p in _PHASES}
         row["by_stage"] = [
             {p: spread(getattr(s.phases[p], clock) for s in same) for p in _PHASES}

@@ -16,15 +16,15 @@ from threadpoolctl import threadpool_limits
 
 from launch.backends.cpus import allowed_cpus
 from launch.backends.ray_session import ray_session
-from launch.benchmark import fleets, one_game, stages
+from launch.benchmark import fleets, methods, one_game, scale, stages
 from launch.benchmark.section import Section
 from v2x_sim.errors import InputError, suggestion
 from v2x_sim.files import write_whole
 from v2x_sim.results.folder import check_folder
 from v2x_sim.scenario.loading import load_scenario
 
-PARTS = ("game", "accuracy", "growth", "stages", "fleets", "large")
-_ON_RAY = PARTS[3:]
+PARTS = ("game", "accuracy", "growth", "paper", "stages", "fleets", "large", "methods", "scale")
+_ON_RAY = PARTS[4:]
 _FORMAT = 1
 
 
@@ -40,7 +40,8 @@ def run_benchmark(
     for name in only:
         if name not in PARTS:
             raise InputError(f"--only: unknown part {name!r}; {suggestion(name, PARTS)}")
-    channel = {"channel.latency_ms": latency_ms}
+    # In a waiting world every round is played and timed, however slow the channel.
+    channel = {"channel.latency_ms": latency_ms, "clock.mode": "waiting"}
     load_scenario("online", overrides=channel)
     check_folder(folder, force)
     folder.mkdir(parents=True, exist_ok=True)
@@ -53,6 +54,9 @@ def run_benchmark(
         "stages": lambda: stages.online_stages(quick, folder, channel),
         "fleets": lambda: fleets.fleet_sizes(quick, folder, channel),
         "large": lambda: fleets.large_runs(quick, channel),
+        "paper": lambda: methods.papers_comparison(quick),
+        "methods": lambda: methods.methods(quick, folder),
+        "scale": lambda: scale.scale(quick),
     }
     found = {"format": _FORMAT, "quick": quick, "latency_ms": latency_ms, "hardware": hardware()}
     sections = found["parts"] = {}

@@ -7,14 +7,14 @@ from typer import Option
 
 from launch.cli import common
 
-_PARTS = "game, accuracy, growth, stages, fleets or large"
+_PARTS = "game, accuracy, growth, paper, stages, fleets, large, methods or scale"
 
 
 def bench(
     quick: Annotated[bool, Option("--quick", help="Small and few: a look, not a result.")] = False,
     only: Annotated[list[str] | None, Option(metavar="PART", help=f"{_PARTS}. Repeatable.")] = None,
     latency_ms: Annotated[
-        float, Option(metavar="MS", help="The channel's latency, which the critical path counts.")
+        float, Option(metavar="MS", help="The latency in stages, fleets and large.")
     ] = 0.0,
     out: common.OutFolder = None,
     force: common.Force = False,
@@ -25,6 +25,8 @@ def bench(
     Examples:
 
         v2x-sim bench --quick
+
+        v2x-sim bench --only methods --only scale
 
         v2x-sim bench --only stages --latency-ms 10 --out runs/timing
     """
@@ -57,5 +59,3 @@ def _print_section(section: dict[str, Any]) -> None:
         )
     for remark in section["remarks"]:
         print(remark)
-    for target in section["targets"]:
-        print(f"{'met   ' if target['met'] else 'MISSED'}  {target['goal']}: {target['measured']}")

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -33,6 +33,8 @@ def log(
     number: Annotated[int | None, _option("--message", "N", "One message, decoded.")] = None,
     links: Annotated[bool, _option("--links", None, "Bytes, loss and latency a link.")] = False,
     convergence: Annotated[bool, _option("--convergence", None, "Each round's verdict.")] = False,
+    radio: Annotated[bool, _option("--radio", None, "802.11p: busy ratio, duty cycles.")] = False,
+    delivery: Annotated[bool, _option("--delivery", None, "Delivery against distance.")] = False,
     foxglove: Annotated[Path | None, _option("--foxglove", "FILE", "Export for Foxglove.")] = None,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object a line.")] = False,
     as_csv: Annotated[bool, Option("--csv", help="Print CSV.")] = False,
@@ -57,11 +59,19 @@ def log(
     from v2x_sim.log.reader import read_log
 
     one, export = {"--message": number is not None}, {"--foxglove": foxglove is not None}
-    _at_most_one({**one, "--links": links, "--convergence": convergence, **export})
+    sums = {
+        "--links": links,
+        "--convergence": convergence,
+        "--radio": radio,
+        "--delivery": delivery,
+    }
+    _at_most_one({**one, **sums, **export})
     _at_most_one({"--json": as_json, "--csv": as_csv, **export})
     _at_most_one({**one, "--csv": as_csv})
     chosen = views.Filter(stages or (), games or (), rounds or (), nodes or (), kinds or (), lost)
     _at_most_one({**one, "a filter": chosen != views.Filter()})
+    if radio:  # a station is inside a message, and not its sender
+        chosen = replace(chosen, nodes=())
     messages = chosen.apply(read_log(folder, on_cut_off=note))
     if number is not None:
         return _print_message(messages, number, as_json)
@@ -71,6 +81,10 @@ def log(
     rows: Iterator[views.Row] = map(views.message_row, messages)
     if links:
         columns, rows = views.LINK_COLUMNS, views.link_rows(messages)
+    elif radio:
+        columns, rows = views.RADIO_COLUMNS, views.radio_rows(messages, nodes or ())
+    elif delivery:
+        columns, rows = views.DELIVERY_COLUMNS, views.delivery_rows(messages)
     elif convergence:
         columns = views.ROUND_COLUMNS
         rows = (views.round_row(message) for message in messages if message.kind == "verdict")

@@ -9,8 +9,9 @@ from launch.cli import common
 from v2x_sim.files import spreadsheet_text
 
 _SIZING_ROWS = 2000  # a table streams, so its first rows set its widths
-_TEXT = {"game", "sender", "receiver", "kind", "delivered", "fate", "outcome"}
+_TEXT = {"game", "sender", "receiver", "kind", "delivered", "fate", "outcome", "heard", "station"}
 _DIGITS = {"time": ".4f", "loss": ".1%", "step": ".2e", "violation": ".2e", "price": ".4g"}
+_DIGITS |= {"busy_ratio": ".1%", "duty_cycle": ".2%", "allowed": ".2%", "delivery": ".1%"}
 
 
 def note(text: str) -> None:

@@ -41,6 +41,8 @@ def print_summary(result: Result, folder: Path, dt: float) -> None:
             print(printable(line))
         if len(found) > _MOST_LINES:
             print(f"... and {len(found) - _MOST_LINES} more, in result.json")
+    for line in _network(result, dt):
+        print(line)
     if result.certificate:
         print(_certificate(result))
     late = [vehicle.id for vehicle in result.vehicles if not vehicle.arrived]
@@ -115,6 +117,17 @@ def _fallbacks(result: Result) -> Iterator[str]:
     for fallback in result.fallbacks:
         who = f"{fallback.vehicle}, at {fallback.time:.1f} s"
         yield f"{who}, on {fallback.action}: {fallback.reason}."
+
+
+def _network(result: Result, dt: float) -> Iterator[str]:
+    lead = result.stages[0].lead_steps * dt
+    if result.fresh_share is not None and (lead or result.fresh_share < 1):
+        when = f" Plans start {lead:g} s after their observation." * bool(lead)
+        yield f"Fresh plans: {result.fresh_share:.1%} of CAV stages.{when}"
+    if radios := [stage.radio for stage in result.stages if stage.radio]:
+        busy = max(share for radio in radios for share in radio.busy_ratio.values())
+        duty = max(share for radio in radios for share in radio.duty_cycle.values())
+        yield f"802.11p: a busy ratio of up to {busy:.0%}, and RSU duty cycles of up to {duty:.1%}."
 
 
 def _certificate(result: Result) -> str:

@@ -87,6 +87,7 @@ class Simulation:
         observed = {name: track for own in seen.values() for name, track in own.tracks.items()}
         stage = traffic.score(Outcome(first, report, referee.ledger, plans, observed))
         stage.lead_steps, stage.radio = self._lead, radio
+        stage.air_bytes = sum(game["bytes"] for game in referee.ledger.traffic.values())
         if starts:
             self._note_ages(stage, number, list(expected), agreed)
         return stage

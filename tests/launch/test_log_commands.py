@@ -5,6 +5,7 @@ import resource
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import jsonschema
 import mcap.reader
@@ -191,3 +192,24 @@ def test_after_a_full_disk_the_log_opens_and_replays_and_there_is_no_result(fold
     for name in ("log", "replay"):
         done = call(name, tmp_path)
         assert done.exit_code == 0 and "stage 2 is the last finished one" in done.stderr
+
+
+def test_a_broadcast_is_one_entry_and_the_radio_views_agree_with_the_result(tmp_path):
+    far = {"channel.preset": "802.11p", "channel.rsu_x": -220.0, "solver.method": "joint"}
+    result = v2x_sim.run(backend="central", out=tmp_path, overrides=SHORT | far)
+    broadcasts = [m for m in read_log(tmp_path) if m.kind == "broadcast"]
+    partly = next(m for m in broadcasts if 0 < len(m.heard) < len(m.receptions))
+    assert rows(tmp_path, "--message", partly.number)[0]["heard"] == ", ".join(partly.heard)
+    assert partly.number in [row["number"] for row in rows(tmp_path, "--lost")]
+    loads = rows(tmp_path, "--radio", "--node=rsu")
+    assert [round(row["duty_cycle"], 5) for row in loads] == [
+        stage.radio.duty_cycle["rsu"] for stage in result.stages
+    ]
+    heard = sum(row[2] for stage in result.stages for row in stage.radio.delivery)
+    assert sum(row["received"] for row in rows(tmp_path, "--delivery")) == heard
+    assert call("replay", tmp_path).exit_code == 0
+
+
+def test_replay_says_when_a_log_is_another_versions():
+    with pytest.raises(InputError, match="messages are of version 1"):
+        call("replay", Path(__file__).parents[1] / "samples" / "format-1")

@@ -1,9 +1,10 @@
-"""Choosing messages, and turning them into rows: one a message, a link or a round."""
+"""Choosing messages, and making rows of them: one a message, link, round, station or distance."""
 
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from math import isfinite
 
 import numpy as np
 
@@ -16,12 +17,24 @@ Row = dict[str, object]
 
 MESSAGE_COLUMNS = (
     *("number", "time", "stage", "game", "round", "sender", "receiver", "kind", "bytes"),
-    *("packets", "delivered", "latency_ms", "fate"),
+    *("packets", "delivered", "latency_ms", "fate", "heard"),
 )
 LINK_COLUMNS = (
     *("sender", "receiver", "messages", "bytes", "packets", "lost", "late", "loss"),
     *("p50_ms", "p95_ms", "p99_ms", "max_ms"),
 )
+RADIO_COLUMNS = ("stage", "station", "busy_ratio", "duty_cycle", "allowed")
+DELIVERY_COLUMNS = (
+    "distance_m",
+    "messages",
+    "received",
+    "delivery",
+    "weak",
+    "busy",
+    "noise",
+    "collision",
+)
+_BIN = 25  # m
 ROUND_COLUMNS = ("time", "stage", "game", "round", "step", "violation", "price", "outcome")
 
 
@@ -44,15 +57,16 @@ class Filter:
         nodes: set[str] = set()
         games: set[str] = set()
         for m in messages:
-            nodes.update((m.sender, m.receiver))
+            parties = {m.sender, m.receiver, *(name for name, _, _ in m.receptions)}
+            nodes |= parties
             games.add(m.game)
             if (
                 (not self.stages or m.stage in self.stages)
                 and (not self.games or m.game in self.games or phase_of(m.game) in self.games)
                 and (not self.rounds or m.round in self.rounds)
-                and (not self.nodes or m.sender in self.nodes or m.receiver in self.nodes)
+                and (not self.nodes or not parties.isdisjoint(self.nodes))
                 and (not self.kinds or m.kind in self.kinds)
-                and not (self.lost and m.delivered)
+                and not (self.lost and m.delivered and not any(why for *_, why in m.receptions))
             ):
                 yield m
         if nodes:
@@ -63,28 +77,30 @@ class Filter:
 def message_row(m: Message) -> Row:
     """Return everything but the body."""
     latency = None if m.arrival is None else _milliseconds(m.arrival - m.time)
+    heard = ", ".join(m.heard) if m.kind == "broadcast" else ""
     where = (m.number, m.time, m.stage, m.game, m.round, m.sender, m.receiver, m.kind)
-    values = (*where, len(m.frame), m.packets, m.delivered, latency, m.fate)
+    values = (*where, len(m.frame), m.packets, m.delivered, latency, m.fate, heard)
     return dict(zip(MESSAGE_COLUMNS, values, strict=True))
 
 
 def link_rows(messages: Iterable[Message]) -> Iterator[Row]:
     """Sum up each radio link. Percentiles are exact, at 8 bytes a message.
 
-    A message still on the air when the run ended is `late`, and does not count as lost.
+    A message still on the air when the run ended is `late`, and does not count as lost. A
+    broadcast counts on the link to each addressee.
     """
     counts: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
     delays: dict[tuple[str, str], array[float]] = defaultdict(lambda: array("d"))
     for m in messages:
-        if m.packets:
-            count = counts[m.sender, m.receiver]
+        for receiver, _, why in m.receptions or [(m.receiver, 0.0, m.fate)] * bool(m.packets):
+            count = counts[m.sender, receiver]
             count["messages"] += 1
             count["bytes"] += len(m.frame)
             count["packets"] += m.packets
-            if m.arrival is None:
-                count["late" if m.fate == "late" else "lost"] += 1
+            if why or m.arrival is None:
+                count["late" if why == "late" else "lost"] += 1
             else:
-                delays[m.sender, m.receiver].append(m.arrival - m.time)
+                delays[m.sender, receiver].append(m.arrival - m.time)
     for link, count in sorted(counts.items()):
         latencies: Iterable[float | None] = [None] * 4
         if delays[link]:
@@ -92,6 +108,30 @@ def link_rows(messages: Iterable[Message]) -> Iterator[Row]:
         sums = [count[name] for name in ("messages", "bytes", "packets", "lost", "late")]
         values = (*link, *sums, count["lost"] / count["messages"], *latencies)
         yield dict(zip(LINK_COLUMNS, values, strict=True))
+
+
+def radio_rows(messages: Iterable[Message], nodes: Sequence[str]) -> Iterator[Row]:
+    """Yield the load of each 802.11p station in each stage, or of these `nodes` alone."""
+    for m in messages:
+        if m.kind == "load":
+            body = m.body()
+            columns = (body[key] for key in ("stations", *RADIO_COLUMNS[2:]))
+            for station, *shares in zip(*columns, strict=False):
+                if not nodes or station in nodes:
+                    yield dict(zip(RADIO_COLUMNS, (m.stage, station, *shares), strict=True))
+
+
+def delivery_rows(messages: Iterable[Message]) -> Iterator[Row]:
+    """Sum up the radio's messages by distance, once for each addressee, with 802.11p's losses."""
+    counts: dict[int, Counter[str]] = defaultdict(Counter)
+    for m in messages:
+        for _, distance, why in m.receptions:
+            if why not in ("late", "stopped") and isfinite(distance):
+                counts[_BIN * round(distance / _BIN)][why] += 1
+    for distance, count in sorted(counts.items()):
+        heard, causes = count[""], (count[cause] for cause in DELIVERY_COLUMNS[4:])
+        values = distance, count.total(), heard, heard / count.total(), *causes
+        yield dict(zip(DELIVERY_COLUMNS, values, strict=True))
 
 
 def round_row(verdict: Message) -> Row:

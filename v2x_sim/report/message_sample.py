@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from typing import Any, NamedTuple
 
 from v2x_sim.log.reader import Message
-from v2x_sim.network.messages import RESERVED_NAMES
+from v2x_sim.network.messages import RESERVED_NAMES, is_numbered_rsu
 from v2x_sim.report.body_fields import Field, body_fields
 
 _FAVOURED = 0.25  # the share of each budget that the favourite vehicle has to itself
@@ -34,7 +34,7 @@ class MessageSample:
     """
 
     def __init__(self, stages: int, favourite: str, most_rows: int, most_text: int) -> None:
-        self.total = 0
+        self.total = self._offered = 0  # messages, and the arrows that they would make
         self._favourite, self._most_rows, self._rows = favourite, most_rows, 0
         self._allowance = most_rows
         self._favourite_allowance = max(int(_FAVOURED * most_rows / stages), 1)
@@ -52,7 +52,19 @@ class MessageSample:
             counts["sent"] += 1
             counts["lost"] += lost
             counts["size"] += size
-        party = message.receiver if message.sender in RESERVED_NAMES else message.sender
+        if message.kind == "load":
+            return
+        if message.kind != "broadcast":
+            return self._keep(message)
+        for name, _, missed in message.receptions:  # the chart has an arrow for each addressee
+            arrival = None if missed else message.arrival
+            self._keep(message._replace(receiver=name, arrival=arrival, fate=missed))
+
+    def _keep(self, message: Message) -> None:
+        index, lost, size = message.stage - 1, message.arrival is None, len(message.frame)
+        roadside = message.sender in RESERVED_NAMES or is_numbered_rsu(message.sender)
+        party = message.receiver if roadside else message.sender
+        self._offered += 1
         group, favoured = self._groups[index, party, lost], party == self._favourite
         if len(group) >= self._allowance_of(party):
             return
@@ -98,9 +110,9 @@ class MessageSample:
     def _notes(self) -> list[str]:
         bodies = sum(row.body is not None for group in self._groups.values() for row in group)
         notes = []
-        if self._rows < self.total:
+        if self._rows < self._offered:
             notes.append(
-                f"To stay small, this page holds {self._rows:,} of the log's {self.total:,}"
+                f"To stay small, this page holds {self._rows:,} of the log's {self._offered:,}"
                 f" messages: in each stage, each vehicle's first {self._allowance:,} delivered and"
                 f" first {self._allowance:,} lost ({self._allowance_of(self._favourite):,} for"
                 f" {self._favourite}). The totals count them all."

@@ -6,6 +6,7 @@ from typing import Any
 from v2x_sim.model.arrays import HEADING, SPEED, Array, Indices, X, Y
 from v2x_sim.report import outcome
 from v2x_sim.report.human_data import human_data
+from v2x_sim.report.network_data import delivery, stage_network
 from v2x_sim.report.packing import pack_path, pack_series, significant
 from v2x_sim.report.replay import Replay, StagePaths
 
@@ -33,6 +34,7 @@ def run_data(replay: Replay) -> dict[str, Any]:
             [[place[name] for name in entry.vehicles], entry.first_step, entry.steps]
             for entry in result.zone_entries + result.contacts
         ],
+        "delivery": delivery(result),
         "vehicles": [_vehicle(replay, name) for name in replay.vehicles],
         "stages": [_stage(replay, index, place) for index in range(len(result.stages))],
     }
@@ -89,6 +91,7 @@ def _vehicle(replay: Replay, name: str) -> dict[str, Any]:
 def _stage(replay: Replay, index: int, place: Mapping[str, int]) -> dict[str, Any]:
     stage = replay.result.stages[index]
     return {
+        **stage_network(stage),
         "first": stage.first_step,
         "steps": stage.steps,
         "wall": stage.total.wall_ms,

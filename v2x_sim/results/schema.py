@@ -219,6 +219,8 @@ class StageResult(_Part):
     it has no agreed plan."""
     fresh_share: float | None = None
     """The share of CAVs that got this stage's plan in time. None: there is no CAV."""
+    air_bytes: int = 0
+    """Everything that its protocol put on the air: statuses, games, decisions and resends."""
     radio: RadioResult | None = None
     """On 802.11p alone."""
 

@@ -36,13 +36,13 @@ def assert_same_trajectories(one, other):
 
 
 def disturb(monkeypatch, act, *, stage=2, times=1):
-    """Call `act(placement)` just before the RSU gets answers of this stage. Return its calls."""
+    """Call `act(placement)` just before an RSU gets answers of this stage. Return its calls."""
     deliver, calls = Actors.deliver, []
 
     def disturbed(backend, batches):
         from v2x_sim.network.messages import peek
 
-        arriving = [peek(frame) for _, frame in batches.get("rsu", [])]
+        arriving = [peek(frame) for frames in batches.values() for _, frame in frames]
         if len(calls) < times and any(k == "answer" and h.stage >= stage for k, h in arriving):
             calls.append(backend.placement())
             act(calls[-1])

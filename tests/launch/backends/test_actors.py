@@ -10,7 +10,7 @@ from launch.backends.ray_session import ray_session
 from tests.launch.backends.support import PACKED, assert_same_trajectories, disturb, short_run
 from v2x_sim import InputError, RunError, read_log
 
-LOSSY = {"channel.preset": "its-g5", "channel.loss": 0.3}
+LOSSY = {"channel.preset": "its-g5", "channel.loss": 0.3, "clock.mode": "waiting"}
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -53,6 +53,16 @@ def test_killed_and_stopped_actors_leave_a_lossy_run_as_it_is_on_central(
     assert "rsu: its process died" in caplog.text
     assert "cav1, cav2: its process died" in caplog.text
     assert "cav3: its process was stopped" in caplog.text
+
+
+def test_rsus_that_start_during_a_run_get_an_actor_and_are_rebuilt(monkeypatch):
+    road = {"roadside.spacing_m": 150, "channel.rsu_x": -45.0, "steps": 60}  # a border at 30 m
+    road |= {"channel.preset": "802.11p", **PACKED}
+    disturb(monkeypatch, lambda placed: killing(*placed)(placed), stage=4)
+    result = short_run("ray", road)
+    assert_same_trajectories(result, short_run("central", road))
+    assert result.placement["rsu-2"].restarts == 1
+    assert result.placement["rsu-2"].pid != result.placement["rsu-1"].pid
 
 
 def test_an_actor_that_keeps_dying_ends_the_run_with_its_name(monkeypatch):

@@ -5,7 +5,7 @@ const OF_ONE_VEHICLE = ["Fallback", "Safety check", "Not arrived"];
 
 const listed = (names) => names.slice(0, 3).join(", ") + (names.length > 3 ? ` and ${names.length - 3} more` : "");
 
-/** A run's events. Vehicles that met the same fate at the same step share one. */
+/** A run's events. Vehicles that had the same event at the same step share one. */
 function gathered(run) {
   const events = new Map();
   run.events.forEach((event, i) => {

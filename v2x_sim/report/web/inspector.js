@@ -1,11 +1,15 @@
 // One message, decoded.
 
-const FATES = new Map([
+const DROP_REASONS = new Map([
   ["loss", "lost on the air"],
+  ["weak", "too weak to be sensed"],
+  ["busy", "the receiver was busy with another packet"],
+  ["noise", "garbled by noise"],
+  ["collision", "lost in a collision"],
   ["range", "out of range"],
   ["outage", "lost in an outage"],
   ["stopped", "not carried, as its game had stopped"],
-  ["late", "still on the air when the run ended"],
+  ["late", "still under way when its receiver left or the run ended"],
 ]);
 
 function bodyField([depth, text, values]) {
@@ -24,7 +28,7 @@ function inspect(message) {
     ["Number", `${number} in the log`],
     ["Game", message.round ? `${message.game}, round ${message.round}` : message.game],
     ["Sent", `at ${fixed(time, 6)} s`],
-    ["Fate", delay === null ? `\u2715 ${FATES.get(fate) ?? fate}` : `delivered after ${fixed(delay / 1000, 3)} ms`],
+    ["Fate", delay === null ? `\u2715 ${DROP_REASONS.get(fate) ?? fate}` : `delivered after ${fixed(delay / 1000, 3)} ms`],
     ["Size", `${whole(message.size)} bytes, ${packets ? `in ${packets} packet${packets > 1 ? "s" : ""}` : "by wire"}`],
   ];
   const absent = `Its body was left out to keep the page small. To print it: v2x-sim log DIR --message ${number}`;

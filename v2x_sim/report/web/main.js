@@ -14,6 +14,7 @@ mountCharts([
   ...(state.human === null ? [] : [["Learning the human", HUMAN_PANELS]]),
   ["Driving", DRIVING_PANELS],
   ["Solving the games", SOLVER_PANELS],
+  ...(networkPanels().length ? [["The network", networkPanels()]] : []),
 ]);
 mountMessages();
 mountClock();

@@ -13,11 +13,14 @@ function messagesOf(run, stage) {
   });
 }
 
-function nodesFor(run, stage, wired) {
+function nodesFor(run, stage, wired, messages) {
   const near = run.nearest("cav", run.vehicle(state.follow), stage.first).slice(0, MOST_CAVS);
   const cavs = near.sort((a, b) => a.place - b.place).map(({ id }) => ({ name: id, role: "cav" }));
   const wires = (...names) => (wired ? names.map((name) => ({ name, role: "wired" })) : []);
-  return [...wires("coordinator", "sensor"), { name: "rsu", role: "rsu" }, ...cavs, ...wires("autopilot")];
+  const heard = messages.filter((one) => one.kind === "status" && one.packets && cavs.some(({ name }) => name === one.sender));
+  const rsus = [...new Set(heard.map((one) => one.receiver))].sort();
+  const units = (rsus.length ? rsus : ["rsu"]).map((name) => ({ name, role: "rsu" }));
+  return [...wires("coordinator", "sensor"), ...units, ...cavs, ...wires("autopilot")];
 }
 
 function messageCount(run, stage) {
@@ -49,9 +52,10 @@ function mountMessages() {
   watch(() => [run(), run().stageAt(state.time), state.follow, wired.checked], () => {
     const { log, dt } = run();
     const stage = run().stageAt(state.time);
-    const nodes = nodesFor(run(), stage, wired.checked);
+    const all = messagesOf(run(), stage);
+    const nodes = nodesFor(run(), stage, wired.checked, all);
     const drawn = new Set(nodes.map((node) => node.name));
-    const messages = messagesOf(run(), stage).filter((one) => drawn.has(one.sender) && drawn.has(one.receiver));
+    const messages = all.filter((one) => drawn.has(one.sender) && drawn.has(one.receiver));
     byId("message-count").textContent = log.total ? messageCount(run(), stage) : "";
     Object.assign(byId("message-note"), { textContent: log.notes.join(" "), hidden: !log.notes.length });
     byId("messages").querySelector(".exchange").hidden = !log.total;

@@ -63,7 +63,7 @@ class SequenceChart {
     const [from, goal] = [this.#across(sender), this.#across(receiver)];
     const to = lost ? goal + (Math.sign(from - goal) * 20) / this.nodes.length : goal;
     const label = `${kind}, ${lost ? "lost" : bytes(message.size)}`;
-    const looks = { message: true, opens, lost, wired: !packets, upward: receiver === "rsu" };
+    const looks = { message: true, opens, lost, wired: !packets, upward: this.nodes.some((node) => node.name === receiver && node.role === "rsu") };
     const attributes = {
       id: `message-${index}`,
       class: Object.keys(looks).filter((look) => looks[look]).join(" "),

@@ -62,7 +62,7 @@ def test_rsus_that_start_during_a_run_get_an_actor_and_are_rebuilt(monkeypatch):
     result = short_run("ray", road)
     assert_same_trajectories(result, short_run("central", road))
     assert result.placement["rsu-2"].restarts == 1
-    assert result.placement["rsu-2"].pid != result.placement["rsu-1"].pid
+    assert "rsu-1" not in result.placement  # everyone has left its stretch
 
 
 def test_an_actor_that_keeps_dying_ends_the_run_with_its_name(monkeypatch):

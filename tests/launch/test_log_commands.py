@@ -207,7 +207,7 @@ def test_a_broadcast_is_one_entry_and_the_radio_views_agree_with_the_result(tmp_
     ]
     heard = sum(row[2] for stage in result.stages for row in stage.radio.delivery)
     assert sum(row["received"] for row in rows(tmp_path, "--delivery")) == heard
-    assert call("replay", tmp_path).exit_code == 0
+    assert call("replay", tmp_path).exit_code == call("report", tmp_path).exit_code == 0
 
 
 def test_replay_says_when_a_log_is_another_versions():

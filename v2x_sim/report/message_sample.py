@@ -89,7 +89,8 @@ class MessageSample:
         for (index, _, _), group in self._groups.items():
             by_stage[index] += group
         stages = []
-        for counts, rows in zip(self._counts, map(sorted, by_stage), strict=True):
+        for counts, rows in zip(self._counts, by_stage, strict=True):
+            rows.sort(key=lambda row: (row.time, row.number, row.receiver))
             columns = {key: [row[i] for row in rows] for i, key in enumerate(_Row._fields)}
             for key in _WORDS:
                 columns[key] = [words.setdefault(str(word), len(words)) for word in columns[key]]

@@ -13,6 +13,7 @@ from v2x_sim.seeds import stream
 _LOSSES = (0.0, 0.1, 0.2, 0.3, 0.45, 0.6, 1.0)
 _JUDGED_LATENCY, _LATENCIES = 5, (5, 20, 50)  # ms
 _JUDGED_LOSSES = (0.1, 0.3, 0.6, 1.0)
+_LEAD = {"clock.lead_ms": 600}  # the same on every channel, so that the games are the same
 _LEAST_COST = 1e-3  # a cost's change is relative to the ideal one, or to this if that is smaller
 
 
@@ -20,19 +21,23 @@ def trials(quick: bool) -> Iterator[Trial]:
     """200 online runs at each judged level, and 20 at the other points of the curves."""
     many, few = (4, 1) if quick else (200, 20)
     for seed in range(many):
-        yield trial("online", seed, {}, case="ideal", loss=0.0, latency_ms=0)
+        yield trial("online", seed, _LEAD, case="ideal", loss=0.0, latency_ms=0)
         random = stream(seed, "outage")
         start = round(random.uniform(0.0, 4.0), 2)
         outage = {"node": "rsu", "start": start, "end": round(start + random.uniform(1.2, 6.0), 2)}
         settings: Row = {"channel.latency_ms": _JUDGED_LATENCY, "channel.outages": [outage]}
-        yield trial("online", seed, settings, case="outage", loss=0.0, latency_ms=_JUDGED_LATENCY)
+        yield trial(
+            "online", seed, settings | _LEAD, case="outage", loss=0.0, latency_ms=_JUDGED_LATENCY
+        )
     for latency in _LATENCIES:
         for loss in _LOSSES:
             settings = {"channel.latency_ms": latency, "channel.loss": loss}
             for seed in range(
                 many if latency == _JUDGED_LATENCY and loss in _JUDGED_LOSSES else few
             ):
-                yield trial("online", seed, settings, case="loss", loss=loss, latency_ms=latency)
+                yield trial(
+                    "online", seed, settings | _LEAD, case="loss", loss=loss, latency_ms=latency
+                )
 
 
 def report(rows: Sequence[Row], folder: Path) -> Iterator[Claim]:

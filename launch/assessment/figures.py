@@ -36,7 +36,7 @@ def _crashes(trial: str, rows: Sequence[Row]) -> Iterator[Figure]:
     if trial == "leader-brakes":
         within = [row for row in rows if row["braking_mps2"] <= BRAKING]
         yield _count(f"  the leader within {BRAKING} m/s^2", within, "crash")
-    if trial == "motorway":
+    if trial in ("motorway", "network"):
         yield _count("  caused by a CAV", rows, "caused")
     else:
         hopeless = [row for row in rows if row["unavoidable"]]
@@ -55,7 +55,7 @@ def _driving(trial: str, rows: Sequence[Row]) -> Iterator[Figure]:
         yield _count(f"  cases beyond {_HARD:g} m/s^2", rows, "hardest_braking", _HARD)
         yield _over("median time gap, s: the median case", rows, "median_time_gap", median)
         yield _over("  the case that hangs back most", rows, "median_time_gap", max)
-    if trial == "motorway":
+    if trial in ("motorway", "network"):
         yield _over("hardest braking forced on a human, m/s^2", rows, "forced_braking", max)
         yield _count(f"  cases beyond {_HARD:g} m/s^2", rows, "forced_braking", _HARD)
         done, wanted = (sum(row[k] for row in rows) for k in ("lane_changes_done", "lane_changes"))

@@ -15,6 +15,7 @@ _AXES = {
     "short-gap": (_SPEED, _BRAKING),
     "column": (_SPEED, _BRAKING),
     "recorded": (("median_time_gap", "median time gap, s"), ("hardest_braking", "braking, m/s²")),
+    "network": (("latency_ms", "latency, ms"), ("loss", "share of packets lost")),
     "motorway": (
         ("least_time_gap", "least time gap, s"),
         ("forced_braking", "braking forced on a human, m/s²"),

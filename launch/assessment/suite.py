@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
-from launch.assessment import braking, regulation, traffic
+from launch.assessment import braking, network, regulation, traffic
 from launch.assessment.cases import Setup
 from launch.assessment.figures import Figure, figures_of
 from launch.assessment.outcome import run_case, with_baseline
@@ -26,6 +26,7 @@ SIZES = {
     "column": (27, 3),
     "recorded": (MOST_TRIALS, 12),
     "motorway": (1000, 24),
+    "network": (1000, 12),
 }
 _BUILDERS = {
     "cut-in": regulation.cut_ins,
@@ -34,6 +35,7 @@ _BUILDERS = {
     "short-gap": braking.short_gaps,
     "column": braking.columns,
     "motorway": traffic.motorway_runs,
+    "network": network.bad_networks,
 }
 _SAVED_CASES = 10  # of each trial
 _FORMAT = 1

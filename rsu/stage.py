@@ -9,6 +9,7 @@ import numpy as np
 
 from rsu.games.planning import Planner
 from rsu.learning.learner import Learner
+from rsu.learning.surroundings import Surroundings
 from rsu.neighbours import Neighbours
 from rsu.roster import Roster
 from rsu.tasks import Request, StageContext, Task, side_by_side
@@ -32,6 +33,7 @@ class Hypergame:
         self._setup, self.roster = setup, Roster()
         self._planner = Planner(setup, self.roster)
         self._learners: dict[str, Learner] = {}
+        self._around = Surroundings(setup.stage_steps)
 
     def negotiate(self, context: StageContext, seen: Observation) -> Task[None]:
         """Fill in the context's report."""
@@ -54,7 +56,11 @@ class Hypergame:
             yield from self._learn_and_predict(context, seen, states, memories)
         context.silent = set(context.report.unplanned)
         starts = {name: self._at_start(name, state, statuses) for name, state in states.items()}
-        predicted = {name: self._predicted(name, h) for name, h in context.report.humans.items()}
+        predicted = {
+            player.vehicle.id: player
+            for name, human in context.report.humans.items()
+            for player in self._predicted(name, human)
+        }
         yield from self._planner.plan(context, starts, predicted, set(seen.hazards), neighbours)
         if setup.cognition == "level0":
             self._report_known_humans(context, states)
@@ -105,23 +111,28 @@ class Hypergame:
             if name not in met and (name in revised or name in memories):
                 learner.revise()
         if not self._setup.online:
-            self._look_around(states)
+            self._look_around(context, states)
             met.clear()  # the track is a recording that starts where the history ends
         yield from side_by_side(
             learners[name].learn(context, track)
             for name, track in seen.tracks.items()
             if name not in met
         )
-        self._look_around(states)
+        self._look_around(context, states)
         reports = yield from side_by_side(learner.predict(context) for learner in learners.values())
         context.report.humans.update(zip(learners, reports, strict=True))
 
-    def _look_around(self, states: dict[str, Array]) -> None:
+    def _look_around(self, context: StageContext, states: dict[str, Array]) -> None:
         states.update({name: learner.state for name, learner in self._learners.items()})
         variances = dict.fromkeys(self.roster.foreign, self._setup.learning.noise_std**2)
         variances |= {name: learner.position_variance for name, learner in self._learners.items()}
+        tracked = {
+            n: m for n, learner in self._learners.items() if (m := learner.motion) is not None
+        }
+        opening = context.start - self._setup.lead_steps
+        self._around.update(self.roster.vehicles, states, tracked, self._planner.committed, opening)
         for name, near in within_sight(self._learners, states).items():
-            self._learners[name].look_around(states, near, variances)
+            self._learners[name].look_around(states, near, variances, self._around)
 
     def _sighted(self, name: str, seen: Observation) -> Array:
         vehicle, (x, y, speed) = self.roster.vehicles[name], seen.sighted[name]
@@ -137,14 +148,21 @@ class Hypergame:
             return status.expected
         return coast(self.roster.vehicles[name], state, lead)[-1] if lead else state
 
-    def _predicted(self, name: str, human: HumanReport) -> Player:
-        """Return a human as plans see it. Past its prediction it keeps its speed and its margin."""
-        vehicle, lead = self._learners[name].vehicle, self._setup.lead_steps
-        path, margin = human.predicted, human.margin
-        if lead:
-            path = np.vstack([path[lead:-1], coast(vehicle, path[-1] * [1, 1, 1, 0], lead)])
-            margin = np.vstack([margin[lead:], np.tile(margin[-1], (lead, 1))])
-        return Player(vehicle, path[0], fixed=path, margin=margin, exact=False)
+    def _predicted(self, name: str, human: HumanReport) -> list[Player]:
+        """Return a human as plans see it, once for each likely intent.
+
+        Past its prediction it keeps its speed and its margin.
+        """
+        learner, lead, players = self._learners[name], self._setup.lead_steps, []
+        vehicles = [learner.vehicle, *map(learner.intending, human.alternatives)]
+        paths = [human.predicted, *human.alternatives.values()]
+        for vehicle, path in zip(vehicles, paths, strict=True):
+            margin = human.margin
+            if lead:
+                path = np.vstack([path[lead:-1], coast(vehicle, path[-1] * [1, 1, 1, 0], lead)])
+                margin = np.vstack([margin[lead:], np.tile(margin[-1], (lead, 1))])
+            players.append(Player(vehicle, path[0], fixed=path, margin=margin, exact=False))
+        return players
 
     def _report_known_humans(self, context: StageContext, states: dict[str, Array]) -> None:
         steps = self._setup.rules.steps

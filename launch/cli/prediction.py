@@ -21,14 +21,17 @@ from launch.cli.traffic_options import (
     show,
     tell,
 )
+from v2x_sim.errors import InputError
 from v2x_sim.files import write_whole
 
+_MOST_NOISE = 5.0  # m
 LABELS = {
     "ours": "ours",
     "paper": "paper's",
     "constant_velocity": "const. velocity",
     "idm": "IDM",
     "idm_population": "IDM, not learned",
+    "ours_population": "ours, not learned",
 }
 
 
@@ -43,6 +46,10 @@ def predict(
     population: Annotated[
         Path | None, Option(metavar="FILE", help="A prior saved by evaluate. Default: NGSIM's.")
     ] = None,
+    no_plans: Annotated[
+        bool,
+        Option("--no-plans", help="Know nobody's future. Default: that of the vehicles ahead."),
+    ] = False,
     as_json: Json = False,
     columns: Columns = "",
     units: Units = "",
@@ -60,7 +67,7 @@ def predict(
         v2x-sim predict cars.csv --vehicle a --columns id=car --units ft,ms --json
     """
     from rsu.recorded import prediction
-    from rsu.recorded.population import BUNDLED, load_population
+    from v2x_sim.drivers.population import BUNDLED, load_population
     from v2x_sim.traffic.readers.samples import TableOptions
     from v2x_sim.traffic.reading import read_until
 
@@ -69,7 +76,9 @@ def predict(
     seen = read_until(
         file, vehicle, at, TableOptions.parse(columns, units, decimal, front, frame_rate, routes)
     )
-    show(asdict(prediction.predict(*seen, horizon, prior)), as_json, _print_prediction)
+    show(
+        asdict(prediction.predict(*seen, horizon, prior, not no_plans)), as_json, _print_prediction
+    )
 
 
 def evaluate(
@@ -85,6 +94,17 @@ def evaluate(
         Path | None,
         Option(metavar="FILE", help="Fit on every vehicle too, and save it for predict."),
     ] = None,
+    population: Annotated[
+        str | None,
+        Option(metavar="FILE", help="Score this saved population, or `bundled`, and fit none."),
+    ] = None,
+    noise: Annotated[
+        float, Option(metavar="METRES", help="Add a sensor's noise to every position.")
+    ] = 0.0,
+    in_run: Annotated[
+        bool,
+        Option("--in-run", help="Replay the files in runs instead, and score what the RSU said."),
+    ] = False,
     force: Force = False,
     as_json: Json = False,
     columns: Columns = "",
@@ -101,21 +121,39 @@ def evaluate(
         v2x-sim evaluate us101.csv
 
         v2x-sim evaluate scenes/*.xml --save-population mine.toml --json
+
+        v2x-sim evaluate i80.csv --in-run --noise 0.05
     """
-    from launch.evaluation import crossval
+    from launch.evaluation import crossval, recognition
+    from v2x_sim.drivers.population import BUNDLED, load_population
     from v2x_sim.traffic.readers.samples import TableOptions
     from v2x_sim.traffic.reading import read_several
 
+    if not 0 <= noise <= _MOST_NOISE:
+        raise InputError(f"--noise: {noise:g} is not from 0 to {_MOST_NOISE:g} m")
+    if population and save_population:
+        raise InputError("--save-population: needs a fit, and --population makes none")
+    if in_run and (population or save_population or rebuild_leaders):
+        raise InputError("--in-run: takes the bundled population and the recorded vehicles alone")
+    chosen = BUNDLED if population == "bundled" else Path(population or "")
+    given = load_population(chosen) if population else None
     check_output("--save-population", save_population, force, files)
     recordings = read_several(
         files, TableOptions.parse(columns, units, decimal, front, frame_rate, routes)
     )
     progress = tell if sys.stderr.isatty() else lambda line: None
-    evaluation = crossval.evaluate(recordings, rebuild_leaders, progress)
     names = sorted(printable(path.name) for path in {r.path for r in recordings})
+    if in_run:
+        from launch.evaluation.in_run import score_runs
+
+        found = {"files": names, "noise_m": noise} | score_runs(recordings, noise, progress)
+        show(found, as_json, _print_runs)
+        return
+    evaluation = crossval.evaluate(recordings, rebuild_leaders, progress, given, noise)
     if save_population:
         write_whole(save_population, evaluation.population().text(names))
-    found = {"files": names, "rebuild_leaders": rebuild_leaders} | evaluation.summary()
+    found = {"files": names, "rebuild_leaders": rebuild_leaders, "noise_m": noise}
+    found |= evaluation.summary() | {"recognition": recognition.recognise(recordings, noise)}
     show(found, as_json, _print_evaluation)
 
 
@@ -140,28 +178,50 @@ def _print_prediction(found: dict[str, Any]) -> None:
 
 
 def _print_evaluation(found: dict[str, Any]) -> None:
-    """Show one table for each kind of case."""
+    """Show one table for each kind of case, first with nobody's future known."""
     print(f"Rms error along the road, m, with {found['confidence']:.0%} intervals")
-    horizons = [f"{horizon:g} s" for horizon in found["horizons_s"]]
-    for kind, title in (("cut_in", "Cut-ins"), ("following", "Ordinary following")):
-        part = found[kind]
-        print(f"\n{title}: {part['cases']} case(s), {part['vehicles']} vehicle(s)")
-        if not part["cases"]:
-            continue
-        rows = [
-            (
-                LABELS[name],
-                *(_figure(scores, "rms_m", k) for k in range(len(horizons))),
-                "" if name == "ours" else _figure(scores, "ratio", -1),
-            )
-            for name, scores in part["models"].items()
-        ]
-        print_table(("model", *horizons, f"ours / it, {horizons[-1]}"), rows)
-        if part["models"]["ours"]["rms_m_interval"] is None:
-            print("Too few vehicles for intervals.")
-        if part["inside_band"]:
-            shares = ", ".join(f"{share:.0%}" for share in part["inside_band"])
-            print(f"Inside our {found['band']:.0%} band: {shares}")
+    for parts, known in ((found["without_plans"], "nobody's future"), (found, "the plans ahead")):
+        for kind, title in (("cut_in", "Cut-ins"), ("following", "Ordinary following")):
+            _print_part(f"{title}, knowing {known}", parts[kind], found["horizons_s"])
+    if seen := found["recognition"]:
+        print(
+            f"\n{seen['lane_changes']} lane change(s): recognised a median of "
+            f"{seen['median_lead_s']:.2f} s before the line "
+            f"({seen['median_lead_by_stage_s']:.2f} s at a stage's opening),\n"
+            f"with false alarms in {seen['false_alarm_share']:.1%} of stages."
+        )
+
+
+def _print_runs(found: dict[str, Any]) -> None:
+    print(f"Rms error along the road, m, with {found['confidence']:.0%} intervals")
+    _print_part("Followers inside a run", found["following"], found["horizons_s"])
+
+
+def _print_part(title: str, part: dict[str, Any], seconds: list[float]) -> None:
+    print(f"\n{title}: {part['cases']} case(s), {part['vehicles']} vehicle(s)")
+    if not part["cases"]:
+        return
+    horizons = [f"{horizon:g} s" for horizon in seconds]
+    rows = [
+        (
+            LABELS[name],
+            *(_figure(scores, "rms_m", k) for k in range(len(horizons))),
+            "" if name == "ours" else _figure(scores, "ratio", -1),
+        )
+        for name, scores in part["models"].items()
+    ]
+    print_table(("model", *horizons, f"ours / it, {horizons[-1]}"), rows)
+    if part["models"]["ours"]["rms_m_interval"] is None:
+        print("Too few vehicles for intervals.")
+    if inside := part["inside_95"]:
+        line = f"Inside our 95% band: {_shares(inside['all'])}"
+        if inside["slow_downs"]:
+            line += f"; in {inside['slow_down_cases']} slow-down(s) {_shares(inside['slow_downs'])}"
+        print(line)
+
+
+def _shares(shares: list[float]) -> str:
+    return ", ".join(f"{share:.0%}" for share in shares)
 
 
 def _figure(scores: dict[str, Any], key: str, horizon: int) -> str:

@@ -74,9 +74,11 @@ def _rsu_setup(scenario: Scenario, fleet: Fleet, plugins: list[str]) -> RsuSetup
             scenario.human_noise_std,
             scenario.observation.signals == "paper",
             plugins,
+            learning.prediction,
         ),
         timeouts=timeouts_of(scenario, fleet),
         lead_steps=lead_steps(scenario, fleet),
+        lanes=0 if scenario.sumo else scenario.road.lanes,
         has_neighbours=scenario.roadside.spacing_m is not None,
         cav_weights={name: fleet.weights[name] for name in joint},
     )

@@ -1,111 +1,99 @@
-"""The models that ours is compared with. Each gets the same situations and the same fitting."""
-
-from typing import ClassVar
+"""The models that ours is compared with. Each gets the same situations, fitting and learning."""
 
 import numpy as np
 
-from rsu.recorded.model import STEADYING, Model, Parameter, lane_overlap
-from rsu.recorded.plan import FINE, GRID, Problem, Term
-from rsu.recorded.planner import HARDEST, ON_GRID, STIFF, Planner
-from rsu.recorded.situation import Situations
-from rsu.recorded.surroundings import NOW, STEP
-from v2x_sim.traffic.tracks import Array
+from agents.idm import idm_acceleration
+from rsu.learning.road_terms import DriverModel
+from v2x_sim.compiling import compiled, kernel
+from v2x_sim.drivers.pace import HARDEST_BRAKING, courses
+from v2x_sim.drivers.population import bundled
+from v2x_sim.drivers.situation import LENGTH, RECENT_SPEED, Situations
+from v2x_sim.drivers.traits import Trait, Traits, decode, encode
+from v2x_sim.game.joint import solve_jointly
+from v2x_sim.game.rules import Player, Rules
+from v2x_sim.model.arrays import SPEED, Array, X, Y
+from v2x_sim.model.dynamics import coast
+from v2x_sim.model.safety_zone import intrusion, semi_axes
+from v2x_sim.model.styles import typical_weights
+from v2x_sim.model.vehicle import Vehicle
 
-PAPER_ZONE = (3.85, 2.96)  # m along and across, for the paper's 3.63 m by 1.85 m car
-
-
-class ConstantVelocity(Model):
-    """Drives on at the present speed."""
-
-    parameters: ClassVar = {}
-
-    def travel(self, codes: Array, situations: Situations, times: Array) -> Array:
-        """See `Model`."""
-        return situations.speed[:, None] * times
-
-
-class PaperDriver(Planner):
-    """The human of arXiv:2510.15573, with its present speed as its reference.
-
-    It minimises position_weight * (x - x_ref)^2 + speed_weight * (v - v_ref)^2 + a^2 outside the
-    others' safety zones, which are stiff soft limits here.
-    """
-
-    parameters: ClassVar = {
-        "position_weight": Parameter(0.1, 2.0, 1.0),
-        "speed_weight": Parameter(0.1, 2.0, 1.0),
-    }
-
-    def problem(self, codes: Array, situations: Situations) -> Problem:
-        """See `Planner`."""
-        now = situations
-        p = {name: value[:, :, None] for name, value in self.decode(codes).items()}
-        speed, step = now.speed[:, None, None], np.full((1, 1, len(GRID)), 0.5)
-        along, across = PAPER_ZONE
-        inside = np.maximum(1 - (now.offset[:, :, ON_GRID] / across) ** 6, 0)
-        centres = now.gap[:, :, ON_GRID] + now.reach[:, :, None]
-        room = centres - along * inside ** (1 / 6) - speed * GRID
-        # A recorded vehicle can be inside the zone already. No more than full braking follows.
-        room = np.maximum(room, _full_braking(speed, GRID) - speed * GRID)
-        # It plans 3.5 s ahead, as in the paper.
-        zone = 10 * STIFF * step * (inside > 0) * (GRID <= 3.5)
-        terms = [
-            Term(step * p["position_weight"] * (GRID <= 3.5), 1.0, 0.0, 0 * speed),
-            Term(step * p["speed_weight"] * (GRID <= 3.5), 0.0, 1.0, 0 * speed),
-            Term(zone, 1.0, 0.0, room, weight_below=0.0),
-        ]
-        effort = np.full((1, len(FINE)), 0.1)
-        return Problem(np.zeros(len(now)), effort, 0 * effort, terms)
-
-    def travel(self, codes: Array, situations: Situations, times: Array) -> Array:
-        """See `Model`. The plan's acceleration has no bounds, so the braking limit is held here."""
-        least = _full_braking(situations.speed[:, None], times)
-        return np.maximum(super().travel(codes, situations, times), least)
+IDM_TRAITS: Traits = {
+    "desired_speed": Trait(30.0, 0.5, 0.3),  # m/s
+    "time_gap": Trait(1.2, 1.0, 0.5),  # s
+    "standstill_gap": Trait(2.0, 1.0, 0.5),  # m
+    "acceleration": Trait(1.0, 1.0, 0.5),  # m/s^2
+    "braking": Trait(1.5, 1.5, 0.5),  # m/s^2
+    "lane_edge": Trait(1.8, 0.5),  # m across, at which a vehicle counts half as in its lane
+    "steadying": Trait(0.0, 0.5, signed=True),  # share of the way back to its recent speed
+}
+_formula = kernel(idm_acceleration)
 
 
-def _full_braking(speed: Array, times: Array) -> Array:
-    """The distance covered while braking to a stop as hard as possible, m."""
-    braking = np.minimum(times, speed / HARDEST)
-    return speed * braking - HARDEST * braking**2 / 2
-
-
-class Idm(Model):
-    """The Intelligent Driver Model (Treiber, Hennecke and Helbing, 2000):
-
-        a = acceleration * (1 - (v / desired_speed)^4 - (wanted gap / gap)^2)
-        wanted gap = standstill_gap
-                     + max(0, v time_gap + v closing / (2 sqrt(acceleration braking)))
+def idm() -> DriverModel:
+    """Return the Intelligent Driver Model of `agents.idm`, before any fit.
 
     It follows whichever vehicle brakes it most. A merging one counts by its overlap with the lane.
+    The others are extrapolated as in our model.
     """
+    return DriverModel(IDM_TRAITS, _idm, encode(IDM_TRAITS))
 
-    parameters: ClassVar = {
-        "desired_speed": Parameter(30.0, 0.5, 0.3),  # m/s
-        "time_gap": Parameter(1.2, 1.0, 0.5),  # s
-        "standstill_gap": Parameter(2.0, 1.0, 0.5),  # m
-        "acceleration": Parameter(1.0, 1.0, 0.5),  # m/s^2
-        "braking": Parameter(1.5, 1.5, 0.5),  # m/s^2
-        "lane_edge": Parameter(1.8, 0.5),  # m
-        "lane_blur": Parameter(0.7, 0.5),  # m
-        "steadying": STEADYING,
-    }
 
-    def travel(self, codes: Array, situations: Situations, times: Array) -> Array:
-        """See `Model`. Ballistic steps of `STEP`, of which `times` must be multiples."""
-        now, p = situations, self.decode(codes)
-        x, v = np.zeros((len(now), 1)), self.start_speed(codes, now)[:, None]
-        path = []
-        for k in range(NOW, NOW + round(times[-1] / STEP)):
-            closing = v - now.other_speed[:, :, k]
-            dynamic = v * (
-                p["time_gap"] + closing / (2 * np.sqrt(p["acceleration"] * p["braking"]))
-            )
-            wanted = p["standstill_gap"] + np.maximum(dynamic, 0)
-            overlap = lane_overlap(now.offset[:, :, k], p["lane_edge"], p["lane_blur"])
-            crowding = overlap * (wanted / np.maximum(now.gap[:, :, k] - x, 1.0)) ** 2
-            free = 1 - (v / p["desired_speed"]) ** 4
-            a = p["acceleration"] * (free - crowding.max(axis=1, keepdims=True))
-            following = np.maximum(v + STEP * np.maximum(a, -HARDEST), 0)
-            x, v = x + STEP * (v + following) / 2, following
-            path.append(x)
-        return np.hstack(path)[:, np.rint(times / STEP).astype(int) - 1]
+def _idm(parameters: Array, now: Situations) -> Array:
+    ahead = courses(bundled().parameters, now)
+    return _idm_paces(decode(IDM_TRAITS, parameters), now.own, now.others, ahead, now.dt)
+
+
+@compiled
+def _idm_paces(values: Array, own: Array, others: Array, ahead: Array, dt: float) -> Array:
+    paces = np.empty((len(own), values.shape[1], ahead.shape[2] - 1))
+    for b in range(len(own)):
+        for n in range(values.shape[1]):
+            desired, time_gap, jam, most, braking, edge, steadying = values[
+                min(b, len(values) - 1), n
+            ]
+            x, v = own[b, X], own[b, SPEED]
+            for k in range(paces.shape[2]):
+                a = free = _formula(v, 1e9, 0.0, desired, time_gap, jam, most, braking)
+                for j in range(others.shape[1]):
+                    gap = ahead[b, j, k, X] - x - (own[b, LENGTH] + others[b, j, LENGTH]) / 2
+                    closing = v - ahead[b, j, k, SPEED]
+                    held = _formula(
+                        v, max(gap, 1.0), closing, desired, time_gap, jam, most, braking
+                    )
+                    overlap = 1.0 / (1.0 + ((ahead[b, j, k, Y] - own[b, Y]) / edge) ** 8)
+                    a = min(a, free + overlap * (held - free))
+                a = (
+                    max(a, -HARDEST_BRAKING)
+                    + (k == 0) * steadying * (own[b, RECENT_SPEED] - v) / dt
+                )
+                paces[b, n, k] = max(a, -v / dt)
+                x, v = x + dt * v, v + dt * paces[b, n, k]
+    return paces
+
+
+def papers_travel(now: Situations) -> Array:
+    """Return how far the human of arXiv:2510.15573 drives, m, shape (B, steps + 1).
+
+    It has the paper's size and the comfort style, and its present speed as its reference. Where the
+    others' zones are in its way it solves its game, and where that has no solution it brakes fully.
+    """
+    times, rules = now.dt * np.arange(now.steps + 1), Rules(now.steps)
+    travelled, ahead = now.own[:, [SPEED]] * times, courses(bundled().parameters, now)
+    for own, paths, row in zip(now.own, ahead, travelled, strict=True):
+        me = Vehicle("me", "hv", desired_speed=own[SPEED], max_speed=100.0, dt=now.dt)
+        start = np.array([0.0, 0.0, own[SPEED], 0.0])
+        paths = (paths - [own[X], own[Y], 0, 0]) * [1, 1, 1, 0]
+        free, axes = coast(me, start, now.steps), semi_axes(me, me, "paper")
+        if intrusion(free, paths, axes).max() <= 0:
+            continue
+        players = [Player(me, start, exact=False)] + [
+            Player(Vehicle(str(j), "obstacle", dt=now.dt), path[0], fixed=path, exact=False)
+            for j, path in enumerate(paths)
+            if np.abs(path[:, X]).min() < 500.0
+        ]
+        game = solve_jointly(players, {"me": typical_weights(me)}, rules)
+        braking = np.minimum(times, own[SPEED] / HARDEST_BRAKING)
+        row[:] = own[SPEED] * braking - HARDEST_BRAKING * braking**2 / 2
+        if game.verdict.converged:
+            row[:] = game.states[game.index["me"]][:, X]
+    return travelled

@@ -5,10 +5,11 @@ from typing import Literal
 
 import numpy as np
 
-from rsu.recorded.cases import HORIZONS, LEAST_PAST
+from rsu.recorded.stages import LEAST_PAST
 from v2x_sim.traffic.lane_changes import CUT_IN_RANGE, find_lane_changes
 from v2x_sim.traffic.tracks import INSTANT, Recording, Track
 
+HORIZONS = np.array([1.0, 2.0, 3.0])  # s at which models are fitted and scored
 LEAD = 1.5  # s before the line is crossed, from which a cut-in is predicted
 PRACTICE_LEADS = (2.5, 0.5, -0.5)  # s: further views of a cut-in, fitted to but never scored
 SPACING = 3.0  # s between one driver's instants of following, so that no two overlap
@@ -45,7 +46,7 @@ def choose_instants(recordings: list[Recording]) -> tuple[list[Instant], list[st
                 kind: Kind = "cut_in" if lead == LEAD else "practice"
                 if _scorable(follower, change.time - lead):
                     found[kind].append(Instant(kind, recording, follower, change.time - lead))
-        for track in recording.tracks:
+        for track in (track for track in recording.tracks if not track.fixed):
             crossings = np.array(events.get(track, []))
             for time in np.arange(track.time[0] + FIRST, track.time[-1], SPACING).tolist():
                 eventful = (crossings > time - AFTERMATH) & (crossings < time + HORIZONS[-1])
@@ -54,7 +55,7 @@ def choose_instants(recordings: list[Recording]) -> tuple[list[Instant], list[st
     notes = [f"left out {short} cut-in(s) whose follower is recorded too briefly"] if short else []
     # Looking for a leader is the slow part, so a large file is thinned before it as well.
     candidates = _thin(found["following"], 5 * MOST_CASES)
-    found["following"] = [instant for instant in candidates if _has_leader(instant)]
+    found["following"] = [instant for instant in candidates if has_leader(instant)]
     for kind in ("cut_in", "following"):
         if len(found[kind]) > MOST_CASES:
             name = "cut-ins" if kind == "cut_in" else "instants of following"
@@ -76,7 +77,7 @@ def _scorable(track: Track, time: float) -> bool:
     return track.covers(start - LEAST_PAST, start + HORIZONS[-1])
 
 
-def _has_leader(instant: Instant) -> bool:
+def has_leader(instant: Instant) -> bool:
     """Whether the headway column or the file shows a vehicle within range in the same lane."""
     recording, past = instant.recording, instant.track.until(instant.time)
     if past.headway is not None and past.headway[-1] <= CUT_IN_RANGE:

@@ -42,3 +42,12 @@ def score(errors: dict[str, Array], vehicle: NDArray[np.intp], ours: str) -> dic
         name: summary(values, "rms_m") | summary(floored[ours] / floored[name], "ratio")
         for name, values in rms.items()
     }
+
+
+def coverage(inside: NDArray[np.bool_], slowing: NDArray[np.bool_]) -> dict[str, Any]:
+    """Return the share of cases `inside` a band at each horizon: of all, and of slow-downs."""
+    return {
+        "all": inside.mean(axis=0).round(3).tolist(),
+        "slow_downs": inside[slowing].mean(axis=0).round(3).tolist() if slowing.any() else None,
+        "slow_down_cases": int(slowing.sum()),
+    }

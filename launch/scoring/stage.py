@@ -7,13 +7,14 @@ import numpy as np
 
 from agents.human import Intention
 from launch.scoring.ledger import Ledger, in_milliseconds
+from v2x_sim.drivers.traits import PERSONAL, TRAITS, decode
 from v2x_sim.model.arrays import Array, X
 from v2x_sim.model.dynamics import roll_out
 from v2x_sim.model.full_space import strategy
 from v2x_sim.model.reference import reference_states
 from v2x_sim.model.styles import tracking_cost, typical_weights
 from v2x_sim.network.reports import GameReport, StageReport, phase_of
-from v2x_sim.results.schema import GameResult, HumanResult
+from v2x_sim.results.schema import GameResult, HumanResult, TraitResult
 from v2x_sim.scenario.fleet import Fleet
 
 _BAND = 1.959964  # standard deviations that hold 95%
@@ -117,4 +118,23 @@ def score_human(name: str, facts: StageFacts, fleet: Fleet) -> HumanResult:
         converged=not failure,
         believed=positions({other: np.nan_to_num(path) for other, path in believed.items()}),
         modelled=positions(modelled),
+        intents={intent: round(chance, 4) for intent, chance in human.intents.items()},
+        alternatives=positions(human.alternatives),
+        traits=_traits(human.traits, {}),
     )
+
+
+def _traits(moments: Array | None, truth: Mapping[str, float]) -> dict[str, TraitResult]:
+    """Turn the means and deviations of log-parameters into intervals of values."""
+    if moments is None:
+        return {}
+    own = dict(list(TRAITS.items())[:PERSONAL])
+    sides = _BAND * np.array([[-1.0], [0.0], [1.0]])
+    prior, posterior = (
+        decode(own, mean + sides * std).round(4).T.tolist()
+        for mean, std in (moments[:2], moments[2:])
+    )
+    return {
+        name: TraitResult(prior=before, posterior=after, truth=truth.get(name))
+        for name, before, after in zip(own, prior, posterior, strict=True)
+    }

@@ -1,20 +1,23 @@
 """What the RSU believes of one human: a Gaussian, under the likeliest of three styles' priors.
 
 The parameters are the log weights less their mean, then x, y, v, heading, time gap and desired
-speed. A known one has no variance. The styles' priors differ only in their centres, so each other
-style's posterior and evidence follow from this one's in closed form.
+speed, and last the driver's own traits in the road terms. One that is known, or that its model does
+not use, has no variance. The styles' priors differ only in their centres, so each other style's
+posterior and evidence follow from this one's in closed form.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from v2x_sim.drivers.traits import PERSONAL
 from v2x_sim.model.arrays import SPEED, Array, X
 from v2x_sim.model.styles import STYLES, style_ratios, unit
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.setups import Assumption
 
-LOGS, STATE, TIME_GAP, DESIRED_SPEED = slice(0, -6), slice(-6, -2), -2, -1
+TRAITS, DESIRED_SPEED, TIME_GAP = slice(-PERSONAL, None), -PERSONAL - 1, -PERSONAL - 2
+LOGS, STATE = slice(0, TIME_GAP - 4), slice(TIME_GAP - 4, TIME_GAP)
 LEAST_NOISE = 1e-4  # m, m/s or rad: what an exact signal is trusted to
 _SHOWN_STYLE = 0.8  # prior probability that a human's weights are near its visible style's
 _TIME_GAP_STD, _DESIRED_SPEED_STD = 0.5, 2.0  # s, m/s
@@ -30,7 +33,7 @@ def centred_logs(weights: Array | list[float]) -> Array:
 
 @dataclass(frozen=True)
 class Belief:
-    """`wander` is the acceleration that the model fails to explain, m/s^2 rms."""
+    """`process_noise` is the acceleration that the model fails to explain, m/s^2 rms."""
 
     assumed: Vehicle
     mean: Array
@@ -38,7 +41,7 @@ class Belief:
     centres: dict[str, Array]  # of each style's prior
     prior_std: float  # zero if the weights are not fitted
     style: str
-    wander: float = 0.0
+    process_noise: float = 0.0
 
     def human(self, point: Array | None = None) -> tuple[Vehicle, Array, Array]:
         """Return the vehicle, its weights and its state at these parameters, or at the mean."""
@@ -73,7 +76,7 @@ class Belief:
         odds = np.exp(np.array(evidence) - max(evidence))
         return dict(zip(self.centres, (odds / odds.sum()).tolist(), strict=True))
 
-    def doubt(self) -> Array:
+    def total_covariance(self) -> Array:
         """Return the expected squared error about the mean, over all three styles."""
         total = self.covariance.copy()
         for style, probability in self.styles().items():
@@ -93,13 +96,14 @@ def first_belief(
 ) -> Belief:
     """Fit a steady approach along its lane to the samples up to the run's start."""
     count = len(assumption.weights)
-    mean = np.r_[centred_logs(assumption.weights), 0, vehicle.lane_y, 0, 0, 0, 0]
+    mean = np.r_[centred_logs(assumption.weights), 0, vehicle.lane_y, np.zeros(4 + PERSONAL)]
     mean[TIME_GAP], mean[DESIRED_SPEED] = vehicle.time_gap, vehicle.desired_speed
     covariance = np.zeros((len(mean), len(mean)))
     covariance[LOGS, LOGS] = prior_std**2 * (np.eye(count) - 1.0 / count)
     if prior_std:
         covariance[TIME_GAP, TIME_GAP] = assumption.learns_time_gap * _TIME_GAP_STD**2
-        covariance[-1, -1] = assumption.learns_desired_speed * _DESIRED_SPEED_STD**2
+        private = assumption.learns_desired_speed
+        covariance[DESIRED_SPEED, DESIRED_SPEED] = private * _DESIRED_SPEED_STD**2
     times = vehicle.dt * np.arange(1 - len(history), 1)
     noise = max(noise_std, LEAST_NOISE)
     rows, values = np.column_stack([np.ones(len(times)), times]), history[:, X] - history[-1, X]

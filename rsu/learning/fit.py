@@ -25,9 +25,9 @@ _NEGLIGIBLE = 0.3  # of the noise: what linearising may leave out
 _FROM_THE_START_ALONE = 2.0  # of the noise: what an error in a free human's speed makes weights do
 _WEIGHT_STEP_PER_NOISE = 30.0  # 1/m: a last step in a log weight, over the noise
 _FALSE_ALARM = 1e-5  # chance of calling a human who is the model a misfit
-_WANDERS = (0.0, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0)  # m/s^2
-_DOUBTING_THE_MODEL = 6.0  # the -2 log prior odds against any wander
-_FORGETTING = 0.6  # of last stage's wander that is still expected
+_PROCESS_NOISES = (0.0, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0)  # m/s^2
+_ODDS_AGAINST_NOISE = 6.0  # the -2 log prior odds against any process noise
+_FORGETTING = 0.6  # of last stage's process noise that is still expected
 
 
 def fit(
@@ -72,21 +72,24 @@ def follow(prior: Belief, scene: Scene, first: Forecast, track: Track) -> Update
     derivative = first.derivative.copy()
     derivative[:, :, : size + LOGS.stop] = 0.0
     held, best = replace(first, derivative=derivative), None
-    for wander in _WANDERS:
-        update = condition(replace(prior, wander=wander), scene, held, track)
-        update = replace(update, surprise=update.surprise + _DOUBTING_THE_MODEL * (wander > 0))
-        if best is None or update.surprise < best.surprise:
+    for process_noise in _PROCESS_NOISES:
+        update = condition(replace(prior, process_noise=process_noise), scene, held, track)
+        score = update.negative_log_evidence + _ODDS_AGAINST_NOISE * (process_noise > 0)
+        update = replace(update, negative_log_evidence=score)
+        if best is None or update.negative_log_evidence < best.negative_log_evidence:
             best = update
-        if not wander and update.cost <= update.count:
+        if not process_noise and update.cost <= update.count:
             break
     assert best is not None
     return best
 
 
-def carried_wander(prior: Belief, posterior: Belief, found: bool) -> Belief:
-    """Return the posterior with the wander to expect next: the newly `found`, or the old fading."""
-    wander = max(_FORGETTING * prior.wander, posterior.wander * found)
-    return replace(posterior, wander=wander if wander >= _WANDERS[1] / 2 else 0.0)
+def carried_process_noise(prior: Belief, posterior: Belief, found: bool) -> Belief:
+    """Return the posterior with the process noise to expect: that `found`, or the old fading."""
+    process_noise = max(_FORGETTING * prior.process_noise, posterior.process_noise * found)
+    return replace(
+        posterior, process_noise=process_noise if process_noise >= _PROCESS_NOISES[1] / 2 else 0.0
+    )
 
 
 def depends_on_weights(first: Forecast, prior: Belief, track: Track) -> bool:

@@ -1,4 +1,9 @@
-"""Learning and predicting one human, stage after stage."""
+"""Learning and predicting one human, stage after stage.
+
+Under the paper's rules a human starts as the paper's: it tracks a constant speed along its declared
+lanes. If its motion refutes that, it is handed to the road terms for good. Under road rules every
+human starts there.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,10 +12,12 @@ from importlib import import_module
 import numpy as np
 
 from rsu.games.perceived import Forecast, Scene, forecast
-from rsu.learning import fit, kkt
+from rsu.learning import fit, kkt, refutation
 from rsu.learning.belief import LEAST_NOISE, LOGS, STATE, Belief, first_belief
 from rsu.learning.custom import CustomEstimator
 from rsu.learning.margin import safety_margin
+from rsu.learning.road_driver import RoadDriver
+from rsu.learning.surroundings import Surroundings
 from rsu.learning.update import Track, Update, condition, position_std
 from rsu.roster import Roster
 from rsu.tasks import StageContext, Task
@@ -24,7 +31,9 @@ from v2x_sim.network.setups import RsuSetup
 
 NO_INTERACTION = "the human did not interact, so the estimate is kept"
 _MISFIT = "no weights explain its motion, so the estimate is kept and the band widened"
-_BLIND_WANDER = 1.5  # m/s^2: expected of a human whose game could not be solved
+_REFUTED = "no weights explain its motion, so it is tracked and predicted by the road terms"
+_REMEMBERED = 8.0  # s of positions
+_BLIND_PROCESS_NOISE = 1.5  # m/s^2: expected of a human whose game could not be solved
 _STEP_PER_NOISE, _VIOLATION_PER_NOISE = 0.2, 0.02  # 1/m: games are solved well below the noise
 
 
@@ -33,15 +42,18 @@ class Learner:
 
     _belief: Belief
     _scene: Scene
+    _positions: Array  # the latest samples' x and y
 
     def __init__(self, setup: RsuSetup, roster: Roster, name: str) -> None:
         self._setup, self._name, learning = setup, name, setup.learning
         self._roster = roster
-        self._estimator = "none" if setup.cognition == "level1" else learning.estimator
+        learns = setup.cognition != "level1" and learning.prediction == "game"
+        self._estimator = learning.estimator if learns else "none"
         self._custom = CustomEstimator(learning) if ":" in self._estimator else None
         if self._estimator == "kkt":
             import_module("cvxpy")  # now, so that the second it takes is not timed as learning
         self._forecast: Forecast | None = None
+        self._road: RoadDriver | None = None
         self._warm, self._note, self._has_learned = WarmStart(), "nothing observed yet", False
         self._rules = rules = setup.rules
         if self._estimator == "fit" and setup.method != "best-response":
@@ -55,8 +67,18 @@ class Learner:
 
     @property
     def vehicle(self) -> Vehicle:
-        """The vehicle, with its learned time gap and desired speed."""
-        return self._belief.human()[0]
+        """The vehicle, with its learned time gap and desired speed, or in its tracked lane."""
+        return self._road.record() if self._road else self._belief.human()[0]
+
+    def intending(self, intent: str) -> Vehicle:
+        """Return its record for one of its report's alternatives, under an id of its own."""
+        assert self._road is not None
+        return replace(self._road.record(intent), id=f"{self._name} ({intent})")
+
+    @property
+    def motion(self) -> Array | None:
+        """Its tracked motion, if it is under the road terms."""
+        return self._road.motion if self._road else None
 
     @property
     def state(self) -> Array:
@@ -78,25 +100,42 @@ class Learner:
             learning.noise_std,
             learning.prior_std if self._estimator == "fit" else 0.0,
         )
+        self._positions = history[:, :2]
+        papers = not self._rules.road and learning.prediction == "game"
+        if not papers or refutation.at_first_sight(self._belief, history, learning.noise_std):
+            self._take_road_terms()
 
     def revise(self) -> None:
         """Take over the roster's new record of the human, who still keeps or changes its lane."""
         self._belief = replace(self._belief, assumed=self._roster.vehicles[self._name])
+        if self._road:
+            self._road.declared = self._belief.assumed
 
     def memory(self) -> bytes:
         """Return what was learned, after `predict`, for the RSU that takes the human over."""
-        return pack([self._belief, self._scene, self._has_learned])
+        return pack(
+            [self._belief, self._scene, self._has_learned, self._positions, bool(self._road)]
+        )
 
     def resume(self, memory: bytes) -> None:
         """Go on from another RSU's `memory`, in place of `meet`. The next call may be `learn`."""
-        belief, scene, self._has_learned = unpack(memory)
+        belief, scene, self._has_learned, self._positions, on_road = unpack(memory)
         self._belief, self._scene = builder(Belief)(belief), builder(Scene)(scene)
+        if on_road:
+            self._road = RoadDriver(self._setup, self._belief.assumed)
+            self._road.see(self._belief, self._positions)
 
     def look_around(
-        self, states: Mapping[str, Array], near: list[str], variances: Mapping[str, float]
+        self,
+        states: Mapping[str, Array],
+        near: list[str],
+        variances: Mapping[str, float],
+        around: Surroundings,
     ) -> None:
         """Settle who is in its game now. `variances` are those of other humans' estimated x."""
         vehicles, blur = self._roster.vehicles, self._setup.learning.human_noise_std
+        if self._road:
+            self._road.look_around(around, near)
         names = [n for n in seen_by(self._name, vehicles, states, near) if n != self._name]
         moving = [name for name in names if vehicles[name].kind != "obstacle"]
         self._scene = Scene(
@@ -110,6 +149,12 @@ class Learner:
         """Take in the last stage's track, or offline the recording."""
         name, prior, scene = self._game(context, "learn"), self._belief, self._scene
         context.charge(name)
+        if self._setup.online:
+            kept = round(_REMEMBERED / prior.assumed.dt)
+            self._positions = np.vstack([self._positions, samples[:, :2]])[-kept:]
+        if self._road:
+            self._learn_traits(self._road, samples)
+            return
         track = Track.of(samples, self._setup.learning.noise_std, prior.assumed.changes_lane)
         report, self._note = GameReport(name), ""
         last = self._forecast
@@ -124,13 +169,17 @@ class Learner:
         followed = update is None
         update = update or fit.follow(prior, scene, last, track)
         belief = update.at_end if self._setup.online else update.at_start
-        self._belief = fit.carried_wander(prior, belief, followed)
-        if self._estimator not in ("fit", "none"):
+        self._belief = fit.carried_process_noise(prior, belief, followed)
+        fitted = self._estimator == "fit"
+        if self._setup.online and refutation.by_track(update, last, track, fitted):
+            self._belief, self._note = replace(prior, process_noise=0.0), _REFUTED
+            self._take_road_terms()
+        elif self._estimator not in ("fit", "none"):
             weights = yield from self._estimate(context, report, update.at_start, last, track)
             if weights is not None:
                 self._belief, self._has_learned = self._belief.with_weights(weights), True
                 self._belief = replace(
-                    self._belief, wander=self._belief.wander * self._setup.online
+                    self._belief, process_noise=self._belief.process_noise * self._setup.online
                 )
         if report.rounds:
             context.report.games.append(report)
@@ -140,34 +189,61 @@ class Learner:
     def predict(self, context: StageContext) -> Task[HumanReport]:
         """Solve its perceived game at the estimate, and say how much room to leave around it."""
         setup, scene, belief = self._setup, self._scene, self._belief
+        if self._road:
+            context.charge(self._game(context, "predict"))
+            self._forecast = self._road.forecast(scene, belief)
+            note = "learning is off" if self._estimator == "none" else self._note
+            return self._road.report(belief, self._forecast, self._described(belief, "", note))
         report = context.open_game(self._game(context, "predict"))
         ahead = yield from forecast(
             context, report, scene, belief, scene.centre(belief), self._warm
         )
         self._forecast, self._warm = ahead, ahead.warm
         if ahead.game is None:
-            belief = replace(belief, wander=max(belief.wander, _BLIND_WANDER))
+            belief = replace(belief, process_noise=max(belief.process_noise, _BLIND_PROCESS_NOISE))
             self._note = "its game did not converge, so it is predicted at constant speed"
         elif self._estimator == "none":
             self._note = "learning is off"
         spread = position_std(belief, scene, ahead)
-        margin = safety_margin(spread, setup)
+        return replace(
+            self._described(belief, report.name, self._note),
+            predicted=ahead.states,
+            predicted_controls=ahead.controls,
+            spread=spread,
+            margin=safety_margin(spread, setup),
+        )
+
+    def _described(self, belief: Belief, game: str, note: str) -> HumanReport:
+        """Return a report of what was learned, which lacks the prediction."""
         vehicle, weights, _ = belief.human()
-        fitted = self._estimator == "fit"
+        fitted, nothing = self._estimator == "fit", np.zeros(0)
         return HumanReport(
             weights,
-            ahead.states,
-            ahead.controls,
-            spread,
-            margin,
-            report.name,
-            belief.doubt()[LOGS, LOGS] if fitted else None,
+            *(nothing, nothing, nothing, nothing),
+            game,
+            belief.total_covariance()[LOGS, LOGS] if fitted else None,
             belief.styles(),
             belief.undetermined() if fitted else [],
             vehicle.time_gap,
             vehicle.desired_speed,
-            self._note,
+            note,
         )
+
+    def _take_road_terms(self) -> None:
+        self._road = RoadDriver(self._setup, self._belief.assumed)
+        belief = self._road.model.first_belief(self._belief, self._estimator == "fit")
+        self._belief, self._forecast = self._road.see(belief, self._positions), None
+
+    def _learn_traits(self, road: RoadDriver, samples: Array) -> None:
+        belief, scene, last = self._belief, self._scene, self._forecast
+        if not self._setup.online:
+            last = road.forecast(scene, belief)
+        if last is not None:
+            belief = road.model.learn(belief, scene, last, samples, self._setup.learning.noise_std)
+        if self._setup.online:
+            belief = road.model.forget(belief, len(samples) * belief.assumed.dt)
+        self._belief = road.see(belief, self._positions)
+        self._note = self._note if self._note == _REFUTED else ""
 
     def _game(self, context: StageContext, phase: str) -> str:
         return context.named(phase, self._name, len(self._roster.humans))

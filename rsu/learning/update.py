@@ -16,7 +16,7 @@ from rsu.learning.belief import LEAST_NOISE, STATE, Belief
 from v2x_sim.model.arrays import HEADING, SPEED, Array, X, Y
 from v2x_sim.model.dynamics import straight_jacobian
 
-_WANDER_SECONDS = 1.5  # how long an unexplained acceleration lasts
+_CORRELATION_TIME = 1.5  # how long an unexplained acceleration lasts
 _ACROSS = 0.5  # unexplained acceleration across the road, as a share of that along it
 _STATE_FLOOR = 0.02  # of the noise: variance that a state keeps, for what linearising leaves out
 
@@ -60,7 +60,7 @@ class Update:
     at_end: Belief  # with the state at the last observed step
     cost: float  # the minimum, which is chi-squared with `count` degrees of freedom
     count: int
-    surprise: float  # -2 log evidence, up to a constant
+    negative_log_evidence: float  # twice that, up to a constant
     cost_here: float  # at the forecast's own point
 
 
@@ -70,7 +70,9 @@ def condition(belief: Belief, scene: Scene, forecast: Forecast, track: Track) ->
     variances = np.diag(np.r_[np.zeros(size), np.square(list(scene.offset_std.values()))])
     variances[:size, :size] = belief.covariance
     root = _root(variances)
-    moves = np.concatenate([forecast.derivative @ root, wandering(belief, forecast)], axis=2)
+    moves = np.concatenate(
+        [forecast.derivative @ root, process_noise_moves(belief, forecast)], axis=2
+    )
     states = forecast.states + forecast.derivative @ (centre - forecast.point)
     rows, misfit = track.scaled(moves), track.misfit(states)
     orthogonal, factor = np.linalg.qr(np.vstack([rows, np.eye(rows.shape[1])]))
@@ -81,9 +83,9 @@ def condition(belief: Belief, scene: Scene, forecast: Forecast, track: Track) ->
         return float(at @ at + np.sum((rows @ at - misfit) ** 2))
 
     free, last = root.shape[1], len(track.samples)
-    here, wander = np.linalg.lstsq(root, forecast.point - centre)[0], rows[:, free:]
-    normal = wander.T @ wander + np.eye(wander.shape[1])
-    here = np.r_[here, np.linalg.solve(normal, (misfit - rows[:, :free] @ here) @ wander)]
+    here, noise = np.linalg.lstsq(root, forecast.point - centre)[0], rows[:, free:]
+    normal = noise.T @ noise + np.eye(noise.shape[1])
+    here = np.r_[here, np.linalg.solve(normal, (misfit - rows[:, :free] @ here) @ noise)]
     point, early = centre + root @ u[:free], root[:size] @ spread[:free]
     mean, late = point[:size].copy(), early.copy()
     mean[STATE], late[STATE] = states[last] + moves[last] @ u, moves[last] @ spread
@@ -104,18 +106,18 @@ def position_std(belief: Belief, scene: Scene, forecast: Forecast) -> Array:
     """Return the standard deviation of the forecast's x and y, shape (steps + 1, 2)."""
     size, derivative = len(belief.mean), forecast.derivative[:, :2]
     own, offsets = derivative[..., :size], derivative[..., size:]
-    variance = ((own @ belief.doubt()) * own).sum(axis=2)
+    variance = ((own @ belief.total_covariance()) * own).sum(axis=2)
     variance += offsets**2 @ np.square(list(scene.offset_std.values()))
-    variance += (wandering(belief, forecast)[:, :2] ** 2).sum(axis=2)
+    variance += (process_noise_moves(belief, forecast)[:, :2] ** 2).sum(axis=2)
     return np.sqrt(np.maximum(variance, 0.0))
 
 
-def wandering(belief: Belief, forecast: Forecast) -> Array:
+def process_noise_moves(belief: Belief, forecast: Forecast) -> Array:
     """Return how unit normal unknowns move the states, shape (steps + 1, 4, unknowns)."""
     steps = len(forecast.controls)
-    if not belief.wander:
+    if not belief.process_noise:
         return np.zeros((steps + 1, 4, 0))
-    along = belief.wander * _unit_wander(steps, belief.assumed.dt)
+    along = belief.process_noise * _unit_process_noise(steps, belief.assumed.dt)
     if not belief.assumed.changes_lane:
         return along
     across = np.zeros_like(along)
@@ -124,10 +126,15 @@ def wandering(belief: Belief, forecast: Forecast) -> Array:
     return np.concatenate([along, across], axis=2)
 
 
-@lru_cache(maxsize=8)
-def _unit_wander(steps: int, dt: float) -> Array:
+def drift_std(steps: int, dt: float) -> float:
+    """Return how far a process noise of 1 m/s^2 moves x in so many steps, m rms."""
+    return float(np.linalg.norm(_unit_process_noise(steps, dt)[-1, X]))
+
+
+@lru_cache(maxsize=64)
+def _unit_process_noise(steps: int, dt: float) -> Array:
     lag = dt * np.abs(np.subtract.outer(np.arange(steps), np.arange(steps)))
-    moves = straight_jacobian(steps, dt) @ np.linalg.cholesky(np.exp(-lag / _WANDER_SECONDS))
+    moves = straight_jacobian(steps, dt) @ np.linalg.cholesky(np.exp(-lag / _CORRELATION_TIME))
     return moves.transpose(1, 0, 2)
 
 

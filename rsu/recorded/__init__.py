@@ -1,1 +1,1 @@
-"""Learning one recorded driver from its past, and predicting it."""
+"""Putting a recording through the RSU's tracker and estimator."""

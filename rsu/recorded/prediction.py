@@ -1,20 +1,22 @@
 """Learning one recorded driver from its past, and predicting it with a band."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rsu.recorded.cases import gather
-from rsu.recorded.driver import Driver
-from rsu.recorded.fitting import expected_error, fit_drivers
-from rsu.recorded.plan import KNOTS
-from rsu.recorded.population import COVERAGE, Population
-from rsu.recorded.surroundings import IN_LANE, NOW
+from rsu.learning.belief import TRAITS
+from rsu.learning.margin import laplace_quantile
+from rsu.learning.road_terms import DriverModel
+from rsu.recorded.sensing import DT, Sensed, position_noise
+from rsu.recorded.stages import STAGE, follow, stages_of
+from v2x_sim.drivers.population import Population
+from v2x_sim.drivers.situation import NOBODY, Situations
 from v2x_sim.errors import InputError
+from v2x_sim.model.arrays import ACCELERATION, SPEED, X
 from v2x_sim.traffic.tracks import Recording, Track
 
-DT = 0.1  # s
-LONGEST_HORIZON = float(KNOTS[-1])  # s
+COVERAGE = 0.9  # the share of outcomes that `predict`'s band is meant to hold
+LONGEST_HORIZON = 10.0  # s
 
 
 @dataclass(frozen=True)
@@ -39,15 +41,23 @@ class Prediction:
 
 
 def check_horizon(horizon: float) -> None:
-    """Refuse a horizon that the driver's plan does not cover."""
+    """Refuse a horizon that is too short or too long."""
     if not DT <= horizon <= LONGEST_HORIZON:
         raise InputError(f"--horizon: {horizon:g} is not from {DT:g} to {LONGEST_HORIZON:g} s")
 
 
 def predict(
-    recording: Recording, driver: Track, at: float, horizon: float, population: Population
+    recording: Recording,
+    driver: Track,
+    at: float,
+    horizon: float,
+    population: Population,
+    plans: bool = True,
 ) -> Prediction:
-    """Predict from the driver's samples up to `at`, and from the other vehicles' whole tracks."""
+    """Predict from the driver's samples up to `at`.
+
+    With `plans` the futures of the vehicles ahead are known. Without, nothing after `at` is read.
+    """
     check_horizon(horizon)
     past = driver.until(at)
     if len(past.time) < 2:
@@ -55,32 +65,62 @@ def predict(
             f"{recording.path}: vehicle {driver.id!r} has one sample up to {at:.2f} s, "
             "and a speed needs two; give a later --at"
         )
-    model, cases = Driver(), gather([(recording, driver, at)])
-    codes = fit_drivers(model, model.encode(population.values), cases)
+    others = [track for track in recording.tracks if track is not driver]
+    sensed = Sensed(replace(recording, tracks=others), position_noise(past))
     times = np.minimum(DT * np.arange(1, np.ceil(horizon / DT - 1e-6) + 1), horizon)
     # The model starts at the last sample, which in a sparse file lies before `at`.
     since_sample = max(at - past.time[-1], 0.0) + np.append(0.0, times)
-    course = model.travel(codes, cases.present, since_sample)[0]
-    errors = expected_error(model, codes, cases, since_sample)[0]
-    travelled, half = course[1:] - course[0], population.band_factor * (errors[1:] - errors[0])
+    steps = int(np.ceil(max(since_sample[-1], 2 * STAGE) / DT - 1e-6))
+    model, stages = DriverModel.of(population), stages_of(sensed, past, [at], steps)
+    *_, (stage, belief, ahead) = follow(model, stages, sensed.noise, plans)
+    spread = model.spread(belief, stage.tracked, ahead.controls[:, ACCELERATION])[:, X]
+    course, errors = (
+        np.interp(since_sample, DT * np.arange(steps + 1), v) for v in (ahead.states[:, X], spread)
+    )
+    travelled, half = course[1:] - course[0], laplace_quantile(COVERAGE) * (errors[1:] - errors[0])
     notes = list(recording.notes)
-    if not len(cases.lessons):
+    if population.converted:
+        notes.append("the population is of format 1 and was converted; fit it again for accuracy")
+    if len(stages) < 2:
         notes.append("its past is too short to learn from: this is a typical driver")
-    if cases.present.offset[0, :, NOW:].min() > IN_LANE:
-        notes.append("the file shows no vehicle ahead of it or merging in")
-    elif (known := cases.present.leader_known_for[0]) < since_sample[-1] - 1e-3:
-        since = f"after {known:.1f} s" if known >= DT else "from the start"
-        notes.append(f"the vehicle ahead is extrapolated {since}: the file lacks its future")
+    situation = stage.situations[plans]
     return Prediction(
         vehicle=driver.id,
         at_s=round(at, 4),
-        speed_mps=round(float(model.start_speed(codes, cases.present)[0]), 3),
+        speed_mps=round(float(stage.tracked[SPEED]), 3),
         past_s=round(float(past.time[-1] - past.time[0]), 3),
         time_s=times.round(4).tolist(),
         travelled_m=travelled.round(3).tolist(),
         low_m=np.maximum.accumulate(np.maximum(travelled - half, 0)).round(3).tolist(),
         high_m=(travelled + half).round(3).tolist(),
         band=COVERAGE,
-        style={name: round(value, 3) for name, value in model.style(codes, cases.present).items()},
-        notes=notes,
+        style=_style(model.values(belief.mean[TRAITS]), situation),
+        notes=notes + _about_the_leader(situation, since_sample[-1], plans),
     )
+
+
+def _style(values: dict[str, float], situation: Situations) -> dict[str, float]:
+    """A weight is the one, beside 1 on acceleration, of the quadratic cost that has this gain."""
+    wish = values["speed_wish"] + values["flow_share"] * situation.flow[0]
+    style = {
+        "desired_speed_mps": max(float(situation.own[0, SPEED] + wish), 0.0),
+        "time_gap_s": values["time_gap"],
+        "standstill_gap_m": values["standstill_gap"],
+        "courtesy": values["courtesy"],
+        "speed_weight": values["speed_gain"] ** 2,
+        "jerk_weight": values["persistence"] ** 2,
+        "gap_weight": values["push"] ** 2,
+        "closing_weight": values["pull"] ** 2,
+        "match_weight": values["matching"] ** 2,
+    }
+    return {name: round(value, 3) for name, value in style.items()}
+
+
+def _about_the_leader(situation: Situations, seconds: float, plans: bool) -> list[str]:
+    if situation.others[0, 0, X] - situation.own[0, X] > NOBODY / 2:
+        return ["the file shows no vehicle ahead of it or merging in"]
+    known = DT * (np.isfinite(situation.plans[0, 0, :, X]).sum() - 1)
+    if not plans or known > seconds - 1e-3:
+        return []
+    since = f"after {known:.1f} s" if known >= DT else "from the start"
+    return [f"the vehicle ahead is extrapolated {since}: the file lacks its future"]

@@ -144,7 +144,7 @@ def test_predict_loads_neither_ray_nor_a_solver(tmp_path):
     words = ["predict", str(written(tmp_path / "cars.csv", made_up.cut_in())), "--vehicle", "1"]
     code = (
         f"import sys; from launch.cli.app import app; app({words}, standalone_mode=False); "
-        "print({'ray', 'cvxpy', 'scipy', 'osqp', 'matplotlib'} & set(sys.modules))"
+        "print({'ray', 'cvxpy', 'osqp', 'matplotlib'} & set(sys.modules))"
     )
     root = Path(v2x_sim.__file__).parents[1]
     shown = subprocess.check_output([sys.executable, "-c", code], text=True, cwd=root)

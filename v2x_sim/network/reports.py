@@ -36,6 +36,12 @@ class HumanReport:
     time_gap: float = 0.0
     desired_speed: float = 0.0
     note: str = ""
+    # Under the road terms:
+    intents: dict[str, float] = field(default_factory=dict)  # each one's probability
+    alternatives: dict[str, Array] = field(default_factory=dict)  # states of other likely intents
+    traits: Array | None = (
+        None  # (4, traits): mean and deviation of the prior, and of the posterior
+    )
 
 
 @dataclass(slots=True)

@@ -83,6 +83,7 @@ class LearningSetup:
     human_noise_std: float
     exact_signals: bool
     plugins: list[str] = field(default_factory=list)
+    prediction: str = "game"
 
 
 @dataclass(frozen=True)
@@ -112,3 +113,4 @@ class RsuSetup:
     cav_weights: dict[str, Array] = field(default_factory=dict)  # for the `joint` method alone
     lead_steps: int = 0  # from a stage's opening to the start of its plans
     has_neighbours: bool = False
+    lanes: int = 0  # of the road; 0: not known

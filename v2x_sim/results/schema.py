@@ -104,6 +104,18 @@ class GameResult(Timing):
     """For each round: relative step, violation, highest price."""
 
 
+class TraitResult(_Part):
+    """One of a human's own traits in the road terms. Each list is (low, likeliest, high): the
+    ends hold 95%."""
+
+    prior: list[float]
+    """What the RSU assumed before it saw this driver."""
+    posterior: list[float]
+    """What it has learned."""
+    truth: float | None
+    """Known only of a human who is the model."""
+
+
 class HumanResult(_Part):
     """One human in one stage."""
 
@@ -147,6 +159,12 @@ class HumanResult(_Part):
     """The x and y of everyone in the human's own game."""
     modelled: dict[str, Rows]
     """The x and y of everyone in the CAVs' model of that game."""
+    intents: dict[str, float] = {}
+    """Under the road terms, the probability of `keep`, `left` and `right`."""
+    alternatives: dict[str, Rows] = {}
+    """The x and y of each intent, beside the likeliest, that plans left room for."""
+    traits: dict[str, TraitResult] = {}
+    """Under the road terms, what was learned of the driver."""
 
 
 class Certificate(_Part):

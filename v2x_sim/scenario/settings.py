@@ -176,6 +176,9 @@ class Learning(Table):
 
     estimator: Annotated[str, AnyCase] = Field(default="fit", pattern=f"^(fit|kkt|none|{PLUGIN})$")
     """`fit`, `kkt` (the paper's), `none`, or your own as `module:Class`."""
+    prediction: Annotated[Literal["game", "constant-velocity"], AnyCase] = "game"
+    """`game` predicts a human by its perceived game. `constant-velocity`, for comparison, lets it
+    keep its tracked speed, and learns only how wide its band must be."""
     prior_std: float = Field(default=1.0, ge=0.01, le=10)
     """Fit: spread of each log weight around a style's typical one."""
     kappa: float | None = Field(default=None, gt=0)

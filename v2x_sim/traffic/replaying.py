@@ -28,7 +28,7 @@ def replay_scenario(cast: Cast) -> tuple[str, list[str]]:
     taken: set[str] = set()
     vehicles = []
     for track in cast.cavs + others:
-        entry = _cav(cast, road, track) if track in cast.cavs else _human(road, track, times)
+        entry = _cav(cast, road, track) if track in cast.cavs else recorded_entry(road, track, times)
         vehicles.append(entry | {"id": entries.usable_name(track.id, taken)})
         notes += entries.resizing_notes(track, entry)
     obstacles, more = entries.obstacle_entries(road, taken)
@@ -65,7 +65,7 @@ def _within(track: Track, times: np.ndarray) -> np.ndarray:
     return times[(times > track.time[0] - INSTANT) & (times < track.time[-1] + INSTANT)]
 
 
-def _human(road: StraightRoad, track: Track, times: np.ndarray) -> Entry:
+def recorded_entry(road: StraightRoad, track: Track, times: np.ndarray) -> Entry:
     """Positions are as recorded. Speed and heading are their means over the second around."""
     seen = _within(track, times)
     along = np.maximum(track.x_at(seen + 0.5) - track.x_at(seen - 0.5), 0)

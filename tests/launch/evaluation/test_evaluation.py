@@ -5,15 +5,21 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from launch.evaluation import crossval, instants
-from launch.evaluation.baselines import PAPER_ZONE, Idm, PaperDriver
+from launch.evaluation.baselines import idm, papers_travel
+from launch.evaluation.cases import STEPS, gather
+from launch.evaluation.fitting import distances, fit_population
+from launch.evaluation.in_run import score_runs
+from launch.evaluation.instants import HORIZONS, Instant
+from launch.evaluation.recognition import recognise
 from launch.evaluation.scores import score
-from rsu.recorded.cases import HORIZONS
-from rsu.recorded.situation import observe
-from rsu.recorded.surroundings import NOW
-from tests.v2x_sim.traffic.made_up import TIME, cut_in, platoon, recording
+from launch.evaluation.survey import surveyed
+from rsu.learning.road_terms import DriverModel
+from rsu.recorded.sensing import Sensed
+from tests.v2x_sim.traffic.made_up import LANE, TIME, cut_in, platoon, recording
+from v2x_sim.drivers.population import bundled
+from v2x_sim.drivers.traits import TRAITS, encode
 from v2x_sim.errors import InputError
-from v2x_sim.model.safety_zone import semi_axes
-from v2x_sim.model.vehicle import Vehicle
+from v2x_sim.traffic.lane_changes import find_lane_changes
 from v2x_sim.traffic.tracks import Track
 
 
@@ -21,7 +27,7 @@ def approaching(distance, speed):
     """At 15 m/s, `distance` behind the centre of a steady leader."""
     driver = Track("me", TIME, 15 * (TIME - 2), 0 * TIME)
     leader = Track("ahead", TIME, distance + speed * (TIME - 2), 0 * TIME)
-    return observe(recording([driver, leader]), driver, 2.0)
+    return Sensed(recording([driver, leader]), 0.0).situation(driver, 20, 30)[0]
 
 
 def test_idm_matches_its_differential_equation():
@@ -31,32 +37,80 @@ def test_idm_matches_its_differential_equation():
         return v, 1 - (v / 30) ** 4 - (wanted / (40 + 12 * time - x - 4.5)) ** 2
 
     exact = solve_ivp(rates, (0, 3), (0, 15), t_eval=HORIZONS, rtol=1e-9).y[0]
-    found = Idm().travel(Idm().encode(), approaching(40, 12), HORIZONS)[0]
-    assert found == pytest.approx(exact, abs=0.1)
+    assert distances(idm(), approaching(40, 12))[0] == pytest.approx(exact, abs=0.05)
 
 
 def test_the_papers_driver_keeps_its_speed_until_the_zone_binds():
-    model = PaperDriver()
-    assert semi_axes(Vehicle("a"), Vehicle("b"), "paper") == pytest.approx(PAPER_ZONE, abs=0.005)
-    free, bound = (model.travel(model.encode(), approaching(d, 12), HORIZONS)[0] for d in (20, 8))
+    free, bound = (papers_travel(approaching(d, 12))[0, STEPS] for d in (20, 8))
     assert free == pytest.approx(15 * HORIZONS, abs=1e-3)
-    assert np.all(bound < 8 + 12 * HORIZONS - PAPER_ZONE[0] + 0.01)
+    assert np.all(bound < 8 + 12 * HORIZONS - 3.84)
+    assert bound[-1] > 39
 
 
-def test_the_papers_driver_brakes_within_its_limit_when_it_starts_inside_the_zone():
-    model = PaperDriver()
-    found = model.travel(model.encode(), approaching(3, 0), HORIZONS)[0]
-    assert found[0] == pytest.approx(15 - 8 / 2, abs=0.3)
+def test_the_papers_driver_brakes_fully_where_its_game_has_no_solution():
+    assert papers_travel(approaching(6, 0))[0, 10] == pytest.approx(15 - 8 / 2, abs=0.5)
 
 
 def test_rebuilding_gives_the_missing_leaders_true_course():
     leader, driver = platoon(1, cars=2)
     driver = replace(driver, headway=leader.x - driver.x)
-    true = observe(recording([driver, leader]), driver, 10.0).gap[0, 0]
-    rebuilt, guessed = (observe(recording([driver]), driver, 10.0, r).gap[0, 0] for r in (1, 0))
-    assert rebuilt == pytest.approx(true, abs=1e-6)
-    assert guessed[NOW] == pytest.approx(true[NOW], abs=0.01)
-    assert np.abs(guessed - true).max() > 1
+    true = Sensed(recording([driver, leader]), 0.0).situation(driver, 100, 30)[1]
+    rebuilt, guessed = (
+        Sensed(recording([driver]), 0.0, rebuild).situation(driver, 100, 30)[1]
+        for rebuild in (1, 0)
+    )
+    assert rebuilt.plans[0, 0] == pytest.approx(true.plans[0, 0], abs=1e-6)
+    assert guessed.others == pytest.approx(true.others, abs=1e-6)
+    assert np.isnan(guessed.plans).all()
+
+
+def test_drivers_of_another_model_are_predicted_and_learning_helps():
+    roads = [recording(platoon(seed, cars=2, time_gap=1 + seed / 5)) for seed in range(4)]
+    cases = gather([Instant("following", r, r.tracks[1], t) for r in roads for t in (16, 21, 26)])
+    model = DriverModel.of(bundled())
+    learned = np.linalg.norm(cases.predict(model, np.ones(12, dtype=bool), True)[0] - cases.truth)
+    assert learned < 0.9 * np.linalg.norm(distances(model, cases.situations[1]) - cases.truth)
+    assert learned < 0.4 * np.linalg.norm(cases.situations[1].own[:, [2]] * HORIZONS - cases.truth)
+
+
+def test_a_population_fit_reproduces_the_model_that_made_the_data():
+    roads = [recording(platoon(seed)) for seed in range(3)]
+    chosen = [
+        Instant("following", r, v, t) for r in roads for v in r.tracks[1:] for t in range(1, 25)
+    ]
+    seen, model = gather(chosen).situations[1], DriverModel.of(bundled())
+    truth = distances(replace(model, parameters=encode(TRAITS, {"matching": 2, "push": 3})), seen)
+    before, after = (
+        np.linalg.norm(distances(fitted, seen) - truth)
+        for fitted in (
+            replace(model, parameters=encode(TRAITS)),
+            fit_population(model, seen, truth),
+        )
+    )
+    assert after < 0.25 * before
+
+
+def test_inside_a_run_followers_are_predicted_far_better_than_by_constant_velocity():
+    found = score_runs([recording(platoon(1, cars=3))], 0.05, lambda text: None)["following"]
+    assert (found["vehicles"], found["cases"]) == (2, 42)
+    assert found["models"]["constant_velocity"]["ratio"][-1] < 0.6
+    assert found["inside_95"]["all"][-1] > 0.9
+
+
+def test_a_lane_change_is_recognised_before_the_line_and_keepers_raise_no_alarm():
+    found = recognise([recording(cut_in())], 0.05)
+    assert (found["lane_changes"], found["false_alarm_share"]) == (1, 0)
+    assert 0.6 < found["median_lead_s"] < 2
+    assert found["median_lead_by_stage_s"] <= found["median_lead_s"]
+
+
+def test_a_survey_takes_out_a_drift_that_all_lanes_share():
+    x = 20 * TIME
+    tracks = [Track(str(n), TIME, x, LANE * (n % 3) + 2.6 * np.sin(x / 60)) for n in range(18)]
+    assert find_lane_changes(recording(tracks, lanes=3))
+    mended = surveyed(recording(tracks, lanes=3))
+    assert not find_lane_changes(mended)
+    assert np.diff(mended.lane_lines) == pytest.approx([LANE] * 3, abs=0.02)
 
 
 def test_the_interval_of_an_rms_matches_theory_and_ignores_repeats():
@@ -94,10 +148,10 @@ def test_no_model_is_fitted_on_the_future_that_it_is_scored_on():
     swerved = replace(driver, x=driver.x - np.maximum(driver.time - 2, 0) ** 2 / 2)
     before = crossval.evaluate(roads)
     after = crossval.evaluate([recording([leader, swerved], name="0"), *roads[1:]])
-    assert after.truth[0, -1] == pytest.approx(before.truth[0, -1] - 4.5)
+    assert after.cases.truth[0, -1] == pytest.approx(before.cases.truth[0, -1] - 4.5)
     for name, predicted in before.predicted.items():
-        assert np.array_equal(after.predicted[name][0], predicted[0])
-    assert not np.allclose(after.predicted["idm"][-1], before.predicted["idm"][-1])
+        assert np.array_equal(after.predicted[name][:, 0], predicted[:, 0])
+    assert not np.allclose(after.predicted["idm"][:, -1], before.predicted["idm"][:, -1])
 
 
 def test_a_vehicle_in_two_excerpts_is_never_fitted_on_itself():

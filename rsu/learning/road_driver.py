@@ -1,0 +1,118 @@
+"""One human of a run under the road terms: its track, its situation, its intents and its report."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rsu.games.perceived import Forecast, Scene
+from rsu.learning import intent
+from rsu.learning.belief import TRAITS, Belief
+from rsu.learning.margin import safety_margin
+from rsu.learning.road_terms import DriverModel, at_present
+from rsu.learning.surroundings import Surroundings
+from rsu.learning.tracker import track
+from v2x_sim.drivers.population import bundled
+from v2x_sim.drivers.situation import COLUMNS, GOAL, Situations
+from v2x_sim.drivers.traits import encode
+from v2x_sim.model.arrays import ACCELERATION, SPEED, Array, X, Y
+from v2x_sim.model.vehicle import Vehicle
+from v2x_sim.network.reports import HumanReport
+from v2x_sim.network.setups import RsuSetup
+
+_CHANGE_SECONDS = 4.0  # that a lane change is taken to last, in the record that plans are given
+
+
+class RoadDriver:
+    """Each stage: `see`, `look_around`, `forecast`, `report`."""
+
+    situation: Situations
+    _tracked: Array
+
+    def __init__(self, setup: RsuSetup, declared: Vehicle) -> None:
+        self._setup, self.declared, self._drift = setup, declared, 0.0
+        self.model = DriverModel.of(bundled())
+        if declared.time_gap:
+            values = bundled().values | {"time_gap": declared.time_gap}
+            self.model = replace(self.model, parameters=encode(self.model.table, values))
+        if setup.learning.prediction != "game":
+            self.model = replace(self.model, law=_constant_velocity)
+        self._likeliest = "keep"
+
+    @property
+    def motion(self) -> Array:
+        """Its row for other humans' situations."""
+        motion = self._tracked[:COLUMNS].copy()
+        if self._likeliest != "keep":
+            motion[GOAL] = self.record().target_y
+        return motion
+
+    def record(self, intended: str = "") -> Vehicle:
+        """Return its record with its tracked lane and speed, for an intent or for the likeliest."""
+        x, y, speed = self._tracked[[X, Y, SPEED]].tolist()
+        centre = intent.lane_centre(self.declared, y)
+        return replace(
+            self.declared,
+            lane_y=centre,
+            target_y=centre + intent.SIDES[intended or self._likeliest] * self.declared.lane_width,
+            change_start=x - speed * _CHANGE_SECONDS / 4,
+            change_length=max(speed * _CHANGE_SECONDS, self.declared.length),
+            desired_speed=speed,
+            time_gap=0.0,
+        )
+
+    def see(self, belief: Belief, positions: Array) -> Belief:
+        """Track its latest `positions`, shape (n, 2), and return the belief at the last of them."""
+        dt, noise = self.declared.dt, self._setup.learning.noise_std
+        rows = track(np.full(len(positions), dt), positions, noise, self.declared.length)
+        earlier = rows[max(len(rows) - 1 - round(intent.DRIFT_SECONDS / dt), 0)]
+        self._tracked, self._drift = rows[-1], float(rows[-1, Y] - earlier[Y])
+        steady = rows[-1, X] + rows[-1, SPEED] * dt * np.arange(self._setup.rules.steps + 1)
+        chances, _ = self._intents(steady)
+        self._likeliest = max(chances, key=lambda name: chances[name])
+        return at_present(belief, self._tracked)
+
+    def look_around(self, around: Surroundings, near: list[str]) -> None:
+        """Settle whom it reacts to."""
+        steps = self._setup.rules.steps
+        self.situation = around.situation(self.declared.id, near, steps, self.declared.dt)
+
+    def forecast(self, scene: Scene, belief: Belief) -> Forecast:
+        """Return its course along the road."""
+        return self.model.forecast(scene.centre(belief), len(belief.mean), self.situation)
+
+    def report(self, belief: Belief, ahead: Forecast, report: HumanReport) -> HumanReport:
+        """Return the report with the prediction of its likeliest intent, and the likely others."""
+        chances, paths = self._intents(ahead.states[:, X])
+        self._likeliest, *others = sorted(chances, key=lambda name: -chances[name])
+        likely = [self._likeliest, *(name for name in others if chances[name] >= intent.LIKELY)]
+        moved = {
+            name: intent.with_lateral(self.declared, ahead.states, paths[name]) for name in likely
+        }
+        spread = self.model.spread(belief, self._tracked, ahead.controls[:, ACCELERATION])
+        values = self.model.values(belief.mean[TRAITS])
+        return replace(
+            report,
+            predicted=moved[likely[0]][0],
+            predicted_controls=moved[likely[0]][1],
+            spread=spread,
+            margin=safety_margin(spread, self._setup, road_terms=True),
+            time_gap=values["time_gap"],
+            desired_speed=max(float(self._tracked[SPEED]) + values["speed_wish"], 0.0),
+            intents=chances,
+            alternatives={name: moved[name][0] for name in likely[1:]},
+            traits=np.array(
+                [
+                    self.model.parameters[: len(self.model.personal)],
+                    self.model.prior_std(),
+                    belief.mean[TRAITS],
+                    np.sqrt(belief.covariance.diagonal()[TRAITS]),
+                ]
+            ),
+        )
+
+    def _intents(self, x: Array) -> tuple[dict[str, float], dict[str, Array]]:
+        return intent.intents(self.declared, self._tracked, self._drift, x, self._setup.lanes)
+
+
+def _constant_velocity(parameters: Array, situations: Situations) -> Array:
+    return np.zeros((len(situations), parameters.shape[1], situations.steps))

@@ -1,0 +1,173 @@
+"""Position, speed and acceleration from noisy positions, whatever the vehicle does.
+
+Each axis has an interacting multiple model (IMM) filter (Blom and Bar-Shalom, 1988). Every mode is
+a Kalman filter on (position, speed, acceleration) with Singer's model,
+
+    d acceleration = -acceleration / lasting dt + white jerk of the mode's density,
+
+and the modes run from steady driving to abrupt manoeuvres. So a steady vehicle's noise is averaged
+away, and a sudden braking or swerve shows within a few samples. The tracker knows nothing of a
+driver's cost, desired speed or declared lane.
+"""
+
+from math import exp, log
+
+import numpy as np
+
+from v2x_sim.compiling import compiled, kernel
+from v2x_sim.drivers.situation import COLUMNS, MEMORIES
+from v2x_sim.model.arrays import Array
+
+# Each mode's `lasting` (s) and jerk density (m^2/s^5).
+_ALONG = np.array([[30.0, 0.01], [10.0, 0.5], [3.0, 10.0]])
+_ACROSS = np.array([[1.0, 0.003], [1.0, 0.3], [1.0, 5.0]])
+LEAST_NOISE = 0.002  # m
+STDS = slice(COLUMNS, COLUMNS + 4)
+_HEADS_FOR = 2.0  # s of its lateral speed that make a vehicle's goal
+_DWELL = 5.0  # s: the mean time until the mode is drawn anew
+_ROUGHNESS_MEMORY = 5.0  # s
+_SPEED_STD, _LATERAL_SPEED_STD = 30.0, 0.5  # m/s, before any sample
+_JUMP = 1.0  # m beyond what noise and driving explain, from which a sample starts a new track
+
+# An estimate is one axis at one sample: position, speed, acceleration, the speed averaged over each
+# of `MEMORIES`, the means of jerk, acceleration and braking, the variances and covariance of
+# position and speed, and the track's age.
+_AVERAGES, _ROUGHNESS, _VARIANCES, _AGE, _WIDTH = 3, 5, 8, 11, 12
+
+
+def track(gaps: Array, positions: Array, noise: float, length: float) -> Array:
+    """Return a vehicle's motion after each sample, from that sample and the earlier ones alone.
+
+    Args:
+        gaps: the time from the sample before to each sample, s, shape (n,).
+        positions: x and y, m, shape (n, 2).
+        noise: the standard deviation of a position, m.
+        length: the vehicle's, m.
+
+    Returns:
+        Shape (n, COLUMNS + 4). The first columns are those of `v2x_sim.drivers.situation`, and
+        `STDS` are the standard deviations of x, y, speed and lateral speed.
+    """
+    noise = max(float(noise), LEAST_NOISE)
+    x = _filter(gaps, positions[:, 0].copy(), noise, _ALONG, _SPEED_STD)
+    y = _filter(gaps, positions[:, 1].copy(), noise, _ACROSS, _LATERAL_SPEED_STD)
+    speed, recent, usual = np.maximum(x[:, [1, _AVERAGES, _AVERAGES + 1]], 0.0).T
+    goal, lengths = y[:, 0] + _HEADS_FOR * y[:, 1], np.full(len(x), length)
+    roughness, wobble = x[:, _ROUGHNESS], x[:, _ROUGHNESS + 1 : _VARIANCES].min(axis=1)
+    motion = (x[:, 0], y[:, 0], speed, y[:, 1], x[:, 2], recent, usual, roughness, wobble)
+    stds = [np.sqrt(axis[:, _VARIANCES + i]) for i in (0, 2) for axis in (x, y)]
+    return np.column_stack([*motion, goal, lengths, *stds])
+
+
+@compiled
+def _filter(gaps: Array, samples: Array, noise: float, modes: Array, speed_std: float) -> Array:
+    """Return one axis's estimate after each sample, shape (n, _WIDTH)."""
+    means, covariances = np.zeros((len(modes), 3)), np.zeros((len(modes), 3, 3))
+    chances, weights, last = np.zeros(len(modes)), np.zeros(len(modes)), np.zeros(_WIDTH)
+    estimates = np.empty((len(samples), _WIDTH))
+    mixed, spreads, scores = np.empty_like(means), np.empty_like(covariances), np.empty(len(modes))
+    for k in range(len(samples)):
+        dt, before, acceleration = gaps[k], last[0], last[2]
+        spread = (last[_VARIANCES] + dt * dt * last[_VARIANCES + 2] + noise**2) ** 0.5
+        jumped = abs(samples[k] - before - dt * last[1]) > _JUMP + 6.0 * spread + 5.0 * dt * dt
+        if chances[0] == 0.0 or jumped:
+            speed = last[1]
+            means.fill(0.0)
+            covariances.fill(0.0)
+            chances.fill(1.0 / len(modes))
+            last.fill(0.0)
+            for m in range(len(modes)):
+                means[m, 0], means[m, 1] = samples[k], speed
+                covariances[m, 0, 0], covariances[m, 1, 1] = noise**2, speed_std**2
+                covariances[m, 2, 2] = min(modes[m, 0] * modes[m, 1] / 2.0, 1.0)
+        else:
+            for m in range(len(modes)):
+                chance = _mix(means, covariances, chances, weights, m, dt, mixed[m], spreads[m])
+                _predict(mixed[m], spreads[m], modes[m, 0], modes[m, 1], dt)
+                scores[m] = log(chance) + _correct(mixed[m], spreads[m], samples[k], noise)
+            best, total = max(scores[0], scores[1], scores[2]), 0.0
+            for m in range(len(modes)):
+                chances[m] = max(exp(scores[m] - best), 1e-300)
+                total += chances[m]
+            for m in range(len(modes)):
+                chances[m] /= total
+                for i in range(3):
+                    means[m, i] = mixed[m, i]
+                    for j in range(3):
+                        covariances[m, i, j] = spreads[m, i, j]
+            last[_AGE] += dt
+        _mix(means, covariances, chances, weights, -1, dt, mixed[0], spreads[0])
+        for i in range(3):
+            last[i], last[_VARIANCES + i] = mixed[0, i], spreads[0, i // 2, (i + 1) // 2]
+        # While a track is young, an average is the plain mean of all that there is.
+        young = dt / last[_AGE] if last[_AGE] else 1.0
+        speed = (last[0] - before) / dt if last[_AGE] else last[1]
+        for i in range(2):
+            share = max(1.0 - exp(-dt / MEMORIES[i]), young)
+            last[_AVERAGES + i] += share * (speed - last[_AVERAGES + i])
+        share = max(dt / (dt + _ROUGHNESS_MEMORY), young)
+        jerk = abs(last[2] - acceleration) / dt if last[_AGE] else 0.0
+        for i, size in enumerate((jerk, max(last[2], 0.0), max(-last[2], 0.0))):
+            last[_ROUGHNESS + i] += share * (size - last[_ROUGHNESS + i])
+        for i in range(_WIDTH):
+            estimates[k, i] = last[i]
+    return estimates
+
+
+@kernel
+def _mix(
+    means: Array,
+    covariances: Array,
+    chances: Array,
+    weights: Array,
+    mode: int,
+    dt: float,
+    mean: Array,
+    out: Array,
+) -> float:
+    """Merge the modes that lead to `mode` in `dt`, or all for -1, and return its chance."""
+    redrawn, total = 1.0 - exp(-dt / _DWELL), 0.0
+    for m in range(len(chances)):
+        leads = 1.0 if mode < 0 else redrawn / len(chances) + (1.0 - redrawn) * (m == mode)
+        weights[m] = leads * chances[m]
+        total += weights[m]
+    for i in range(3):
+        mean[i] = 0.0
+        for m in range(len(chances)):
+            mean[i] += weights[m] / total * means[m, i]
+    for i in range(3):
+        for j in range(3):
+            out[i, j] = 0.0
+            for m in range(len(chances)):
+                apart = (means[m, i] - mean[i]) * (means[m, j] - mean[j])
+                out[i, j] += weights[m] / total * (covariances[m, i, j] + apart)
+    return total
+
+
+@kernel
+def _predict(mean: Array, covariance: Array, lasting: float, density: float, dt: float) -> None:
+    """mean <- F mean, covariance <- F covariance F^T + Q, with Q that of white jerk."""
+    kept = exp(-dt / lasting)
+    on_speed = lasting * (1.0 - kept)
+    on_position = lasting * (dt - on_speed)
+    for i in range(7):
+        v = mean if i == 6 else covariance[i] if i < 3 else covariance[:, i - 3]
+        v[0] += dt * v[1] + on_position * v[2]
+        v[1] += on_speed * v[2]
+        v[2] *= kept
+    for i in range(3):
+        for j in range(3):
+            power = 5 - i - j
+            covariance[i, j] += density * dt**power / (power * (1 + (i == 0)) * (1 + (j == 0)))
+
+
+@kernel
+def _correct(mean: Array, covariance: Array, sample: float, noise: float) -> float:
+    """Condition on a position, and return its log likelihood up to a constant."""
+    variance, error = covariance[0, 0] + noise**2, sample - mean[0]
+    shared = (covariance[0, 0], covariance[1, 0], covariance[2, 0])
+    for i in range(3):
+        mean[i] += shared[i] * error / variance
+        for j in range(3):
+            covariance[i, j] -= shared[i] * shared[j] / variance
+    return -0.5 * (error * error / variance + log(variance))

@@ -1,0 +1,127 @@
+"""What a driver reacts to: its own motion, and that of the vehicles ahead.
+
+A vehicle's motion is one row of numbers, whose columns are named below. The RSU's tracker makes
+such rows from noisy positions, and a simulated human makes them from what it sees.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from v2x_sim.model.arrays import SPEED, Array, X, Y
+from v2x_sim.model.vehicle import Vehicle
+
+# After x, y and speed, as in a state:
+LATERAL_SPEED = 3  # m/s, to the left
+ACCELERATION = 4  # m/s^2
+RECENT_SPEED, USUAL_SPEED = 5, 6  # m/s: its speed, averaged over each of `MEMORIES`
+ROUGHNESS = 7  # m/s^3: how fast its measured acceleration has been changing, on average
+WOBBLE = 8  # m/s^2: the lesser of its mean acceleration and its mean braking
+GOAL = 9  # m: the y that it is heading for, or signals
+LENGTH = 10  # m
+COLUMNS = 11
+
+MEMORIES = (0.4, 2.0)  # s
+SLOTS = 3  # vehicles that a driver attends to
+SIGHT = 150.0  # m
+IN_LANE = 1.8  # m between centres across the road, within which two vehicles share a lane
+NOBODY = 1e4  # m ahead, at which an empty slot's vehicle is put
+_MERGING = 2.6  # m: a vehicle that comes no closer than this stays in its own lane
+_SAME_VEHICLE = 2.5  # m along the road: a recording may hold a double of the driver
+_EMPTY_ROAD = 0.5  # vehicles' worth of belief that the traffic moves as the driver does
+
+
+@dataclass(frozen=True)
+class Situations:
+    """A batch of B drivers, each at one instant."""
+
+    own: Array
+    """Each driver's motion, shape (B, COLUMNS)."""
+    others: Array
+    """The vehicles ahead in its lane or entering it, nearest first, shape (B, SLOTS, COLUMNS)."""
+    plans: Array
+    """Their x and y at steps 0 to n, m, shape (B, SLOTS, n + 1, 2). NaN where it is not known."""
+    flow: Array
+    """How much faster than the driver the traffic ahead is, in any lane, m/s, shape (B,)."""
+    dt: float
+    """The length of a step, s."""
+
+    def __len__(self) -> int:
+        return len(self.own)
+
+    def __getitem__(self, rows: np.ndarray | slice) -> "Situations":
+        return Situations(
+            self.own[rows], self.others[rows], self.plans[rows], self.flow[rows], self.dt
+        )
+
+    @classmethod
+    def join(cls, batches: "list[Situations]") -> "Situations":
+        """Put batches one after the other."""
+        names = ("own", "others", "plans", "flow")
+        own, others, plans, flow = (np.concatenate([getattr(b, n) for b in batches]) for n in names)
+        return cls(own, others, plans, flow, batches[0].dt)
+
+    @property
+    def steps(self) -> int:
+        """How far the drivers look ahead."""
+        return self.plans.shape[2] - 1
+
+    def without_plans(self) -> "Situations":
+        """Return the same situations with nobody's future known."""
+        return Situations(
+            self.own, self.others, np.full_like(self.plans, np.nan), self.flow, self.dt
+        )
+
+
+def attended(own: Array, others: Array, paths: Array | None = None) -> np.ndarray:
+    """Return the rows of `others`, shape (n, COLUMNS), that a driver minds, nearest first.
+
+    They are ahead of it, and in its lane or on their way there, by their `GOAL` or by their
+    planned `paths`, shape (n, steps + 1, 2). A driver owes nothing to whoever is behind.
+    """
+    ahead = others[:, X] - own[X]
+    low, high = np.minimum(others[:, Y], others[:, GOAL]), np.maximum(others[:, Y], others[:, GOAL])
+    if paths is not None and len(paths):
+        low = np.fmin(low, np.fmin.reduce(paths[:, :, Y], axis=1))
+        high = np.fmax(high, np.fmax.reduce(paths[:, :, Y], axis=1))
+    apart = np.maximum(low - max(own[Y], own[GOAL]), min(own[Y], own[GOAL]) - high)
+    least = _SAME_VEHICLE * (np.abs(others[:, Y] - own[Y]) < IN_LANE)
+    rows = np.flatnonzero((ahead > least) & (ahead < SIGHT) & (apart < _MERGING))
+    return rows[np.argsort(ahead[rows], kind="stable")][:SLOTS]
+
+
+def situation_of(
+    own: Array, others: Array, steps: int, dt: float, paths: Array | None = None
+) -> Situations:
+    """Return one driver's situation, as a batch of one. The arguments are those of `attended`."""
+    rows = attended(own, others, paths)
+    slots = np.tile(own, (1, SLOTS, 1))
+    slots[0, :, X] += NOBODY
+    slots[0, : len(rows)] = others[rows]
+    plans = np.full((1, SLOTS, steps + 1, 2), np.nan)
+    if paths is not None:
+        plans[0, : len(rows)] = paths[rows]
+    ahead = others[:, X] - own[X]
+    weights = np.exp(-((2 * ahead / SIGHT) ** 2)) * (ahead > _SAME_VEHICLE)
+    faster = np.clip(others[:, RECENT_SPEED] - own[RECENT_SPEED], -5.0, 5.0)
+    flow = weights @ faster / (_EMPTY_ROAD + weights.sum())
+    return Situations(own[None].copy(), slots, plans, np.array([flow]), dt)
+
+
+def motion_of(
+    vehicle: Vehicle, state: Array, before: Array | None = None, elapsed: float = 0.0
+) -> Array:
+    """Return the motion of a vehicle whose state is known, and was the row `before` a while ago.
+
+    Its speed is taken to have changed evenly over the `elapsed` seconds since.
+    """
+    x, y, speed, heading = state.tolist()
+    lateral, speed = speed * np.sin(heading), max(speed * np.cos(heading), 0.0)
+    goal = vehicle.target_y if vehicle.changes_lane and x >= vehicle.change_start else y
+    row = np.array([x, y, speed, lateral, 0.0, speed, speed, 0.0, 0.0, goal, vehicle.length])
+    if before is not None and elapsed > 0:
+        row[ACCELERATION] = (speed - before[SPEED]) / elapsed
+        for column, memory in zip((RECENT_SPEED, USUAL_SPEED), MEMORIES, strict=True):
+            lag = memory * row[ACCELERATION]  # by which an average trails an even change
+            row[column] += (before[column] - before[SPEED] + lag) * np.exp(-elapsed / memory) - lag
+    return row

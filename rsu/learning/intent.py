@@ -12,7 +12,7 @@ the last 3 s (m) are toward it. The drift tells a lane change from a driver who 
 import numpy as np
 
 from v2x_sim.drivers.situation import LATERAL_SPEED
-from v2x_sim.model.arrays import HEADING, SPEED, Array, X, Y
+from v2x_sim.model.arrays import HEADING, SPEED, Array, Mask, X, Y
 from v2x_sim.model.reference import reference_path
 from v2x_sim.model.vehicle import Vehicle
 
@@ -28,7 +28,7 @@ _DECLARED = 0.9  # the probability that it then has
 _STEEPEST = 0.35  # m across for each metre along
 
 
-def probabilities(offset: Array, speed: Array, drift: Array, width: float, lanes: Array) -> Array:
+def probabilities(offset: Array, speed: Array, drift: Array, width: float, lanes: Mask) -> Array:
     """Return the probabilities of `INTENTS`, shape (..., 3).
 
     The `offset` from the centre of its lane (m), its lateral `speed` and its `drift` are to the

@@ -28,7 +28,9 @@ def replay_scenario(cast: Cast) -> tuple[str, list[str]]:
     taken: set[str] = set()
     vehicles = []
     for track in cast.cavs + others:
-        entry = _cav(cast, road, track) if track in cast.cavs else recorded_entry(road, track, times)
+        entry = (
+            _cav(cast, road, track) if track in cast.cavs else recorded_entry(road, track, times)
+        )
         vehicles.append(entry | {"id": entries.usable_name(track.id, taken)})
         notes += entries.resizing_notes(track, entry)
     obstacles, more = entries.obstacle_entries(road, taken)

@@ -38,6 +38,9 @@ class _Door:
         self._borrowed: list[str] = []  # the names that mean something else, or nothing, outside
         self._outside: dict[str, ModuleType] = {}  # the modules of those names
         self._ours: dict[str, ModuleType] = {}  # set aside until the next visit
+        self._variables_outside: set[str] = set()
+        # Libraries add environment variables as they are imported. They too hold only inside.
+        self._variables: dict[str, str] = {}
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         return PathFinder.find_spec(name, [str(ROOT)]) if name in PACKAGES else None
@@ -49,6 +52,9 @@ class _Door:
                 self._outside = _take(sys.modules, self._borrowed)
                 sys.modules.update(_take(self._ours, self._borrowed))
                 sys.meta_path.insert(0, self)
+                self._variables_outside = set(os.environ)
+                for name, value in self._variables.items():
+                    os.environ.setdefault(name, value)
             self._inside += 1
 
     def leave(self) -> None:
@@ -58,6 +64,8 @@ class _Door:
                 sys.meta_path.remove(self)
                 self._ours.update(_take(sys.modules, self._borrowed))
                 sys.modules.update(self._outside)
+                added = set(os.environ) - self._variables_outside
+                self._variables = {name: os.environ.pop(name) for name in added}
 
 
 _door = _Door()
@@ -112,6 +120,7 @@ def run(
     address: str | None = None,
     plugins: Sequence[str | os.PathLike[str]] = (),
     force: bool = False,
+    cpus: int | None = None,
 ) -> Result:
     """Run a scenario, and return its result whether it was safe or not.
 
@@ -126,15 +135,16 @@ def run(
             RAY_ADDRESS, else a new Ray.
         plugins: The Python files or modules that the scenario may import.
         force: Replace a run that is already in `out`.
+        cpus: On Ray, the CAVs share at most this many actors.
 
     Raises:
         InputError: The scenario or an argument is wrong. Nothing was started or written.
         RunError: The run could not go on.
     """
-    from v2x_sim.scenario.loading import load_scenario
-
-    loaded = load_scenario(scenario, seed=seed, overrides=overrides)
     with own_packages():
+        from v2x_sim.scenario.loading import load_scenario
+
+        loaded = load_scenario(scenario, seed=seed, overrides=overrides)
         result: Result = import_module("launch.coordinator.run").run_scenario(
             loaded,
             backend=backend,
@@ -142,5 +152,6 @@ def run(
             address=address,
             plugins=[os.fspath(plugin) for plugin in plugins],
             force=force,
+            cpus=cpus,
         )
     return result

@@ -27,6 +27,7 @@ def sweep(
     ] = None,
     backend: _Workers = "ray",
     address: common.Address = None,
+    cpus: common.Cpus = None,
     plugins: common.Plugins = None,
     force: _Afresh = False,
     as_json: common.Json = False,
@@ -54,7 +55,7 @@ def sweep(
     digest = sha256("".join(trial.text for trial in trials).encode()).hexdigest()[:8]
     folder = out or Path("runs", f"sweep-{digest}")
     with common.progress("Trials", len(trials)) as advance:
-        rows = run_trials(trials, folder, Workers(backend, address, allowed), advance, force)
+        rows = run_trials(trials, folder, Workers(backend, address, allowed, cpus), advance, force)
     summary = means(rows, list(axes))
     write_csv(folder / "sweep.csv", rows)
     plot_sweep(folder / "sweep.png", summary, list(axes))
@@ -91,6 +92,7 @@ def reproduce(
     ] = None,
     backend: _Workers = "ray",
     address: common.Address = None,
+    cpus: common.Cpus = None,
     force: _Afresh = False,
     as_json: common.Json = False,
 ) -> None:
@@ -110,7 +112,9 @@ def reproduce(
     planned = paper.plan_trials(only or [], quick)
     folder = out or Path("runs", "reproduce-quick" if quick else "reproduce")
     with common.progress("Trials", sum(map(len, planned.values()))) as advance:
-        claims = paper.reproduce(planned, folder, Workers(backend, address), advance, force)
+        claims = paper.reproduce(
+            planned, folder, Workers(backend, address, cpus=cpus), advance, force
+        )
     if as_json:
         common.print_json({"folder": str(folder), "claims": [asdict(claim) for claim in claims]})
         return

@@ -2,10 +2,16 @@
 
 import sys
 from pathlib import Path
+from typing import Annotated
 
-from typer import Exit
+from typer import Exit, Option
 
 from launch.cli import common
+
+_Cpus = Annotated[
+    int | None,
+    Option("--cpus", min=1, metavar="N", help="On Ray, let the CAVs share at most N actors."),
+]
 
 
 def run(
@@ -15,6 +21,7 @@ def run(
     seed: common.Seed = None,
     settings: common.Settings = None,
     address: common.Address = None,
+    cpus: _Cpus = None,
     plugins: common.Plugins = None,
     force: common.Force = False,
     as_json: common.Json = False,
@@ -48,6 +55,7 @@ def run(
                 backend=backend,
                 out=folder,
                 address=address,
+                cpus=cpus,
                 plugins=plugins or [],
                 force=force,
                 on_stage=lambda _: advance(1),

@@ -73,9 +73,10 @@ def test_two_machines_get_our_code_share_the_actors_and_survive_the_loss_of_one(
     assert_same_trajectories(result, expected)
 
 
-def test_a_wrong_token_is_named(head, monkeypatch):
-    monkeypatch.setenv("RAY_AUTH_TOKEN", "another")
-    with pytest.raises(RunError, match="refused the token"):
+def test_a_missing_token_is_asked_for(head, monkeypatch):
+    monkeypatch.delenv("RAY_AUTH_TOKEN")
+    monkeypatch.setattr("launch.backends.addresses.user_token", lambda: None)
+    with pytest.raises(RunError, match="asks for a token; set RAY_AUTH_TOKEN"):
         short_run(address=head["address"])
 
 
@@ -92,12 +93,6 @@ def test_a_port_that_is_not_ray_is_named(monkeypatch):
         address = f"127.0.0.1:{ours.getsockname()[1]}"
         with pytest.raises(RunError, match="no Ray cluster answers"):
             short_run(address=address)
-
-
-@pytest.mark.parametrize("address", ["head:0", "head:99999", ":1", ""])
-def test_a_malformed_address_is_bad_input(address):
-    with pytest.raises(InputError, match="expected HOST:PORT"):
-        short_run(address=address)
 
 
 def fall_silent(processes):

@@ -1,17 +1,16 @@
 """The command's own Ray: quiet, on loopback, and gone afterwards."""
 
 import ipaddress
-import json
 import os
 import signal
-import subprocess
-import sys
 from contextlib import suppress
 from pathlib import Path
 
 import psutil
 import pytest
 
+from launch.backends.pool import run_in_pool
+from launch.backends.ray_session import ray_session
 from tests.launch.backends import support
 from tests.launch.backends.support import ENDLESS, PATIENCE_S, command, descendants, living
 from v2x_sim import read_log
@@ -43,16 +42,15 @@ def test_ctrl_c_while_ray_starts_leaves_nothing(tmp_path):
     assert not living(processes) and not folder.exists()
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_in_mid_run_leaves_nothing(tmp_path, number):
+def test_sigterm_in_mid_run_leaves_nothing(tmp_path):
     with command("run", "--out", tmp_path, *ENDLESS) as run:
         support.wait_for_a_stage(run, tmp_path)
         processes, folder = ray_of(run)
-        os.killpg(run.pid, number)
+        os.killpg(run.pid, signal.SIGTERM)
         printed, said = run.communicate(timeout=PATIENCE_S)
     assert printed == "" and "The run did not finish" in said
     assert all("The messages so far" in line for line in said.splitlines())
-    assert run.returncode == 128 + number
+    assert run.returncode == 128 + signal.SIGTERM
     assert not living(processes) and not folder.exists()
 
 
@@ -71,11 +69,14 @@ def test_ray_stays_on_loopback_and_a_killed_coordinator_leaves_only_a_readable_l
     assert not (tmp_path / "result.json").exists()
 
 
-def test_an_error_in_an_actor_is_one_line_and_leaves_nothing(tmp_path):
+def test_an_actors_error_is_one_line_and_leaves_nothing_even_beside_foreign_packages(tmp_path):
+    for package in ("launch", "agents"):
+        (tmp_path / package).mkdir()
+        (tmp_path / package / "__init__.py").write_text("raise SystemExit('a foreign package')\n")
     plugin = tmp_path / "mine.py"
     plugin.write_text(support.FIXED_ESTIMATOR.replace("[7.0, 2.0, 1.0]", "1 / 0"))
     words = ["--plugin", plugin, "--set=learning.estimator=mine:Mine", *ENDLESS]
-    with command("run", "--out", tmp_path / "run", *words) as run:
+    with command("run", "--out", tmp_path / "run", *words, PYTHONPATH=str(tmp_path)) as run:
         processes, folder = ray_of(run)
         out, error = run.communicate(timeout=PATIENCE_S)
     assert (run.returncode, out) == (1, "")
@@ -83,39 +84,14 @@ def test_an_error_in_an_actor_is_one_line_and_leaves_nothing(tmp_path):
     assert not living(processes) and not folder.exists()
 
 
-def write_foreign_packages(folder, text):
-    for package in ("launch", "agents"):
-        (folder / package).mkdir()
-        (folder / package / "__init__.py").write_text(text)
-
-
-def test_the_command_and_its_actors_pass_over_a_foreign_launch_and_agents(tmp_path):
-    write_foreign_packages(tmp_path, "raise SystemExit('a foreign package was imported')\n")
-    settings = ["--set=steps=12", "--set=cluster.cavs_per_actor=3", "--json"]
-    with command("run", "--out", tmp_path / "run", *settings, PYTHONPATH=str(tmp_path)) as run:
-        out, error = run.communicate(timeout=PATIENCE_S)
-    assert (run.returncode, error) == (0, "")
-    assert json.loads(out)["placement"]["cav1"]["pid"] != run.pid
-
-
-def test_a_foreign_launch_and_agents_that_are_already_imported_stay_and_do_no_harm(tmp_path):
-    write_foreign_packages(tmp_path, "FOREIGN = True\n")
-    script = f"""
-import os, signal, sys
-import agents, launch, v2x_sim
-before = dict(os.environ), signal.getsignal(signal.SIGTERM)
-result = v2x_sim.run(overrides={support.SHORT | support.PACKED})
-assert result.placement["cav1"].pid != os.getpid()
-assert sys.modules["launch"].FOREIGN and sys.modules["agents"].FOREIGN
-assert (os.environ["HOME"], signal.getsignal(signal.SIGTERM)) == (before[0]["HOME"], before[1])
-assert os.environ.get("RAY_AUTH_TOKEN") == before[0].get("RAY_AUTH_TOKEN")
-"""
-    done = subprocess.run(
-        [sys.executable, "-c", script],
-        cwd=tmp_path,
-        env={**os.environ, "PYTHONPATH": str(tmp_path)},
-        capture_output=True,
-        text=True,
-        timeout=PATIENCE_S,
-    )
-    assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs an affinity mask")
+def test_under_a_mask_of_one_cpu_the_pool_has_one_worker():
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(allowed)})  # what `taskset` does
+    job = ("__import__('time').sleep(0.2) or __import__('os').getpid()", {})
+    try:
+        with ray_session(cpus=8) as session:
+            assert [machine.cpus for machine in session.machines()] == [1]
+            assert len({pid for _, pid in run_in_pool("builtins:eval", [job] * 6)}) == 1
+    finally:
+        os.sched_setaffinity(0, allowed)

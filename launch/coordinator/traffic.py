@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Protocol
 
 from launch.coordinator.humans import Humans
@@ -51,6 +52,10 @@ class Traffic(Protocol):
         """The steps driven so far."""
 
     @property
+    def finished(self) -> bool:
+        """Whether the run is over."""
+
+    @property
     def pilots(self) -> Pilots:
         """They drive every CAV of the snapshot."""
 
@@ -74,9 +79,20 @@ class Traffic(Protocol):
 
 
 @contextmanager
-def open_traffic(scenario: Scenario, fleet: Fleet, plugins: Sequence[str]) -> Iterator[Traffic]:
-    """Put the scenario's traffic on the road, and clear it away afterwards."""
-    yield ListedTraffic(scenario, fleet, plugins)
+def open_traffic(
+    scenario: Scenario, fleet: Fleet, plugins: Sequence[str], out: Path | None = None
+) -> Iterator[Traffic]:
+    """Put the scenario's traffic on the road, and clear it away afterwards.
+
+    `out` is the run's folder, to which the traffic may write from its first snapshot on.
+    """
+    if scenario.sumo:
+        from launch.sumo.traffic import open_sumo  # which builds on this module
+
+        with open_sumo(scenario, out) as traffic:
+            yield traffic
+    else:
+        yield ListedTraffic(scenario, fleet, plugins)
 
 
 class ListedTraffic:
@@ -88,12 +104,17 @@ class ListedTraffic:
         self._records = fleet.vehicles if scenario.cognition == "level0" else fleet.public
         recorded = scenario.mode == "offline" and scenario.cognition == "level2"
         self._driven = self._humans.rehearse(fleet.starts) if recorded else {}
-        self.pilots = self._world.pilots
+        self.pilots, self._steps = self._world.pilots, scenario.steps
 
     @property
     def step(self) -> int:
         """The steps driven so far."""
         return self._world.step
+
+    @property
+    def finished(self) -> bool:
+        """Whether the scenario's steps are driven."""
+        return self.step >= self._steps
 
     def snapshot(self) -> Snapshot:
         """Return who is on the road now. Offline, the tracks are a rehearsal of the run."""

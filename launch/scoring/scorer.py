@@ -41,6 +41,27 @@ class Driven(Protocol):
     fallbacks: list[Fallback]
 
 
+def score_stage(
+    scenario: Scenario, fleet: Fleet, facts: StageFacts, steps: int, clearance: float | None
+) -> StageResult:
+    """Return a stage's result, without a certificate."""
+    report, ledger, level1 = facts.report, facts.ledger, scenario.cognition == "level1"
+    plans = {n: roll_out(fleet.vehicles[n], facts.states[n][0], c) for n, c in facts.plans.items()}
+    return StageResult(
+        first_step=facts.first_step,
+        steps=steps,
+        games=[score_game(game, facts, fleet, level1) for game in report.games],
+        humans={name: score_human(name, facts, fleet) for name in report.humans},
+        phases={phase: Timing(**in_milliseconds(ledger.phases[phase])) for phase in PHASES},
+        total=Timing(**in_milliseconds(ledger.total())),
+        exchanges=ledger.exchanges,
+        least_clearance=clearance,
+        plans=positions(plans),
+        reduced_margin=report.reduced_margin,
+        certificate=None,
+    )
+
+
 class Scorer:
     """The only part of a run that sees both the truth and the estimates."""
 
@@ -55,27 +76,11 @@ class Scorer:
 
     def score(self, facts: StageFacts) -> StageResult:
         """Score a stage that has been driven."""
-        fleet, report, ledger = self._fleet, facts.report, facts.ledger
-        level1 = self._scenario.cognition == "level1"
-        self._all_planned &= not report.unplanned
-        plans = {
-            n: roll_out(fleet.vehicles[n], facts.states[n][0], c) for n, c in facts.plans.items()
-        }
-        stage = StageResult(
-            first_step=facts.first_step,
-            steps=len(next(iter(facts.controls.values()))),
-            games=[score_game(game, facts, fleet, level1) for game in report.games],
-            humans={name: score_human(name, facts, fleet) for name in report.humans},
-            phases={phase: Timing(**in_milliseconds(ledger.phases[phase])) for phase in PHASES},
-            total=Timing(**in_milliseconds(ledger.total())),
-            exchanges=ledger.exchanges,
-            least_clearance=self._safety.add(
-                facts.first_step, facts.states, facts.controls, facts.present
-            ),
-            plans=positions(plans),
-            reduced_margin=report.reduced_margin,
-            certificate=self._certify(facts) if self._certifies else None,
-        )
+        self._all_planned &= not facts.report.unplanned
+        clearance = self._safety.add(facts.first_step, facts.states, facts.controls, facts.present)
+        steps = len(next(iter(facts.controls.values())))
+        stage = score_stage(self._scenario, self._fleet, facts, steps, clearance)
+        stage.certificate = self._certify(facts) if self._certifies else None
         self._stages.append(stage)
         return stage
 

@@ -12,7 +12,15 @@ from statistics import median
 
 import numpy as np
 
-from launch.sumo.network import Connection, Edge, Net, connections, predecessors, successors
+from launch.sumo.network import (
+    Connection,
+    Edge,
+    Net,
+    NetLane,
+    connections,
+    predecessors,
+    successors,
+)
 from launch.sumo.stretch import Lane, Link, Stretch, along, points_at
 from v2x_sim.model.arrays import Array
 
@@ -119,7 +127,7 @@ class _Layout:
             way.insert(0, lane)
         return tuple(way)
 
-    def _via(self, link: Connection) -> list[Edge]:
+    def _via(self, link: Connection) -> list[NetLane]:
         lanes = []
         while link.getViaLaneID():
             lanes.append(self._net.getLane(link.getViaLaneID()))
@@ -175,7 +183,7 @@ class _Layout:
         return left == (_cross(low[1] - low[0], high[0] - low[0]) > 0)
 
 
-def _lane(lane: Edge, start: float, end: float, number: int, end_number: int) -> Lane:
+def _lane(lane: NetLane, start: float, end: float, number: int, end_number: int) -> Lane:
     return Lane(
         id=lane.getID(),
         edge=lane.getEdge().getID(),
@@ -191,7 +199,7 @@ def _lane(lane: Edge, start: float, end: float, number: int, end_number: int) ->
     )
 
 
-def _shape(lane: Edge) -> Array:
+def _shape(lane: NetLane) -> Array:
     points = np.array(lane.getShape(), dtype=float).reshape(-1, 2)
     return points if len(points) > 1 else np.repeat(points, 2, axis=0)
 

@@ -1,13 +1,22 @@
-"""Reading a SUMO network, and refusing a stretch that is not a motorway's kind of road."""
+"""Reading SUMO's files, and refusing a stretch that is not a motorway's kind of road."""
 
+import gzip
 from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
+from xml.etree.ElementTree import ParseError
+
+from defusedxml.ElementTree import iterparse
 
 from v2x_sim.errors import InputError, suggestion
+from v2x_sim.scenario.sumo import Configuration
 
-Net = Edge = Connection = Any  # sumolib's classes, which have no type annotations
+# sumolib's classes, which have no type annotations:
+Net: TypeAlias = Any
+Edge: TypeAlias = Any
+NetLane: TypeAlias = Any
+Connection: TypeAlias = Any
 
 _TURNING_BACK = ("t", "T")  # a connection's direction
 
@@ -23,6 +32,20 @@ def read_network(path: Path) -> Net:
     if not net.getEdges():
         raise InputError(f"{path}: not a SUMO network: it has no edges")
     return net
+
+
+def vehicle_types(configuration: Configuration) -> list[str]:
+    """Return the id of every vehicle type. SUMO itself reads its demand only as time passes."""
+    found = ["DEFAULT_VEHTYPE"]
+    for path in configuration.files("additional-files") + configuration.files("route-files"):
+        try:
+            with gzip.open(path) if path.suffix == ".gz" else path.open("rb") as stream:
+                for _, element in iterparse(stream):
+                    found += [element.get("id", "")] if element.tag == "vType" else []
+                    element.clear()
+        except (OSError, EOFError, ParseError, ValueError) as error:
+            raise InputError(f"{path}: cannot be read: {error}") from None
+    return found
 
 
 def controlled_edges(net: Net, names: Sequence[str], path: Path) -> list[Edge]:

@@ -12,9 +12,9 @@ from pathlib import Path
 from typing import IO, Any
 
 from launch.sumo.layout import lay_out
-from launch.sumo.network import controlled_edges, read_network
+from launch.sumo.network import controlled_edges, read_network, vehicle_types
 from launch.sumo.stretch import Stretch
-from v2x_sim.errors import InputError, RunError
+from v2x_sim.errors import InputError, RunError, suggestion
 from v2x_sim.scenario.schema import Scenario
 from v2x_sim.scenario.sumo import Configuration, Sumo, read_configuration
 
@@ -57,6 +57,11 @@ def survey(scenario: Scenario) -> Site:
         raise InputError(f"{path}: remote-port: SUMO runs inside v2x-sim; remove this option")
     if settings.gui and sys.platform == "linux" and not os.environ.get("DISPLAY"):
         raise InputError("sumo.gui: there is no display to show sumo-gui on")
+    if settings.cav_types:
+        known = vehicle_types(configuration)
+        for name in settings.cav_types:
+            if name not in known:
+                raise InputError(f"sumo.cav_types: no type {name!r}; {suggestion(name, known)}")
     network = configuration.files("net-file")[0]
     net = read_network(network)
     return Site(

@@ -13,7 +13,7 @@ that it takes, which `Course` turns into a speed and into what is left for steer
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import Enum
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from math import inf
 
 import numpy as np
@@ -122,8 +122,9 @@ class Stretch:
         """The x at which control ends, m."""
         return self.edges[self.main[-1]][0].end
 
+    @cached_property
     def dead_ends(self) -> list[Lane]:
-        """Return the controlled lanes that lead nowhere while their edge goes on."""
+        """The controlled lanes that lead nowhere while their edge goes on."""
         return [
             lane
             for lanes in self.edges.values()

@@ -10,10 +10,12 @@ from v2x_sim.errors import InputError
 from v2x_sim.files import read_text, write_whole
 from v2x_sim.log.record import LOG_NAME
 from v2x_sim.results.schema import Result
+from v2x_sim.results.stages import STAGES_NAME, SUMO_LOG_NAME, TRIPS_NAME
 from v2x_sim.scenario.loading import load_scenario, scenario_text
 from v2x_sim.scenario.schema import Scenario
 
 SCENARIO_NAME, RESULT_NAME, REPORT_NAME = "scenario.toml", "result.json", "report.html"
+_OF_SUMO = (STAGES_NAME, TRIPS_NAME, SUMO_LOG_NAME)
 _MOST_RESULT_BYTES = 1_000_000_000
 
 
@@ -33,7 +35,7 @@ def start_folder(folder: Path, scenario: Scenario, force: bool) -> None:
     check_folder(folder, force)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for name in (RESULT_NAME, REPORT_NAME, LOG_NAME) if force else ():
+        for name in (RESULT_NAME, REPORT_NAME, LOG_NAME, *_OF_SUMO) if force else ():
             (folder / name).unlink(missing_ok=True)
         (folder / LOG_NAME).touch(exist_ok=False)  # of two runs that race, one stops here
     except OSError as error:

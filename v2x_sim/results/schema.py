@@ -4,6 +4,8 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
 
+from v2x_sim.results.traffic import TrafficResult
+
 Rows = list[list[float]]
 SAFETY_CHECK = "safety check"  # the `action` of a fallback in which a CAV overruled its plan
 
@@ -331,6 +333,8 @@ class Result(_Part):
     """Time to start the back end and build the nodes."""
     placement: dict[str, Placement]
     """By node."""
+    traffic: TrafficResult | None = None
+    """Of a run in SUMO, whose `vehicles` and `stages` are then empty."""
     vehicles: list[VehicleResult]
     """In the scenario's order."""
     stages: list[StageResult]

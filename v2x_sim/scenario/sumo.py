@@ -39,10 +39,11 @@ class Sumo(Table):
     """The chance that a vehicle is a CAV, drawn from the seed and the vehicle's id."""
     cav_types: list[str] = []
     """In place of a share: the vehicle types that are CAVs."""
-    controller: Annotated[Literal["game", "cacc"], AnyCase] = "game"
-    """Who drives CAVs on the stretch: our nodes, or for comparison SUMO's own CACC model."""
+    controller: Annotated[Literal["game", "cacc", "steady"], AnyCase] = "game"
+    """Who drives CAVs on the stretch: our nodes (`game`), or for comparison SUMO's CACC model, or
+    the vehicle's own SUMO model without its dawdling (`steady`)."""
     time_gap: float = Field(default=1.0, ge=0.3, le=5)
-    """The time gap of a CAV on the stretch, under either controller, s."""
+    """The time gap of a CAV on the stretch, under any controller, s."""
     scale: float | None = Field(default=None, gt=0, le=100)
     """Multiplies the demand, as SUMO's option of this name does. Default: the configuration's."""
     step_length: float | None = Field(default=None, gt=0)

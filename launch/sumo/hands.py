@@ -1,0 +1,139 @@
+"""The change of hands between SUMO's driver and a CAV's controller, and driving a CAV in SUMO.
+
+On the stretch a CAV wants the speed limit and keeps `sumo.time_gap`. Elsewhere it is the driver
+that its vehicle type describes. SUMO's drivers answer a sudden change of either with hard braking,
+so the speed factor and the time gap move to their new values gradually.
+"""
+
+from dataclasses import dataclass
+from math import cos
+from typing import Any
+
+from launch.sumo.road_users import RoadUser
+from launch.sumo.session import CACC_TYPE
+from launch.sumo.stretch import Stretch
+from v2x_sim.model.arrays import HEADING, SPEED, Array, Y
+from v2x_sim.model.vehicle import Vehicle
+
+_NO_SPEED_CHECKS = 0b1100000  # SUMO's speed mode in which it applies a speed as given
+_NO_LANE_CHECKS = 0  # its lane change mode in which it changes lane only, and always, when told
+_FACTOR_RATE = 0.02  # 1/s: 0.6 m/s^2 at 30 m/s
+_TIME_GAP_RATE = 0.05  # s/s
+_LEADER_SIGHT = 150.0  # m
+_LEAVING = 0.3  # m off its lane's centre, a CAV begins a lane change that takes time in SUMO
+_COPIED = (
+    *("Length", "Width", "Height", "MinGap", "MaxSpeed", "Accel", "Decel", "EmergencyDecel"),
+    *("ApparentDecel", "VehicleClass", "ShapeClass", "EmissionClass", "Mass"),
+)
+_CAV_COLOUR = (0, 114, 178, 255)
+
+
+@dataclass
+class _Driver:
+    """SUMO's own driver of a CAV, kept while someone else drives."""
+
+    type: str
+    speed_factor: float
+    time_gap: float
+    dawdling: float
+    speed_mode: int
+    lane_change_mode: int
+
+
+class Hands:
+    """Who drives each CAV. All ids are SUMO's."""
+
+    def __init__(self, api: Any, stretch: Stretch, time_gap: float, dt: float) -> None:
+        self._api, self._stretch, self._time_gap, self._dt = api, stretch, time_gap, dt
+        self._drivers: dict[str, _Driver] = {}
+        self._easing: dict[str, tuple[float, float]] = {}  # the speed factor and time gap to reach
+        self._cacc_types: set[str] = set()
+        options = ("lanechange.duration", "lateral-resolution")
+        duration, resolution = (float(api.simulation.getOption(name)) for name in options)
+        self._gradual = duration > dt or resolution > 0
+        self.taken: set[str] = set()
+
+    def take(self, sumo_id: str, controller: str) -> None:
+        """Take a vehicle from its driver, for this value of `sumo.controller`."""
+        ask = self._api.vehicle
+        factor, time_gap = ask.getSpeedFactor(sumo_id), ask.getTau(sumo_id)
+        modes = ask.getSpeedMode(sumo_id), ask.getLaneChangeMode(sumo_id)
+        own_type = ask.getTypeID(sumo_id).partition("@")[0]
+        own = _Driver(own_type, factor, time_gap, ask.getImperfection(sumo_id), *modes)
+        driver = self._drivers.setdefault(sumo_id, own)
+        if controller == "steady":
+            ask.setImperfection(sumo_id, 0.0)
+        elif controller == "cacc":
+            ask.setType(sumo_id, self._cacc_type(driver.type))
+            ask.setSpeedFactor(sumo_id, factor)
+        else:
+            ask.setSpeedMode(sumo_id, _NO_SPEED_CHECKS)
+            ask.setLaneChangeMode(sumo_id, _NO_LANE_CHECKS)
+        ask.setColor(sumo_id, _CAV_COLOUR)
+        self._easing[sumo_id] = 1.0, self._time_gap
+        self.taken.add(sumo_id)
+
+    def give_back(self, sumo_id: str) -> None:
+        """Return a vehicle to its driver, who at first is content with its speed and its gap."""
+        ask, driver = self._api.vehicle, self._drivers[sumo_id]
+        self.taken.discard(sumo_id)
+        factor, speed = ask.getSpeedFactor(sumo_id), ask.getSpeed(sumo_id)
+        if ask.getTypeID(sumo_id).startswith(CACC_TYPE):
+            ask.setType(sumo_id, driver.type)
+        elif ask.getImperfection(sumo_id) != driver.dawdling:
+            ask.setImperfection(sumo_id, driver.dawdling)
+        ask.setSpeed(sumo_id, -1)
+        ask.setSpeedMode(sumo_id, driver.speed_mode)
+        ask.setLaneChangeMode(sumo_id, driver.lane_change_mode)
+        ask.setSpeedFactor(sumo_id, factor)
+        leader = ask.getLeader(sumo_id, _LEADER_SIGHT)
+        if leader and leader[0] and leader[1] < speed * ask.getTau(sumo_id):
+            ask.setTau(sumo_id, max(leader[1] / max(speed, 1.0), 2 * self._dt))
+        self._easing[sumo_id] = driver.speed_factor, driver.time_gap
+
+    def drive(self, user: RoadUser, vehicle: Vehicle, state: Array) -> None:
+        """Have SUMO move a CAV through the next step as our model does from this state.
+
+        Our model advances by the speed at a step's start, and SUMO by that at its end. So SUMO is
+        given the former, and the two positions agree. Across the road SUMO makes a lane change of
+        its own kind alongside ours, so that its drivers react as they do to each other's.
+        """
+        ask, lane = self._api.vehicle, user.lane
+        ask.setSpeed(user.sumo_id, max(float(state[SPEED]) * cos(state[HEADING]), 0.0))
+        across = state[Y] - vehicle.lane_y
+        leaving = _LEAVING if self._gradual else (vehicle.lane_width - vehicle.width) / 2
+        toward = across * (vehicle.target_y - vehicle.lane_y) > 0
+        returning = across * state[HEADING] < 0 and 2 * abs(across) < vehicle.lane_width
+        over = toward and abs(across) > leaving and not returning
+        number = round((vehicle.target_y if over else vehicle.lane_y) / vehicle.lane_width)
+        side = (number > lane.end_number) - (number < lane.end_number)
+        if side and self._stretch.beside(lane, side):
+            ask.changeLane(user.sumo_id, lane.index + side, self._dt)
+
+    def ease(self, gone: tuple[str, ...]) -> None:
+        """Move the speed factors and time gaps on by one step. `gone` have left the simulation."""
+        ask = self._api.vehicle
+        for sumo_id in gone:
+            self._easing.pop(sumo_id, None)
+            self._drivers.pop(sumo_id, None)
+            self.taken.discard(sumo_id)
+        for sumo_id, goals in list(self._easing.items()):
+            now = ask.getSpeedFactor(sumo_id), ask.getTau(sumo_id)
+            if now == goals:
+                del self._easing[sumo_id]
+            setters, rates = (ask.setSpeedFactor, ask.setTau), (_FACTOR_RATE, _TIME_GAP_RATE)
+            for value, goal, setter, rate in zip(now, goals, setters, rates, strict=True):
+                if value != goal:
+                    most = rate * self._dt
+                    setter(sumo_id, min(max(goal, value - most), value + most))
+
+    def _cacc_type(self, own: str) -> str:
+        """Return a type like the vehicle's own in all but its car-following model."""
+        types, name = self._api.vehicletype, f"{CACC_TYPE}:{own}"
+        if name not in self._cacc_types:
+            self._cacc_types.add(name)
+            types.copy(CACC_TYPE, name)
+            for attribute in _COPIED:
+                getattr(types, f"set{attribute}")(name, getattr(types, f"get{attribute}")(own))
+            types.setTau(name, self._time_gap)
+        return name

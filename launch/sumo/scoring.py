@@ -1,0 +1,181 @@
+"""Scoring a run in SUMO stage by stage, with nothing kept that grows with its length."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from launch.coordinator.traffic import Outcome
+from launch.scoring.contacts import attribute
+from launch.scoring.measures import Trajectories, gaps, measure
+from launch.scoring.safety import SafetyRecord
+from launch.scoring.scorer import score_stage
+from launch.scoring.stage import StageFacts
+from launch.sumo.world import Frame, SumoWorld
+from v2x_sim.model.arrays import ACCELERATION, SPEED, Array
+from v2x_sim.model.full_space import strategy
+from v2x_sim.model.styles import typical_weights
+from v2x_sim.model.vehicle import Vehicle
+from v2x_sim.results.schema import Incident, Measures
+from v2x_sim.results.stages import StageRecord, Track
+from v2x_sim.scenario.fleet import Fleet
+from v2x_sim.scenario.schema import Scenario
+
+LISTS = ("zone_entries", "contacts", "limit_violations", "fallbacks")
+_MOST_LISTED = 200
+_GAP_BIN, _GAP_BINS = 0.01, 15_000  # s, and their number: the median time gap is read off these
+
+
+class SumoScorer:
+    """`totals` counts, and `lists` holds the first entries of each of `LISTS`."""
+
+    def __init__(self, scenario: Scenario, world: SumoWorld) -> None:
+        self._scenario, self._world = scenario, world
+        self.totals = Counter(dict.fromkeys(("games", "failed_games", *LISTS), 0))
+        self.lists: dict[str, Any] = {name: [] for name in LISTS}
+        self.all_planned = True
+        self.tracks: dict[str, Array] = {}  # each human's last stage, for the sensor
+        self._worst: dict[str, float] = {}
+        self._time_gaps = np.zeros(_GAP_BINS, dtype=int)
+
+    def score(self, outcome: Outcome, detailed: bool) -> StageRecord:
+        """Judge the stage just driven. Only a `detailed` record holds its vehicles."""
+        world, first = self._world, outcome.first_step
+        users = {name: user for frame in world.frames for name, user in frame.users.items()}
+        records = {name: user.vehicle for name, user in users.items()} | world.records
+        steps = world.step - first
+        recent = _trajectories(records, world.frames, steps)
+        names, present = list(records), recent.present[:, -steps - 1 :]
+        states, controls = recent.states[:, -steps - 1 :], recent.controls[:, -steps:]
+        facts = StageFacts(
+            first,
+            dict(zip(names, states, strict=True)),
+            dict(zip(names, controls, strict=True)),
+            outcome.report,
+            outcome.ledger,
+            outcome.plans,
+            {},
+            {name: (track, self.tracks[name]) for name, track in outcome.observed.items()},
+            dict(zip(names, present, strict=True)),
+        )
+        self.tracks = {
+            name: strategy(facts.states[name], facts.controls[name])
+            for name, vehicle in world.records.items()
+            if vehicle.kind == "hv" and facts.present[name].all()
+        }
+        clearance, incidents = self._judge(records, facts, recent)
+        weights = {name: typical_weights(vehicle) for name, vehicle in world.records.items()}
+        fleet = Fleet(records, records, {}, weights)
+        record = StageRecord(
+            stage=score_stage(self._scenario, fleet, facts, steps, clearance),
+            vehicles=[
+                _track(records[name], name in users and users[name].equipped, facts)
+                for name in names
+                if detailed and facts.present[name].any()
+            ],
+            fallbacks=list(world.pilots.fallbacks),
+            **incidents,
+        )
+        world.pilots.fallbacks.clear()
+        if users:
+            self._measure(recent, steps, [users[name] for name in names if name in users])
+        self._count(record, bool(outcome.report.unplanned))
+        return record
+
+    def measures(self) -> Measures | None:
+        """Return the worst over the CAVs while our nodes drove them, if they ever did."""
+        worst, counts = dict(self._worst), self._time_gaps.cumsum()
+        if counts[-1]:
+            worst["median_time_gap"] = round(_GAP_BIN * np.searchsorted(counts, counts[-1] / 2), 2)
+        return Measures(**worst) if worst else None
+
+    def _judge(
+        self, records: Mapping[str, Vehicle], facts: StageFacts, recent: Trajectories
+    ) -> tuple[float | None, dict[str, list[Incident]]]:
+        """Judge every pair with a CAV in it. What is between SUMO's drivers is SUMO's to count."""
+        others = [name for name, vehicle in records.items() if vehicle.kind != "cav"]
+        safety = SafetyRecord(records, self._scenario.safety.zone, recorded=others)
+        least, first = None, facts.first_step
+        if len(others) < len(records):
+            least = safety.add(first, facts.states, facts.controls, facts.present)
+        origin = self._world.step - recent.controls.shape[1]
+        contacts = []
+        for contact in safety.incidents("contact"):
+            if contact.first_step > first:  # else the last stage has counted it
+                early = contact.model_copy(update={"first_step": contact.first_step - origin})
+                found = attribute(early, recent)
+                contacts.append(found.model_copy(update={"first_step": contact.first_step}))
+        zones, limits = safety.incidents("zone"), safety.incidents("limit")
+        return least, {"zone_entries": zones, "contacts": contacts, "limit_violations": limits}
+
+    def _measure(self, recent: Trajectories, steps: int, users: Sequence[Any]) -> None:
+        """The users come first among the vehicles, and the lane ends after them."""
+        count = len(users)
+        moving = Trajectories(*(part[:count] for part in vars(recent).values()))
+        stage = replace(
+            moving, states=moving.states[:, -steps:], present=moving.present[:, -steps:]
+        )
+        collision, time_gap = gaps(stage)
+        self._world.figures.note_times_to_collision(users, collision)
+        cavs = [i for i, vehicle in enumerate(moving.vehicles) if vehicle.kind == "cav"]
+        if not cavs:
+            return
+        known = time_gap[cavs][np.isfinite(time_gap[cavs])]
+        np.add.at(self._time_gaps, np.rint(known / _GAP_BIN).astype(int).clip(0, _GAP_BINS - 1), 1)
+        driven, frames = moving.present.copy(), list(self._world.frames)
+        for i in cavs:  # what SUMO's driver did before the change of hands is not theirs
+            driven[i, :-1] &= [moving.vehicles[i].id in frame.controls for frame in frames[:-1]]
+        (found,) = measure(replace(moving, present=driven), [cavs])
+        for name, value in found.model_dump(exclude={"median_time_gap"}, exclude_none=True).items():
+            worse = min if name.startswith("least") else max
+            self._worst[name] = worse(value, self._worst.get(name, value))
+
+    def _count(self, record: StageRecord, unplanned: bool) -> None:
+        self.all_planned &= not unplanned
+        self.totals["games"] += len(record.stage.games)
+        self.totals["failed_games"] += sum(not game.converged for game in record.stage.games)
+        for name, kept in self.lists.items():
+            self.totals[name] += len(getattr(record, name))
+            kept += getattr(record, name)[: _MOST_LISTED - len(kept)]
+
+
+def _trajectories(
+    records: Mapping[str, Vehicle], frames: Sequence[Frame], steps: int
+) -> Trajectories:
+    """Return the frames as arrays. The last `steps` steps are the stage, and those before are past.
+
+    Whoever is absent keeps its nearest state.
+    """
+    shape = len(records), len(frames)
+    states, present = np.zeros((*shape, 4)), np.zeros(shape, dtype=bool)
+    index = {name: i for i, name in enumerate(records)}
+    for k, frame in enumerate(frames):
+        rows = [index[name] for name in frame.states]
+        states[rows, k], present[rows, k] = np.reshape(list(frame.states.values()), (-1, 4)), True
+    last_seen = np.maximum.accumulate(present * np.arange(shape[1]), axis=1)
+    nearest = np.maximum(last_seen, present.argmax(axis=1)[:, None])
+    states = np.take_along_axis(states, nearest[..., None], axis=1)
+    controls = np.zeros((shape[0], shape[1] - 1, 2))
+    dt = np.array([vehicle.dt for vehicle in records.values()])
+    controls[..., ACCELERATION] = np.diff(states[..., SPEED]) / dt[:, None]
+    for k, frame in enumerate(frames):
+        for name, control in frame.controls.items():
+            controls[index[name], k] = control
+    past = np.broadcast_to(np.arange(shape[1] - 1) < shape[1] - 1 - steps, controls.shape[:2])
+    return Trajectories(list(records.values()), states, controls, present, past)
+
+
+def _track(vehicle: Vehicle, equipped: bool, facts: StageFacts) -> Track:
+    first, last = np.flatnonzero(facts.present[vehicle.id])[[0, -1]].tolist()
+    return Track(
+        id=vehicle.id,
+        kind=vehicle.kind,
+        equipped=equipped,
+        length=vehicle.length,
+        width=vehicle.width,
+        first_step=facts.first_step + first,
+        states=facts.states[vehicle.id][first : last + 1].round(4).tolist(),
+        controls=facts.controls[vehicle.id][first:last].round(4).tolist(),
+    )

@@ -1,0 +1,152 @@
+"""SUMO behind the run's `Traffic` interface, and the files that such a run adds to its folder."""
+
+import gzip
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import v2x_sim
+from launch.coordinator.traffic import Outcome, Snapshot
+from launch.sumo.scoring import SumoScorer
+from launch.sumo.session import Session, Site, command_line, survey
+from launch.sumo.world import SumoWorld
+from v2x_sim.errors import RunError
+from v2x_sim.model.arrays import Array
+from v2x_sim.network.reports import StageReport
+from v2x_sim.results.schema import Placement, Result, StageResult
+from v2x_sim.results.stages import STAGES_NAME, SUMO_LOG_NAME, TRIPS_NAME, StageRecord
+from v2x_sim.scenario.schema import Scenario
+
+
+@contextmanager
+def open_sumo(scenario: Scenario, out: Path | None) -> Iterator["SumoTraffic"]:
+    """Check the files and start SUMO. Nothing is written to `out` before the first stage."""
+    site = survey(scenario)
+    with ExitStack() as stack:
+        session = Session(command_line(site, scenario), site.configuration.path)
+        stack.enter_context(closing(session))
+        yield SumoTraffic(scenario, site, session, out, stack)
+
+
+class SumoTraffic:
+    """Each method is that of `Traffic`."""
+
+    def __init__(
+        self, scenario: Scenario, site: Site, session: Session, out: Path | None, stack: ExitStack
+    ) -> None:
+        self._scenario, self._settings, self._session = scenario, site.settings, session
+        self._out, self._stack = out, stack
+        self._world = SumoWorld(scenario, site, session)
+        self._scorer, self.pilots = SumoScorer(scenario, self._world), self._world.pilots
+        self._stages: Any = None
+        self._last: StageRecord | None = None  # the run still adds to it after `score`
+        self._began, self._cav_stages, self._planned = 0.0, 0, 0
+
+    @property
+    def step(self) -> int:
+        """The steps driven so far."""
+        return self._world.step
+
+    @property
+    def finished(self) -> bool:
+        """Whether the steps are driven, or SUMO has no vehicle left and expects none."""
+        empty = self.step and not self._session.api.simulation.getMinExpectedNumber()
+        return self.step >= self._scenario.steps or bool(empty)
+
+    def snapshot(self) -> Snapshot:
+        """Return who is on the road now. RSUs are told of nobody where no CAV can come."""
+        if not self.step:
+            self._open_files()
+            self._began = perf_counter()
+        self._close_stage()
+        world, settings = self._world, self._settings
+        world.open_stage()
+        if settings.controller != "game" or not (settings.cav_share or settings.cav_types):
+            return Snapshot({}, {}, {})
+        humans = {name for name, vehicle in world.records.items() if vehicle.kind == "hv"}
+        tracks = {name: track for name, track in self._scorer.tracks.items() if name in humans}
+        return Snapshot(world.records, world.states(), tracks)
+
+    def states(self) -> Mapping[str, Array]:
+        """Return everyone's present state."""
+        return self._world.states()
+
+    def begin(self, report: StageReport) -> None:
+        """Do nothing: SUMO's drivers decide step by step."""
+
+    def drive(self, steps: int) -> None:
+        """Move everyone on by these steps."""
+        with self._writing():
+            for _ in range(steps):
+                self._world.advance()
+
+    def score(self, outcome: Outcome) -> StageResult:
+        """Judge the stage that has been driven."""
+        self._last = self._scorer.score(outcome, detailed=self._out is not None)
+        return self._last.stage
+
+    def result(self, backend: str, startup: float, placement: dict[str, Placement]) -> Result:
+        """End the simulation, and return the run's result."""
+        self._close_stage()
+        scorer, world = self._scorer, self._world
+        with self._writing():
+            traffic = world.figures.result(
+                takeovers=world.takeovers,
+                stranded=world.stranded,
+                totals={**scorer.totals, "cav_stages": self._cav_stages, "planned": self._planned},
+                real_time_factor=self.step * self._scenario.dt / (perf_counter() - self._began),
+            )
+            self._session.finish()
+            self._stack.close()
+        judged = ("zone_entries", "contacts", "limit_violations")
+        faults = traffic.cav_collisions + traffic.cav_teleports
+        return Result(
+            version=v2x_sim.__version__,
+            name=self._scenario.name,
+            backend=backend,
+            safe=not (faults or any(scorer.totals[name] for name in judged)),
+            arrived=not world.stranded,
+            converged=scorer.all_planned and not scorer.totals["failed_games"],
+            measures=scorer.measures(),
+            certificate=None,
+            startup_ms=round(1e3 * startup, 1),
+            placement=placement,
+            vehicles=[],
+            stages=[],
+            traffic=traffic,
+            **scorer.lists,
+        )
+
+    def _open_files(self) -> None:
+        if self._out:
+            out, enter = self._out, self._stack.enter_context
+            with self._writing():
+                self._stages = enter(gzip.open(out / STAGES_NAME, "wb", compresslevel=3))  # noqa: SIM115
+                trips = enter((out / TRIPS_NAME).open("w", encoding="utf-8"))
+                self._world.figures.trips.write_to(trips)
+                self._stack.callback(self._save_messages, out / SUMO_LOG_NAME)
+
+    def _save_messages(self, path: Path) -> None:
+        self._session.printed.seek(0)
+        with path.open("wb") as stream:
+            shutil.copyfileobj(self._session.printed, stream)
+
+    def _close_stage(self) -> None:
+        record, self._last = self._last, None
+        if record:
+            cavs = len(record.stage.plan_ages)
+            self._cav_stages += cavs
+            self._planned += round(cavs * (record.stage.fresh_share or 0.0))
+            if self._stages:
+                with self._writing():
+                    self._stages.write(record.model_dump_json().encode() + b"\n")
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise RunError(f"{self._out}: cannot be written to: {error.strerror}") from None

@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+
+from agents.lane_choice import LEFT, RIGHT, LaneAhead, choose_side
+from v2x_sim.model.vehicle import Vehicle
+
+ME = Vehicle("me", desired_speed=30, time_gap=1.0, lane_width=3.5, length=5)
+OWN, SIDES = LaneAhead(3.5), {LEFT: LaneAhead(7.0), RIGHT: LaneAhead(0.0)}
+LORRIES = [(45, 3.5, 22), (40, 0.0, 22)]
+
+
+def choice(others=(), own=OWN, sides=SIDES, speed=28.0):
+    sensed = [(Vehicle("other", length=5), np.array([x, y, v, 0.0])) for x, y, v in others]
+    return choose_side(ME, np.array([0.0, 3.5, speed, 0.0]), sensed, own, sides)
+
+
+def test_it_keeps_right_on_an_empty_road():
+    assert choice() == RIGHT
+    assert choice(sides={LEFT: SIDES[LEFT]}) == 0
+
+
+def test_it_overtakes_a_slow_leader_but_not_into_a_fast_follower():
+    assert choice(LORRIES) == LEFT
+    assert choice([*LORRIES, (-40, 7.0, 36)]) == 0
+    assert choice([*LORRIES, (2, 7.0, 28)]) == 0
+    assert choice([(12, 3.5, 3), (12, 0.0, 3)], speed=3.0) == 0
+
+
+@pytest.mark.parametrize(("lasts", "changes", "side"), [(450, 1, LEFT), (700, -2, RIGHT)])
+def test_the_route_comes_first_even_without_a_gap(lasts, changes, side):
+    beside = [(0, 0.0, 28), (0, 7.0, 28)]
+    assert choice(beside, LaneAhead(3.5, lasts, changes)) == side
+    assert choice(beside, LaneAhead(3.5, lasts + 100, changes)) == 0
+
+
+def test_it_enters_no_lane_that_it_must_soon_leave():
+    assert choice(sides={RIGHT: LaneAhead(0.0, 700, 1)}) == 0
+
+
+def test_it_leaves_a_lane_to_merging_traffic():
+    assert choice(own=LaneAhead(3.5, merged_into=True), sides={LEFT: SIDES[LEFT]}) == LEFT
+    assert choice(sides={RIGHT: LaneAhead(0.0, merged_into=True)}) == 0

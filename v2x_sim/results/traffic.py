@@ -1,0 +1,108 @@
+"""What a run in SUMO adds to `result.json`. Each docstring is that field's entry in the manual."""
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True, allow_inf_nan=False)
+
+
+class Journeys(_Part):
+    """The vehicles whose route uses the stretch, after the warm-up. None: there were none."""
+
+    vehicles: int
+    """How many were due to depart. The next five figures are totals divided by this."""
+    time_lost: float | None
+    """SUMO's time loss against driving at the desired speed, plus the wait to depart, s."""
+    travel_time: float | None
+    """Time in the network, plus the wait to depart, s."""
+    stops: float | None
+    """Times that the speed fell to 0.1 m/s, as SUMO counts them."""
+    hard_braking: float | None
+    """Times that more than 3 m/s were lost within a second."""
+    conflicts: float | None
+    """Times that the time to collision with the leader fell below 3 s, on the stretch."""
+    least_time_to_collision: float | None
+    """The least of those times, s."""
+    fuel: float | None
+    """By SUMO's emission model, g/km."""
+    co2: float | None
+    """By the same model, g/km."""
+    electricity: float | None
+    """By the same model, Wh/km. Only electric vehicle types use any."""
+
+
+class TimeSpace(_Part):
+    """Mean speed on the main road, as distance driven over time spent in each cell."""
+
+    cell_length: float = Field(gt=0)
+    """m."""
+    cell_time: float = Field(gt=0)
+    """s."""
+    speeds: list[list[float | None]]
+    """A row for each period from the run's start, a column for each place, m/s. None: empty."""
+
+
+class LaneShape(_Part):
+    """Where a lane of the stretch really lies."""
+
+    id: str
+    """SUMO's id."""
+    number: int
+    """Its centre is at y = number * lane_width in the road's coordinates."""
+    start: float
+    """The x of its start, m."""
+    end: float
+    """The x of its end, m."""
+    width: float
+    """m."""
+    controlled: bool
+    """False for the road at the stretch's edges, which is only sensed."""
+    shape: list[tuple[float, float]] = Field(min_length=2)
+    """Its centre line in the network's coordinates, m."""
+
+
+class TrafficResult(_Part):
+    """A run in SUMO. Its vehicles and stages are in `stages.jsonl.gz`, and not in this file."""
+
+    steps: int = Field(ge=0)
+    """Steps driven: fewer than the scenario's if the demand ran out."""
+    measured: float
+    """The time after the warm-up, s."""
+    throughput: float | None
+    """Vehicles that left the stretch in that time, at its end or by a ramp, per hour."""
+    everyone: Journeys
+    """All vehicles."""
+    cavs: Journeys
+    """The CAVs, whoever drove them."""
+    humans: Journeys
+    """The others."""
+    waiting: int
+    """Vehicles that were due but had found no room to depart by the end."""
+    collisions: int
+    """SUMO's count, over the whole network and the whole run, like the next four."""
+    cav_collisions: int
+    """Those that involved a CAV."""
+    teleports: int
+    """Vehicles that SUMO moved on, after a collision or a long wait."""
+    cav_teleports: int
+    """Those that were CAVs."""
+    emergency_braking: int
+    """Times that a vehicle braked at its emergency deceleration."""
+    takeovers: int
+    """Times that a CAV's controller took it from SUMO's driver."""
+    stranded: int
+    """Times that SUMO took a CAV back because it had not reached a lane that its route needs."""
+    totals: dict[str, int]
+    """Counts over the stages: `games`, `failed_games`, `cav_stages`, `planned` (those with a fresh
+    plan), and the full lengths of the result's lists, which hold their first 200 entries."""
+    real_time_factor: float
+    """Simulated time over the wall clock's, without start-up."""
+    time_space: TimeSpace
+    """The time-space diagram."""
+    length: float
+    """Of the stretch, m."""
+    lane_width: float = Field(gt=0)
+    """The spacing of lanes in the road's coordinates, m."""
+    lanes: list[LaneShape] = Field(min_length=1)
+    """The real road."""

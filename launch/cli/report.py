@@ -36,7 +36,7 @@ def report(
             "--time",
             metavar="SECONDS",
             help="Where a page or a GIF starts, or a still's moment. Default: 0, or for a still"
-            " the followed vehicle's least clearance.",
+            " the followed vehicle's least clearance. Of a run in SUMO, 30 s from here are shown.",
         ),
     ] = None,
     follow: Annotated[

@@ -2,13 +2,16 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from launch.cli import common
 from v2x_sim.errors import InputError
 from v2x_sim.files import write_whole
+
+if TYPE_CHECKING:
+    from v2x_sim.scenario.schema import Scenario
 
 
 def scenarios(as_json: common.Json = False) -> None:
@@ -67,6 +70,9 @@ def validate(
         v2x-sim validate my.toml
     """
     loaded = common.scenario_from(scenario, None, settings)
+    if loaded.sumo:
+        _validate_sumo(scenario, loaded, as_json)
+        return
     humans = sum(entry.kind == "hv" for entry in loaded.vehicles)
     cavs, seconds = len(loaded.vehicles) - humans, round(loaded.steps * loaded.dt, 6)
     if as_json:
@@ -74,6 +80,33 @@ def validate(
     else:
         facts = f"{cavs} CAV(s), {humans} human(s), {seconds:g} s {loaded.mode}"
         print(common.printable(f"{scenario}: valid: {facts}"))
+
+
+def _validate_sumo(name: str, scenario: "Scenario", as_json: bool) -> None:
+    """Check SUMO's files too, and show the stretch as it was understood."""
+    from launch.sumo.session import survey
+
+    stretch = survey(scenario).stretch
+    edges = [
+        {
+            "edge": edge,
+            "start": round(max(lanes[0].start, lanes[0].seen[0])),
+            "end": round(min(lanes[0].end, lanes[0].seen[1])),
+            "lanes": [lane.number for lane in lanes],
+            "role": "main"
+            if edge in stretch.main
+            else "on-ramp"
+            if lanes[0].controlled
+            else "sensed",
+        }
+        for edge, lanes in sorted(stretch.edges.items(), key=lambda item: item[1][0].start)
+    ]
+    if as_json:
+        common.print_json({"valid": True, "length": stretch.length, "edges": edges})
+        return
+    print(common.printable(f"{name}: valid: a stretch of {stretch.length:,.0f} m in SUMO\n"))
+    rows = [[e["edge"], e["role"], e["start"], e["end"], str(e["lanes"])[1:-1]] for e in edges]
+    common.print_table(["edge", "role", "from, m", "to, m", "lanes"], rows, left=2)
 
 
 def schema() -> None:

@@ -7,7 +7,9 @@ from statistics import fmean
 
 from launch.cli.common import print_table, printable
 from v2x_sim.network.reports import phase_of
+from v2x_sim.report.traffic import HEADINGS, headlines, journeys
 from v2x_sim.results.schema import Result, StageResult
+from v2x_sim.results.traffic import TrafficResult
 from v2x_sim.results.wording import measures_in_words, who_ran_into_whom
 
 _TIMED = ("learn", "predict", "plan")
@@ -25,27 +27,33 @@ _HEADERS = [
 
 def print_summary(result: Result, folder: Path, dt: float) -> None:
     """Print it."""
-    print(
-        printable(f"{result.name or 'Scenario'}: {len(result.vehicles)} vehicles, {result.backend}")
-    )
+    traffic = result.traffic
+    size = f"{traffic.steps * dt:g} s in SUMO" if traffic else f"{len(result.vehicles)} vehicles"
+    print(printable(f"{result.name or 'Scenario'}: {size}, {result.backend}"))
     print()
-    print_table(_HEADERS, [_row(number, s) for number, s in enumerate(result.stages, 1)], left=0)
+    if traffic:
+        _print_traffic(result, traffic)
+    else:
+        print_table(_HEADERS, [_row(i, s) for i, s in enumerate(result.stages, 1)], left=0)
     print()
     if result.measures:
         measures = [(label, text or "-") for label, text in measures_in_words(result.measures)]
         print_table(["Over all CAVs", ""], measures)
         print()
-    for lines in (_notes(result), _failures(result), _incidents(result, dt), _fallbacks(result)):
+    fallbacks = iter(()) if traffic else _fallbacks(result)
+    for lines in (_notes(result), _failures(result), _incidents(result, dt), fallbacks):
         found = list(lines)
         for line in found[:_MOST_LINES]:
             print(printable(line))
         if len(found) > _MOST_LINES:
             print(f"... and {len(found) - _MOST_LINES} more, in result.json")
-    for line in _network(result, dt):
+    for line in () if traffic else _network(result, dt):
         print(line)
     if result.certificate:
         print(_certificate(result))
     late = [vehicle.id for vehicle in result.vehicles if not vehicle.arrived]
+    if traffic and traffic.stranded:
+        late = [f"SUMO took back {traffic.stranded} CAV(s) short of the lane they needed"]
     verdict = [
         "Safe" if result.safe else "NOT SAFE",
         "converged" if result.converged else "NOT CONVERGED",
@@ -54,6 +62,19 @@ def print_summary(result: Result, folder: Path, dt: float) -> None:
     print(printable(", ".join(verdict) + "."))
     print(f"\nSaved in {printable(folder)}. To see it:")
     print(f"  v2x-sim report {printable(shlex.quote(str(folder)))} --open")
+
+
+def _print_traffic(result: Result, traffic: TrafficResult) -> None:
+    print_table([f"The last {traffic.measured:g} s", *HEADINGS[1:]], journeys(traffic))
+    totals = traffic.totals
+    rows = [
+        *headlines(result),
+        ("Failed games", f"{totals['failed_games']:,} of {totals['games']:,}"),
+        ("Fallbacks and safety checks", f"{totals['fallbacks']:,}"),
+        ("Speed of the run", f"{traffic.real_time_factor:.1f} times real time"),
+    ]
+    print()
+    print_table(["Traffic", ""], rows)
 
 
 def _row(number: int, stage: StageResult) -> list[object]:

@@ -139,6 +139,8 @@ def export(
         raise InputError("--ego: is for CommonRoad, whose file ends in .xml")
     check_output("--out", out, force, [])
     scenario, result = load_run(run)
+    if scenario.sumo:
+        raise InputError(f"{run}: ran in SUMO; for its tracks, ask the .sumocfg for fcd-output")
     if kind == ".xml":
         text = commonroad_text(scenario, result.vehicles, ego)
     else:

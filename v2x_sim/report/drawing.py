@@ -103,6 +103,12 @@ class RoadDrawing:
         dashes = np.arange(left // 6 * 6, right, 6.0)
         for y in edges[1:-1]:
             axes.hlines(np.full_like(dashes, y), dashes, dashes + 3, color="w", lw=1.4, zorder=1)
+        if traffic := self._replay.result.traffic:  # cover each lane number where it has no lane
+            for number, bottom in enumerate(edges[:-1]):
+                own = sorted((it.start, it.end) for it in traffic.lanes if it.number == number)
+                ends = [min(left, 0.0) - 1e3, *(x for span in own for x in span), right]
+                gaps = [(a, b - a) for a, b in zip(ends[::2], ends[1::2], strict=True) if b > a + 1]
+                axes.broken_barh(gaps, (bottom, road.lane_width), color="w", lw=0, zorder=1)
         for name, end in self._replay.vehicles.items():
             start = self._replay.states[name][0, X] - end.length / 2
             if name in self._replay.lane_ends and start < right:

@@ -20,6 +20,16 @@ def message_data(replay: Replay, favourite: str, room: int) -> dict[str, Any]:
     faults: list[str] = []
     try:
         for message in read_log(path, on_cut_off=faults.append) if path.exists() else ():
+            if replay.result.traffic:  # the page plays an excerpt
+                stage, arrival = message.stage - replay.first_stage, message.arrival
+                if stage < 1:
+                    continue
+                if stage > stages:
+                    break
+                arrival = None if arrival is None else arrival - replay.origin
+                time, receptions = message.time - replay.origin, message.receptions
+                message = message._replace(stage=stage, time=time, arrival=arrival)
+                message.receptions = receptions
             if not 1 <= message.stage <= stages:
                 raise InputError(f"{path}: has a stage {message.stage}, which this run does not")
             sample.add(message)

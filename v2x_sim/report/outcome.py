@@ -7,6 +7,7 @@ from zlib import crc32
 import numpy as np
 
 from v2x_sim.report.replay import Replay
+from v2x_sim.report.traffic import headlines
 from v2x_sim.results.schema import SAFETY_CHECK
 from v2x_sim.results.wording import measures_in_words, who_ran_into_whom
 
@@ -39,6 +40,12 @@ def description(replay: Replay) -> str:
         f"seed {scenario.seed}",
         f"{replay.result.backend} back end",
     ]
+    if (sumo := scenario.sumo) and (traffic := replay.result.traffic):
+        share = ", ".join(sumo.cav_types) or f"{sumo.cav_share:.0%}"
+        parts[:2] = [
+            f"SUMO, {share} CAVs ({sumo.controller})",
+            f"{traffic.steps * scenario.dt:g} s",
+        ]
     return " \N{MIDDLE DOT} ".join(parts)
 
 
@@ -52,6 +59,12 @@ def figures(replay: Replay) -> list[tuple[str, str]]:
     sent, lost = sum(game.messages for game in games), sum(game.lost for game in games)
     wall = np.median([stage.total.wall_ms for stage in stages])
     equilibrium = {True: "yes", False: "no", None: "not checked"}
+    measures = [
+        (label, (text or _NONE).replace("^2", "\N{SUPERSCRIPT TWO}").replace("^3", "\u00b3"))
+        for label, text in measures_in_words(replay.result.measures)
+    ]
+    if replay.result.traffic:
+        return [*headlines(replay.result), *measures]
     return [
         ("Least clearance", _least_clearance(replay)),
         ("Prediction error, rms", _NONE if rms is None else f"{rms:.3f} m"),
@@ -62,10 +75,7 @@ def figures(replay: Replay) -> list[tuple[str, str]]:
         ("Median stage", f"{wall:,.0f} ms"),
         ("Game messages lost", f"{lost:,} of {sent:,}"),
         ("Hyper Nash equilibrium", equilibrium[certificate.hyper_nash if certificate else None]),
-        *(
-            (label, (text or _NONE).replace("^2", "\N{SUPERSCRIPT TWO}").replace("^3", "\u00b3"))
-            for label, text in measures_in_words(replay.result.measures)
-        ),
+        *measures,
     ]
 
 
@@ -127,7 +137,7 @@ def _failures(replay: Replay) -> Iterator[Event]:
 
 def _settings(replay: Replay) -> dict[str, Any]:
     settings = replay.scenario.model_dump()
-    settings["vehicles"] = {entry.pop("id"): entry for entry in settings["vehicles"]}
+    settings["vehicles"] = {entry.pop("id"): entry for entry in settings.get("vehicles", [])}
     for entry in settings["vehicles"].values():
         if entry["track"]:
             entry["track"] = (

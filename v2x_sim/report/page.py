@@ -24,7 +24,7 @@ _STYLES = ("page", "figures")
 _SCRIPTS = (
     *("dom", "data", "state", "controls", "summary", "events", "painter", "scene", "road"),
     *("axes", "chart", "human_panels", "driving_panels", "solver_panels"),
-    *("network_panels", "inspector", "sequence", "messages", "main"),
+    *("network_panels", "traffic", "inspector", "sequence", "messages", "main"),
 )
 
 

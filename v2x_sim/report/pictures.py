@@ -15,6 +15,7 @@ from PIL import Image
 from v2x_sim.report.look import COLOURS, Shot
 from v2x_sim.report.replay import Replay
 from v2x_sim.report.sheet import Sheet
+from v2x_sim.report.traffic_picture import traffic_figure
 
 _STILL_DPI, _GIF_DPI = 300, 100
 _FLAT_COLOURS, _BLENDED_COLOURS = 16, 48
@@ -40,6 +41,15 @@ def still(replays: Sequence[Replay], shot: Shot, kind: str) -> bytes:
         sheet = Sheet(replays, replace(shot, time=time), moving=False)
         sheet.draw(time)
         sheet.figure.savefig(stream, format=kind, dpi=_STILL_DPI, metadata=_UNDATED[kind])
+    return stream.getvalue()
+
+
+def traffic_still(replays: Sequence[Replay], time: float, kind: str) -> bytes:
+    """Return a "png", "svg" or "pdf" of runs in SUMO: the real road and the time-space diagram."""
+    stream = io.BytesIO()
+    with _style():
+        figure = traffic_figure(list(replays), time)
+        figure.savefig(stream, format=kind, dpi=_STILL_DPI, metadata=_UNDATED[kind])
     return stream.getvalue()
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from v2x_sim.errors import InputError
-from v2x_sim.model.arrays import SPEED, Array, X
+from v2x_sim.model.arrays import SPEED, Array, X, Y
 from v2x_sim.report.clearances import clearances
 from v2x_sim.results.folder import RESULT_NAME, load_run
 from v2x_sim.results.schema import HumanResult, Result, Rows, StageResult
@@ -41,10 +41,13 @@ class Replay:
     """Vehicles are in the scenario's order, and obstacles and lane ends follow.
 
     `present` says at which states each is on the road. A `run` that is given is not read again.
+    It may be an excerpt, whose steps count from the stage of index `first_stage`.
     """
 
-    def __init__(self, folder: Path, run: tuple[Scenario, Result] | None = None) -> None:
-        self.folder = folder
+    def __init__(
+        self, folder: Path, run: tuple[Scenario, Result] | None = None, first_stage: int = 0
+    ) -> None:
+        self.folder, self.first_stage = folder, first_stage
         self.scenario, self.result = run or load_run(folder)
         fleet, steps = fleet_of(self.scenario), self.scenario.steps
         self.drivers = [entry.id for entry in self.scenario.vehicles]
@@ -81,6 +84,11 @@ class Replay:
         return self.scenario.steps * self.scenario.dt
 
     @property
+    def origin(self) -> float:
+        """The time in the whole run at which it begins, s."""
+        return round(self.first_stage * self.scenario.stage_steps * self.scenario.dt, 6)
+
+    @property
     def span(self) -> float:
         """The length of road that shows a vehicle with its plan and its followers, m."""
         speed = np.median([self.states[name][:, SPEED].mean() for name in self.drivers])
@@ -94,9 +102,15 @@ class Replay:
         """Return who is most worth following: in an incident, or else a CAV that changes lane."""
         result, vehicles = self.result, self.vehicles
         involved = [n for event in result.contacts + result.zone_entries for n in event.vehicles]
-        ranked = sorted(
-            self.drivers, key=lambda n: (not vehicles[n].changes_lane, vehicles[n].kind != "cav")
-        )
+
+        def rank(name: str) -> tuple[float, ...]:
+            if result.traffic:  # a CAV that is there from the start, and moves furthest across
+                across = np.ptp(self.states[name][:, Y]) // self.scenario.road.lane_width
+                there = self.present[name]
+                return vehicles[name].kind != "cav", not there[0], -across, -there.sum()
+            return not vehicles[name].changes_lane, vehicles[name].kind != "cav"
+
+        ranked = sorted(self.drivers, key=rank)
         return next(name for name in involved + ranked if name in self.drivers)
 
     def human_near(self, name: str, step: int) -> str | None:

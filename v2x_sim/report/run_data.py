@@ -9,6 +9,7 @@ from v2x_sim.report.human_data import human_data
 from v2x_sim.report.network_data import delivery, stage_network
 from v2x_sim.report.packing import pack_path, pack_series, significant
 from v2x_sim.report.replay import Replay, StagePaths
+from v2x_sim.report.traffic_data import traffic_data
 
 
 def run_data(replay: Replay) -> dict[str, Any]:
@@ -21,6 +22,7 @@ def run_data(replay: Replay) -> dict[str, Any]:
         "verdicts": outcome.verdicts(replay),
         "figures": outcome.figures(replay),
         "events": [event._asdict() for event in outcome.events(replay)],
+        "traffic": traffic_data(replay),
         "dt": scenario.dt,
         "steps": scenario.steps,
         "lanes": scenario.road.lanes,

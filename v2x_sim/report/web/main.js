@@ -7,6 +7,7 @@ follow(state.follow);
 if (state.human === null) state.view = "happens";
 
 mountSummary();
+mountTraffic();
 mountSwitches();
 mountRoads();
 mountEvents();

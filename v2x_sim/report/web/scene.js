@@ -3,6 +3,7 @@
 const isObstacle = (vehicle) => vehicle.kind === "obstacle" && !vehicle.endsLane;
 
 function paintRoad(painter, run, right) {
+  if (run.traffic) return paintStretch(painter, run);
   const { lanes, laneWidth } = run;
   const { left } = painter;
   const middle = { x: (left + right) / 2, y: ((lanes - 1) * laneWidth) / 2 };

@@ -1,10 +1,11 @@
 """A connected automated vehicle's node. Its true weights never leave it."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from v2x_sim.game.loading import load_own_problem
+from v2x_sim.game.response import respond
 from v2x_sim.model.arrays import Array
 from v2x_sim.model.styles import typical_weights, weights_for
 from v2x_sim.model.vehicle import Vehicle
@@ -28,9 +29,6 @@ from v2x_sim.network.messages import (
 from v2x_sim.network.node import Node
 from v2x_sim.network.reports import phase_of
 from v2x_sim.network.setups import CavSetup
-from v2x_sim.vehicle_qp.problem import VehicleProblem
-from v2x_sim.vehicle_qp.response import respond
-from v2x_sim.vehicle_qp.terms import Answer
 
 _SHORTEST_PART = 64  # bytes
 
@@ -44,6 +42,7 @@ class Cav(Node):
 
     def __init__(self, setup: CavSetup) -> None:
         super().__init__()
+        load_own_problem()
         self._setup = setup
         self._become(setup.vehicle)
         self._stage, self._ego = 0, Ego(Status(np.zeros(4)))
@@ -73,10 +72,11 @@ class Cav(Node):
             if header.serial == serial:
                 self._repeat(header.reply(), frame, body)
             elif header.serial > serial and isinstance(body, Question):
-                answer = self._answer(body)
+                weights = self._weights if body.private else self._typical
+                answer = respond(self._vehicle, weights, body.terms, self._setup.qp)
                 self.solves += 1
                 if phase_of(header.game) == "plan":
-                    self._vote(header, answer.controls)
+                    self._vote(header, answer.strategy(body.terms))
                 self._answered[header.game] = header.serial, self.send(header.reply(), answer)
         elif isinstance(body, Prepare):
             self._vote(header, body.controls)
@@ -100,20 +100,6 @@ class Cav(Node):
         count = -(-len(frame) // size)
         for index in request.parts if isinstance(request, Missing) else range(count):
             self.send(header, Part(index, count, frame[index * size : (index + 1) * size]))
-
-    def _answer(self, question: Question) -> Answer:
-        setup, terms = self._setup, question.terms
-        weights = self._weights if question.private else self._typical
-        vehicle = (
-            replace(self._vehicle, arrive_by=question.arrive_by)
-            if question.arrive_by
-            else self._vehicle
-        )
-        problem = VehicleProblem(vehicle, weights, terms.start, len(terms.controls), setup.qp)
-        answer = respond(problem, terms)
-        # Sensitivities steer the next step and not the solution, so half the bytes will do.
-        answer.give = answer.give.astype(np.float32)  # type: ignore[assignment]
-        return answer
 
     def _vote(self, header: Header, controls: Array) -> None:
         if not self._offers and not self._decided:

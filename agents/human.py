@@ -4,10 +4,9 @@ It knows its own weights, and takes everyone else for typical of their style.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from v2x_sim.game.best_response import BestResponseGame
-from v2x_sim.game.board import Game
 from v2x_sim.game.joint import play_out
 from v2x_sim.game.prices import PriceGame
 from v2x_sim.game.rules import Rules
@@ -16,12 +15,6 @@ from v2x_sim.model.arrays import Array
 from v2x_sim.model.neighbours import seen_by
 from v2x_sim.model.styles import typical_weights
 from v2x_sim.model.vehicle import Vehicle
-
-_STEP_TOLERANCE, _VIOLATION_TOLERANCE = (
-    1e-6,
-    1e-8,
-)  # so that its motion is the model's, not a solver's
-_POLISHING_ROUNDS = 12
 
 
 @dataclass(frozen=True)
@@ -39,7 +32,8 @@ class Human:
 
     def __init__(self, vehicle: Vehicle, weights: Array, rules: Rules, method: str) -> None:
         self._vehicle, self._weights = vehicle, weights
-        self._rules, self._by_prices = rules, method != "best-response"
+        self._rules = rules
+        self._method = BestResponseGame if method == "best-response" else PriceGame
         self._warm = WarmStart()
 
     def intend(
@@ -49,37 +43,12 @@ class Human:
         me = self._vehicle.id
         vehicles = {name: self._vehicle if name == me else public[name] for name in seen}
         names = seen_by(me, vehicles, seen, list(seen))
-        game = self._solve(names, vehicles, seen, self._warm, self._rules)
-        if not game.verdict.converged and game.warm:
-            game = self._solve(names, vehicles, seen, WarmStart(), self._rules)
-        if game.verdict.converged and self._by_prices:
-            fine = replace(
-                self._rules,
-                step_tolerance=min(_STEP_TOLERANCE, self._rules.step_tolerance),
-                violation_tolerance=min(_VIOLATION_TOLERANCE, self._rules.violation_tolerance),
-                max_rounds=_POLISHING_ROUNDS,
-            )
-            polished = self._solve(names, vehicles, seen, WarmStart.of(game), fine)
-            last, rough = polished.verdict, game.verdict
-            closer = last.step <= rough.step and last.violation <= self._rules.violation_tolerance
-            if last.converged or (closer and last.round == _POLISHING_ROUNDS):
-                game, polished.verdict = polished, rough
+        players = self._warm.players(names, vehicles, seen, self._rules.steps)
+        weights = {name: typical_weights(vehicles[name]) for name in names} | {me: self._weights}
+        game = self._method(players, self._rules, weights)
+        play_out(game, weights)
         verdict = game.verdict
         self._warm = WarmStart.of(game).after(driven) if verdict.converged else WarmStart()
         believed = dict(zip(game.names, game.states, strict=True))
         controls = game.controls[game.index[me]]
         return Intention(controls, believed, verdict.failure, tuple(verdict.conflicts))
-
-    def _solve(
-        self,
-        names: list[str],
-        vehicles: Mapping[str, Vehicle],
-        seen: Mapping[str, Array],
-        warm: WarmStart,
-        rules: Rules,
-    ) -> Game:
-        players = warm.players(names, vehicles, seen, rules.steps, exact=False)
-        game = PriceGame(players, rules) if self._by_prices else BestResponseGame(players, rules)
-        weights = {name: typical_weights(vehicles[name]) for name in names}
-        play_out(game, {**weights, self._vehicle.id: self._weights})
-        return game

@@ -23,6 +23,10 @@ class OpenRequest:
     due: float  # s: when to send it again, or to give it up
     sends: int = 0
     parts: dict[int, bytes] = field(default_factory=dict)  # of a long answer
+    asked: Any = field(init=False)  # its first body
+
+    def __post_init__(self) -> None:
+        self.asked = self.body
 
     def take(self, body: Any) -> Any:
         """Return the whole reply, or None while parts are lacking. A resend then asks for those."""

@@ -13,6 +13,7 @@ from rsu.learning.surroundings import Surroundings
 from rsu.neighbours import Neighbours
 from rsu.roster import Roster
 from rsu.tasks import Request, StageContext, Task, side_by_side
+from v2x_sim.game.loading import load_solver
 from v2x_sim.game.rules import Player
 from v2x_sim.model.arrays import SPEED, Array
 from v2x_sim.model.dynamics import coast, roll_out
@@ -30,6 +31,7 @@ class Hypergame:
     """Everything that an RSU keeps from one stage to the next."""
 
     def __init__(self, setup: RsuSetup) -> None:
+        load_solver()
         self._setup, self.roster = setup, Roster()
         self._planner = Planner(setup, self.roster)
         self._learners: dict[str, Learner] = {}
@@ -161,7 +163,7 @@ class Hypergame:
             if lead:
                 path = np.vstack([path[lead:-1], coast(vehicle, path[-1] * [1, 1, 1, 0], lead)])
                 margin = np.vstack([margin[lead:], np.tile(margin[-1], (lead, 1))])
-            players.append(Player(vehicle, path[0], fixed=path, margin=margin, exact=False))
+            players.append(Player(vehicle, path[0], fixed=path, margin=margin))
         return players
 
     def _report_known_humans(self, context: StageContext, states: dict[str, Array]) -> None:

@@ -79,7 +79,7 @@ class RoadsideUnit(Node):
         if reply is None:
             return
         if is_answer and phase_of(key[1]) == "plan":
-            self._context.votes[key[0]][key[2]] = reply.controls
+            self._context.votes[key[0]][key[2]] = reply.strategy(request.asked.terms)
         self._replies[request.place] = reply
         del self._on_air[key]
         self._resume_if_done()

@@ -10,7 +10,7 @@ import os
 import re
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
@@ -41,21 +41,20 @@ def kernel(function: Function) -> Function:
     return cast(Function, numba.njit(error_model="numpy", **options)(function))
 
 
-def compile_once(function: Callable[..., Any], exercise: Callable[[], object]) -> None:
-    """Run `exercise`, which calls `function` and its like, so that their machine code is loaded.
+def compile_once(functions: Sequence[Any], exercise: Callable[[], object]) -> None:
+    """Run `exercise`, which calls these functions, so that their machine code is loaded.
 
     If it has to be made first, one process says so and makes it, and the others wait for it.
     """
-    folder = _folder_of(Path(function.py_func.__code__.co_filename))  # type: ignore[attr-defined]
-    done = folder / "complete"
-    if not done.exists():
-        folder.mkdir(parents=True, exist_ok=True)
-        with FileLock(folder / "lock"):
-            if not done.exists():
-                note = f"Compiling the solver into {folder.parent}. This is done once."
+    marks = [_folder_of(Path(f.py_func.__code__.co_filename)) / "complete" for f in functions]
+    if not all(mark.exists() for mark in marks):
+        with FileLock(cache_folder() / f"{marks[0].parent.name}.lock"):
+            if not all(mark.exists() for mark in marks):
+                note = f"Compiling the solver into {cache_folder()}. This is done once."
                 print(note, file=sys.stderr, flush=True)
                 exercise()
-                done.touch()
+                for mark in marks:
+                    mark.touch()
                 return
     exercise()
 

@@ -1,4 +1,4 @@
-"""How reliably and how closely the price method solves random games, with IPOPT as the judge."""
+"""How reliably and how closely random games are solved by message, with IPOPT as the judge."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -6,15 +6,16 @@ from statistics import median
 
 import numpy as np
 
-from launch.benchmark.ipopt import IpoptGame
-from launch.benchmark.random_games import STEPS, Setup, random_game
-from v2x_sim.game.board import Game
-from v2x_sim.game.joint import solve_jointly
+from launch.benchmark.peers import PeerGame
+from launch.benchmark.random_games import STEPS, Setup, by_message, random_game, total_cost
+from v2x_sim.game.base import Game
 from v2x_sim.game.rules import Rules
-from v2x_sim.model.styles import tracking_cost
+from v2x_sim.model.arrays import X
 
 COST_GAP_ALLOWED = 0.005
+_NEAR_THE_BEST = 0.01
 _LEAST_COST = 1e-3  # gaps are relative to IPOPT's cost, or to this if that is smaller
+_LEAD, _GAINED_BY = 5.0, 15  # m by which a guess puts the lane changer aside, and by which step
 
 
 @dataclass(frozen=True)
@@ -26,45 +27,54 @@ class Accuracy:
     median_rounds: float
     most_rounds: int
     worst_violation: float  # the paper's h
-    median_gap: float  # |our cost - IPOPT's| / IPOPT's
+    median_gap: float  # |our cost - IPOPT's| / IPOPT's, with IPOPT started from our solution
     worst_gap: float
+    near_best_share: float  # within 1% of IPOPT's best over its cold starts, or below it
     not_converged: list[int]  # seeds
     beyond_gap: list[int]  # seeds whose gap exceeds `COST_GAP_ALLOWED`
+    beyond_best: list[int]  # seeds that are not near the best
     unjudged: list[int]  # seeds on which IPOPT failed, so that they have no gap
-
-
-def total_cost(game: Game, setup: Setup) -> float:
-    """Return the summed tracking costs of the deciding players."""
-    weights = setup.weights_by_id()
-    return sum(
-        tracking_cost(weights[game.names[i]], game.states[i], game.controls[i], game.references[i])
-        for i in game.deciding
-    )
 
 
 def cost_gap(game: Game, setup: Setup) -> float | None:
     """Return our cost's relative excess over IPOPT's, started from our solution, or None."""
     order = [game.index[vehicle.id] for vehicle in setup.vehicles]
-    oracle = IpoptGame(setup.vehicles, setup.weights, setup.starts, setup.steps, warm=True)
+    oracle = PeerGame(setup.vehicles, setup.weights, setup.starts, setup.steps, warm=True)
     found = oracle.solve(game.states[order], game.controls[order])
     if not found.solved:
         return None
     return (total_cost(game, setup) - found.cost) / max(found.cost, _LEAST_COST)
 
 
+def best_cold_cost(setup: Setup) -> float:
+    """Return IPOPT's least cost from the references, and with the merge ahead and behind.
+
+    The lane changer is the first vehicle, and the human beside whom it merges is the last.
+    """
+    oracle = PeerGame(setup.vehicles, setup.weights, setup.starts, setup.steps)
+    found, gained = [oracle.solve()], np.minimum(np.arange(setup.steps + 1) / _GAINED_BY, 1.0)
+    for order in (1.0, -1.0):
+        guess = oracle.references.copy()
+        lacking = np.maximum(_LEAD - order * (guess[0, :, X] - guess[-1, :, X]), 0.0)
+        guess[[0, -1], :, X] += np.outer([0.5, -0.5], order * gained * lacking)
+        found.append(oracle.solve(guess))
+    return min((result.cost for result in found if result.solved), default=np.inf)
+
+
 def measure_accuracy(seeds: Iterable[int] = range(200), rules: Rules | None = None) -> Accuracy:
     """Solve `random_game` from cold for each seed. With no converged game, the gaps are NaN."""
-    rules = rules or Rules(STEPS)
-    rounds, violations, gaps, failed, unjudged = [], [], {}, [], []
+    rounds, violations, gaps, failed, unjudged, beyond = [], [], {}, [], [], []
     for seed in seeds:
         setup = random_game(seed)
-        game = solve_jointly(setup.players(), setup.weights_by_id(), rules)
+        game = by_message(setup, rules or Rules(STEPS))
         rounds.append(game.verdict.round)
         if not game.verdict.converged:
             failed.append(seed)
             continue
         violations.append(game.verdict.violation)
-        gap = cost_gap(game, setup)
+        gap, best = cost_gap(game, setup), best_cold_cost(setup)
+        if total_cost(game, setup) - best > _NEAR_THE_BEST * max(best, _LEAST_COST):
+            beyond.append(seed)
         if gap is None:
             unjudged.append(seed)
         else:
@@ -77,7 +87,9 @@ def measure_accuracy(seeds: Iterable[int] = range(200), rules: Rules | None = No
         worst_violation=max(violations, default=np.nan),
         median_gap=median(gaps.values()) if gaps else np.nan,
         worst_gap=max(gaps.values(), default=np.nan),
+        near_best_share=(len(violations) - len(beyond)) / len(rounds),
         not_converged=failed,
         beyond_gap=[seed for seed, gap in gaps.items() if gap > COST_GAP_ALLOWED],
+        beyond_best=beyond,
         unjudged=unjudged,
     )

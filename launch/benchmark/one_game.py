@@ -4,11 +4,10 @@ from collections.abc import Callable
 from importlib.util import find_spec
 from time import perf_counter
 
-from launch.benchmark.random_games import STEPS, paper_game
+from launch.benchmark.random_games import FIRST_SEED, STEPS, paper_game, total_cost
 from launch.benchmark.section import CENTRAL, JOINT, Section, Target, interleaved, spread, timed_run
 from v2x_sim.game.joint import solve_jointly
 from v2x_sim.game.rules import Rules
-from v2x_sim.model.styles import tracking_cost
 
 _IPOPT, _NASHOPT = "IPOPT, solve time only", "NashOpt DR-DAQP, linearised at the solution"
 _NEEDS = "{} is not installed; add the `peers` extra to compare with it."
@@ -30,14 +29,13 @@ def one_game(quick: bool) -> Section:
         began = perf_counter()
         game = solve_jointly(setup.players(), setup.weights_by_id(), Rules(STEPS))
         elapsed = 1e3 * (perf_counter() - began)
-        parts = zip(setup.weights, game.states, game.controls, game.references, strict=True)
-        return elapsed, sum(tracking_cost(*p) for p in parts) if game.verdict.converged else None
+        return elapsed, total_cost(game, setup) if game.verdict.converged else None
 
     jobs: dict[str, Callable[[], Timed]] = {CENTRAL: by_message, JOINT: jointly}
     if find_spec("casadi"):
-        from launch.benchmark.ipopt import IpoptGame
+        from launch.benchmark.peers import PeerGame
 
-        ipopt = IpoptGame(
+        ipopt = PeerGame(
             setup.vehicles, setup.weights, setup.starts, STEPS, tolerance=_IPOPT_TOLERANCE
         )
         jobs[_IPOPT] = lambda: ((f := ipopt.solve()).solve_ms, f.cost if f.solved else None)
@@ -71,7 +69,7 @@ def random_games(quick: bool) -> Section:
         return section
     from launch.benchmark.accuracy import measure_accuracy
 
-    found = measure_accuracy(range(10 if quick else 200))
+    found = measure_accuracy(range(FIRST_SEED, FIRST_SEED + (10 if quick else 200)))
     section.rows = [{name: value for name, value in vars(found).items() if type(value) is not list}]
     section.remarks += [
         f"Seeds {n.replace('_', ' ')}: {v}" for n, v in vars(found).items() if v and type(v) is list
@@ -81,7 +79,12 @@ def random_games(quick: bool) -> Section:
         Target("98% converge", f"{found.converged_share:.1%}", found.converged_share >= 0.98),
         Target("Each within 0.5% of IPOPT's cost", f"worst {found.worst_gap:.2%}", judged),
         Target(
-            "A median of 6 rounds from cold", f"{found.median_rounds:g}", found.median_rounds <= 6
+            "A median of 4 rounds from cold", f"{found.median_rounds:g}", found.median_rounds <= 4
+        ),
+        Target(
+            "98% within 1% of IPOPT's best passing order",
+            f"{found.near_best_share:.1%}",
+            found.near_best_share >= 0.98,
         ),
     ]
     return section

@@ -1,15 +1,20 @@
 """Seeded four-vehicle lane changes: one CAV merges beside a human, between two other CAVs."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from v2x_sim.game.rules import Player
+from v2x_sim.game.base import Game
+from v2x_sim.game.joint import play_out
+from v2x_sim.game.prices import PriceGame
+from v2x_sim.game.rules import Player, Rules
 from v2x_sim.model.arrays import Array
-from v2x_sim.model.styles import STYLES, typical_weights, unit
+from v2x_sim.model.styles import STYLES, tracking_cost, typical_weights, unit
 from v2x_sim.model.vehicle import Vehicle
 
 STEPS = 35
+FIRST_SEED = 500_000  # of the benchmark; the tests and the regression set use lower ones
 _LANE_WIDTH = 4.0  # m
 _GAP = (1.5, 6.0)  # m by which the lane changer starts ahead of or behind the human
 _SPEED = (6.0, 16.0)  # m/s, of the traffic
@@ -36,6 +41,35 @@ class Setup:
     def weights_by_id(self) -> dict[str, Array]:
         """Return the weights as `solve_jointly` takes them."""
         return {v.id: weights for v, weights in zip(self.vehicles, self.weights, strict=True)}
+
+    def scenario(self) -> dict[str, Any]:
+        """Return the keys of a scenario whose only game is this one."""
+        entries = []
+        for v, weights, start in zip(self.vehicles, self.weights, self.starts, strict=True):
+            entry = {"id": v.id, "kind": v.kind, "style": v.style, "weights": weights.tolist()}
+            entry |= {"lane": round(v.lane_y / v.lane_width), "x": start[0], "speed": start[2]}
+            if v.changes_lane:
+                change = {"start_x": v.change_start, "length": v.change_length}
+                entry["lane_change"] = {"to": round(v.target_y / v.lane_width), **change}
+            entries.append(entry)
+        keys = {"mode": "offline", "cognition": "level0", "steps": self.steps, "road": {"lanes": 2}}
+        return keys | {"certificate": {"enabled": False}, "vehicles": entries}
+
+
+def by_message(setup: Setup, rules: Rules) -> Game:
+    """Play it in rounds. Whoever coordinates takes the CAVs for typical, until they answer."""
+    cavs = {
+        vehicle.id: typical_weights(vehicle) for vehicle in setup.vehicles if vehicle.kind == "cav"
+    }
+    game = PriceGame(setup.players(), rules, setup.weights_by_id() | cavs, asked=cavs)
+    play_out(game, setup.weights_by_id())
+    return game
+
+
+def total_cost(game: Game, setup: Setup) -> float:
+    """Return the deciding players' summed tracking costs, under their true weights."""
+    weights, paths = setup.weights_by_id(), (game.states, game.controls, game.references)
+    return sum(tracking_cost(weights[game.names[i]], *(p[i] for p in paths)) for i in game.deciding)
 
 
 def paper_game(x: float = 3.0) -> Setup:

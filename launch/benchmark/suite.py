@@ -16,15 +16,15 @@ from threadpoolctl import threadpool_limits
 
 from launch.backends.cpus import allowed_cpus
 from launch.backends.ray_session import ray_session
-from launch.benchmark import fleets, methods, one_game, scale, stages
+from launch.benchmark import fleets, methods, one_game, scale, solver, stages
 from launch.benchmark.section import Section
 from v2x_sim.errors import InputError, suggestion
 from v2x_sim.files import write_whole
 from v2x_sim.results.folder import check_folder
 from v2x_sim.scenario.loading import load_scenario
 
-PARTS = ("game", "accuracy", "growth", "paper", "stages", "fleets", "large", "methods", "scale")
-_ON_RAY = PARTS[4:]
+_ON_RAY = ("stages", "fleets", "large", "methods", "scale")
+PARTS = ("game", "solver", "accuracy", "dense", "copies", "growth", "paper", *_ON_RAY)
 _FORMAT = 1
 
 
@@ -49,6 +49,9 @@ def run_benchmark(
         logging.getLogger("v2x_sim").warning("RAY_ADDRESS is not used: this machine is timed.")
     parts: dict[str, Callable[[], Section]] = {
         "game": lambda: one_game.one_game(quick),
+        "solver": lambda: solver.speed(quick),
+        "dense": lambda: solver.dense_traffic(quick),
+        "copies": lambda: solver.copies(quick),
         "accuracy": lambda: one_game.random_games(quick),
         "growth": lambda: fleets.growth(quick),
         "stages": lambda: stages.online_stages(quick, folder, channel),

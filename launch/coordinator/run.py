@@ -13,6 +13,7 @@ from launch.coordinator.simulation import Simulation
 from launch.coordinator.timing import channel_of
 from launch.coordinator.traffic import open_traffic
 from v2x_sim.errors import InputError
+from v2x_sim.game.loading import load_solver
 from v2x_sim.log.record import LOG_NAME
 from v2x_sim.log.writer import LogWriter
 from v2x_sim.network.radio import Radio
@@ -42,6 +43,7 @@ def run_scenario(
     fleet, channel = fleet_of(scenario), scenario.channel
     model = load_plugin(channel.model, "delay", allowed) if ":" in channel.model else None
     radio = Radio(channel_of(scenario), scenario.seed, model)
+    load_solver()  # here, so that it is compiled once and not by every actor
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))
         traffic = stack.enter_context(open_traffic(scenario, fleet, allowed))

@@ -8,7 +8,8 @@ import numpy as np
 from agents.fallback import Sensed
 from launch.coordinator.humans import Humans
 from launch.coordinator.pilots import Pilots
-from v2x_sim.model.arrays import ACCELERATION, SPEED, STEERING, Array, X
+from v2x_sim.model.arrays import SPEED, Array, X
+from v2x_sim.model.bicycle import bicycle_step
 from v2x_sim.scenario.fleet import Fleet
 from v2x_sim.scenario.schema import Scenario
 from v2x_sim.seeds import stream
@@ -87,9 +88,7 @@ class World:
 
     def _advance(self) -> None:
         states, controls = self.states[:, self.step], self.controls[:, self.step]
-        _, _, speed, heading = states.T
-        turn = speed * np.tan(controls[:, STEERING]) / self._lengths
-        rates = [speed * np.cos(heading), speed * np.sin(heading), controls[:, ACCELERATION], turn]
+        (x, y, speed, heading), (a, steering), dt = states.T, controls.T, self._scenario.dt
+        moved = np.array(bicycle_step(x, y, speed, heading, a, steering, self._lengths, dt)).T
         self.step += 1
-        moved = states + self._scenario.dt * np.array(rates).T
         np.copyto(self.states[:, self.step], moved, where=self._simulated)

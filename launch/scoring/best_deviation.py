@@ -12,7 +12,7 @@ from v2x_sim.model.vehicle import Vehicle
 
 _NEGLIGIBLE_COST = 1e-7  # a vehicle cannot gain more than it pays
 
-SoftRows = tuple[Array, Array, Array]  # gradient (rows, steps, 6), clearance, compliance
+SoftRows = tuple[Array, Array, Array]  # gradient (rows, steps, 6), clearance, 1 / weight
 
 
 def best_gain(

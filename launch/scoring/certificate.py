@@ -1,20 +1,19 @@
 """Whether an outcome is a hyper Nash equilibrium (Definition 4), and what the margin cost."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from launch.scoring.best_deviation import SoftRows, best_gain
 from launch.scoring.safety import near_pairs
 from v2x_sim.game.joint import solve_jointly
-from v2x_sim.game.rows import Rows
+from v2x_sim.game.prices import PriceGame
 from v2x_sim.game.rules import Player
-from v2x_sim.game.time_gaps import TimeGaps
-from v2x_sim.model.arrays import NO_INDICES, Array, X
+from v2x_sim.model.arrays import SPEED, Array, X, Y
 from v2x_sim.model.dynamics import coast, roll_out
 from v2x_sim.model.full_space import zone_values
-from v2x_sim.model.reference import reference_states
-from v2x_sim.model.safety_zone import ENTERED
+from v2x_sim.model.safety_zone import ENTERED, semi_axes
 from v2x_sim.model.styles import tracking_cost, typical_weights
 from v2x_sim.network.reports import StageReport
 from v2x_sim.results.schema import Certificate
@@ -41,15 +40,15 @@ def certify(
     for one, two in pairs:
         near[one].append(two)
         near[two].append(one)
-    gaps = _time_gap_rows(scenario, fleet, states, pairs)
+    gaps = _time_gaps(scenario, fleet, states)
     threshold = scenario.certificate.perceptual_threshold
     gains, feasible, stable = {}, True, True
-    for index, (name, vehicle) in enumerate(vehicles.items()):
+    for name, vehicle in vehicles.items():
         if vehicle.kind == "obstacle":
             continue
         others = [(vehicles[other], states[other]) for other in near[name]]
         feasible &= bool(zone_values(vehicle, states[name], others, zone).max(initial=0) <= ENTERED)
-        soft = _own_rows(gaps, index, len(controls[name]))
+        soft = _soft_rows(name, gaps, fleet, states, zone)
         gain, cost = best_gain(
             vehicle, fleet.weights[name], states[name], controls[name], others, zone, soft
         )
@@ -89,18 +88,22 @@ def worst_of(stages: list[Certificate]) -> Certificate:
 def cost_of_margin(
     scenario: Scenario, fleet: Fleet, report: StageReport, plans: Mapping[str, Player]
 ) -> float | None:
-    """Solve the CAVs' game again with no margin, from their `plans`, and return the saving."""
+    """Solve the CAVs' game again with no margin, from their `plans`, and return the saving.
+
+    Under road rules the references follow the margin, so there is no such figure.
+    """
     if not plans or not any(human.margin.any() for human in report.humans.values()):
         return 0.0
-    players = list(plans.values())
+    rules = rules_of(scenario)
+    if rules.road:
+        return None
+    players = [replace(plan, stops=rules.stopping) for plan in plans.values()]
     for name, human in report.humans.items():
-        players.append(
-            Player(fleet.public[name], human.predicted[0], fixed=human.predicted, exact=False)
-        )
+        players.append(Player(fleet.public[name], human.predicted[0], fixed=human.predicted))
     for name in fleet.of_kind("obstacle"):
         still = coast(fleet.vehicles[name], fleet.starts[name], scenario.horizon)
         players.append(Player(fleet.vehicles[name], still[0], fixed=still))
-    game, saving = solve_jointly(players, fleet.weights, rules_of(scenario)), 0.0
+    game, saving = solve_jointly(players, fleet.weights, rules), 0.0
     for name, plan in plans.items():
         i, weights = game.index[name], fleet.weights[name]
         assert plan.controls is not None
@@ -116,26 +119,45 @@ def _largest(gains: Iterable[float | None]) -> float | None:
     return None if None in found else max((gain or 0.0 for gain in found), default=0.0)
 
 
-def _time_gap_rows(
-    scenario: Scenario, fleet: Fleet, states: Mapping[str, Array], pairs: list[tuple[str, str]]
-) -> Rows | None:
-    index, paths = {name: i for i, name in enumerate(states)}, np.array(list(states.values()))
+def _time_gaps(
+    scenario: Scenario, fleet: Fleet, states: Mapping[str, Array]
+) -> list[tuple[str, str, Array]]:
+    """Return each follower who minds a time gap, its leader, and the cost's weight at each step."""
+    if not any(vehicle.time_gap for vehicle in fleet.vehicles.values()):
+        return []
     players = [Player(fleet.vehicles[name], path[0]) for name, path in states.items()]
-    references = np.array(
-        [reference_states(p.vehicle, p.start[X], paths.shape[1] - 1) for p in players]
-    )
-    numbered = [(index[one], index[two]) for one, two in pairs]
-    gaps = TimeGaps(players, numbered, references, rules_of(scenario))
-    return gaps.linearise(paths, NO_INDICES) if len(gaps.pairs) else None
+    rules = replace(rules_of(scenario), steps=len(next(iter(states.values()))) - 1)
+    game = PriceGame(players, rules, dict.fromkeys(states, np.ones(6)))
+    game.outcome.measure(game.deciding)
+    pairs, lines, gaps = game.outcome.pairs, game.references[:, 1:, Y], []
+    for i, j in pairs[pairs["minds_gap"]][["rear", "front"]].tolist():
+        follower = game.players[i].vehicle
+        overlap = np.clip(1.5 - 2.0 * np.abs(lines[j] - lines[i]) / follower.lane_width, 0.0, 1.0)
+        gaps.append((game.names[i], game.names[j], follower.gap_weight * overlap))
+    return gaps
 
 
-def _own_rows(gaps: Rows | None, index: int, steps: int) -> SoftRows | None:
+def _soft_rows(
+    name: str,
+    gaps: list[tuple[str, str, Array]],
+    fleet: Fleet,
+    states: Mapping[str, Array],
+    zone: str,
+) -> SoftRows | None:
     """A time gap is a cost that follower and leader both bear, as in the games."""
-    if gaps is None or not (gaps.players == index).any():
+    rows = []
+    for follower, leader, weight in gaps:
+        if name not in (follower, leader):
+            continue
+        vehicle, (steps,) = fleet.vehicles[follower], np.nonzero(weight > 0)
+        length = semi_axes(vehicle, fleet.vehicles[leader], zone)[0]
+        wanted = length + vehicle.time_gap * states[follower][1:, SPEED]
+        clearance = (states[leader] - states[follower])[1:, X] - wanted
+        gradient = np.zeros((len(steps), len(weight), 6))
+        slopes = (1.0, 0.0) if name == leader else (-1.0, -vehicle.time_gap)
+        gradient[np.arange(len(steps))[:, None], steps[:, None], [X, SPEED]] = slopes
+        rows.append((gradient, clearance[steps], 1.0 / weight[steps]))
+    if not rows:
         return None
-    rows = gaps.select((gaps.players == index).any(axis=1))
-    owner, column, step = np.unravel_index(rows.entries, (rows.players.max() + 1, 4, steps + 1))
-    gradient = np.zeros((len(rows), steps, 6))
-    places = (np.arange(len(rows))[:, None], step - 1, column)
-    np.add.at(gradient, places, rows.gradient * (owner == index))
-    return gradient, rows.clearance, rows.compliance
+    gradient, clearance, softness = (np.concatenate(part) for part in zip(*rows, strict=True))
+    return gradient, clearance, softness

@@ -124,6 +124,8 @@ class SafetyRecord:
             leeway = self._leeway.setdefault(name, beyond[0] + _SWING if beyond[0] > 0 else 0.0)
             rows += [
                 np.abs(steering) - vehicle.max_steering,
+                speed[:-1] ** 2 * np.abs(np.tan(steering)) / vehicle.length
+                - vehicle.max_lateral_acceleration,
                 beyond[1:] - leeway,
             ]
         return np.max(rows, axis=0)

@@ -4,10 +4,11 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from v2x_sim.game.pairs import meeting_pairs
 from v2x_sim.game.rules import Player, Rules
 from v2x_sim.model.arrays import Array
 from v2x_sim.model.dynamics import coast, roll_out, shifted
-from v2x_sim.model.neighbours import connected_groups, pairs_that_can_meet
+from v2x_sim.model.neighbours import connected_groups
 from v2x_sim.model.safety_zone import intrusion, semi_axes
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.border import Committed
@@ -17,18 +18,9 @@ _UNPLANNED_ACCELERATION = 1.5  # m/s^2: how far a vehicle with no plan is expect
 _STRAYING_SECONDS = 1.2  # and for how long, before the next stage sees it
 
 
-def can_meet(players: list[Player], rules: Rules) -> list[tuple[int, int]]:
-    """Return the pairs of players who could come near each other within the horizon."""
-    if not players:
-        return []
-    room = max([rules.human_gap, *(p.margin.max() for p in players if p.margin is not None)])
-    vehicles, starts = [p.vehicle for p in players], [p.start for p in players]
-    return pairs_that_can_meet(vehicles, starts, rules.steps * vehicles[0].dt, rules.zone, room)
-
-
 def groups_of(players: list[Player], rules: Rules) -> list[list[Player]]:
     """Return each group's deciding players, followed by the obstacles that they can meet."""
-    pairs = can_meet(players, rules)
+    pairs = meeting_pairs(players, rules)
     groups = connected_groups(pairs, [i for i, p in enumerate(players) if p.fixed is None])
     near: dict[int, set[int]] = {i: set() for i in range(len(players))}
     for i, j in pairs:
@@ -45,7 +37,7 @@ def within_reach(players: list[Player], of: Iterable[str], rules: Rules) -> set[
     names = set(of)
     return {
         players[one].vehicle.id
-        for pair in (can_meet(players, rules) if names else ())
+        for pair in (meeting_pairs(players, rules) if names else ())
         for one, other in (pair, pair[::-1])
         if players[one].fixed is None and players[other].vehicle.id in names
     }
@@ -91,4 +83,4 @@ def unplanned(player: Player, plan: Committed | None, step: int, setup: RsuSetup
     loose = vehicle.dt * np.clip(np.arange(steps + 1) - planned, 0, setup.stage_steps)
     along = 0.5 * _UNPLANNED_ACCELERATION * np.minimum(loose, _STRAYING_SECONDS) ** 2
     margin = np.column_stack([along + setup.margin * (loose > 0), np.zeros(steps + 1)])
-    return Player(vehicle, fixed[0], fixed=fixed, margin=margin, exact=False)
+    return Player(vehicle, fixed[0], fixed=fixed, margin=margin)

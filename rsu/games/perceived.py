@@ -4,17 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsu.games.play import new_game, play
+from rsu.games.play import play
 from rsu.learning.belief import Belief
-from rsu.learning.sensitivity import sensitivity
 from rsu.tasks import StageContext, Task
-from v2x_sim.game.board import Game
+from v2x_sim.game.base import Game
 from v2x_sim.game.rules import Player, Rules
 from v2x_sim.game.warm_start import WarmStart
 from v2x_sim.model.arrays import SPEED, Array, X
 from v2x_sim.model.dynamics import coast, integrator
 from v2x_sim.model.vehicle import Vehicle
-from v2x_sim.network.reports import GameReport
+from v2x_sim.network.reports import GameReport, phase_of
+
+_NUDGE = 2.0**-13  # a power of two, so that adding it rounds alike anywhere on the road
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Scene:
         for name, offset in zip(self.offset_std, point[len(belief.mean) :], strict=True):
             states[name] = states[name] + [offset, 0.0, 0.0, 0.0]
         vehicles = {**self.vehicles, vehicle.id: vehicle}
-        return warm.players(vehicles, vehicles, states, self.rules.steps, exact=False)
+        return warm.players(vehicles, vehicles, states, self.rules.steps)
 
     def centre(self, belief: Belief) -> Array:
         """Return the likeliest point."""
@@ -64,22 +65,38 @@ def forecast(
     point: Array,
     warm: WarmStart,
 ) -> Task[Forecast]:
-    """Solve the perceived game at a point: from the warm start, and if that fails from cold."""
-    setup, parameters = context.setup, point[: len(belief.mean)]
-    vehicle, weights, start = belief.human(parameters)
-    drift = any(scene.offset_std.values())
-    for begin in (warm, WarmStart()) if warm.controls else (warm,):
-        game = new_game(scene.players(belief, point, begin), scene.rules, setup.method, drift)
-        private = setup.cognition == "level1"
-        asked = yield from play(context, game, report, {vehicle.id: weights}, private)
-        if game.verdict.converged:
-            others = list(scene.offset_std)
-            derivative = sensitivity(game, asked[vehicle.id], belief, parameters, others * drift)
-            derivative = np.pad(derivative, ((0, 0), (0, 0), (0, len(point) - derivative.shape[2])))
-            me = game.index[vehicle.id]
-            return Forecast(point, game.states[me], game.controls[me], derivative, game)
+    """Solve the perceived game at a point, and differentiate the human's trajectory by it.
+
+    Learning starts each solve from the last, and keeps its passing order.
+    """
+    vehicle, weights, start = belief.human(point[: len(belief.mean)])
+    players, private = scene.players(belief, point, warm), context.setup.cognition == "level1"
+    explore = phase_of(report.name) != "learn"
+    game = yield from play(context, report, players, {vehicle.id: weights}, private, explore)
+    if game.verdict.converged:
+        me, derivative = game.index[vehicle.id], _derivative(game, scene, belief, point)
+        return Forecast(point, game.states[me], game.controls[me], derivative, game)
     steps, first = scene.rules.steps, len(weights)
     derivative = np.zeros((steps + 1, 4, len(point)))
     derivative[:, :, first : first + 4] = np.eye(4)
     derivative[:, X, first + SPEED] = integrator(steps, vehicle.dt).sum(axis=1)
     return Forecast(point, coast(vehicle, start, steps), np.zeros((steps, 2)), derivative, None)
+
+
+def _derivative(game: Game, scene: Scene, belief: Belief, point: Array) -> Array:
+    """Return d the human's states / d point, shape (steps + 1, 4, len(point)).
+
+    Columns of known parameters are zero, as are those of vehicles that have no bearing on it.
+    """
+    name, size = belief.assumed.id, len(belief.mean)
+    offsets = [std * game.pays(other) * game.pays(name) for other, std in scene.offset_std.items()]
+    columns = np.flatnonzero(np.r_[belief.covariance.diagonal(), offsets])
+    nudged = point + _NUDGE * np.eye(len(point))[columns]
+    variants = (
+        (scene.players(belief, at, WarmStart()), {**game.weights, name: belief.human(at[:size])[1]})
+        for at in nudged
+    )
+    derivative = np.zeros((scene.rules.steps + 1, 4, len(point)))
+    for column, move in zip(columns, game.sensitivity(name, variants), strict=True):
+        derivative[:, :, column] = move / _NUDGE
+    return derivative

@@ -85,7 +85,7 @@ class Planner:
         """Return everyone in sight, in order of id. Only this RSU's own CAVs may decide."""
         vehicles, rules = self._roster.vehicles, self._setup.rules
         others = [name for name in vehicles if name not in predicted]
-        everyone = WarmStart().players(others, vehicles, starts, rules.steps, True)
+        everyone = WarmStart().players(others, vehicles, starts, rules.steps)
         players = {**predicted, **{player.vehicle.id: player for player in everyone}}
         shown = neighbours.seen_from(ahead=True) | neighbours.seen_from(ahead=False)
         outlook = yield from neighbours.share_outlook(
@@ -94,7 +94,7 @@ class Planner:
         context.charge("plan")
         for name, path in outlook.paths.items():
             margin = outlook.margins[name]
-            players[name] = Player(vehicles[name], path[0], fixed=path, margin=margin, exact=False)
+            players[name] = Player(vehicles[name], path[0], fixed=path, margin=margin)
         for name in (context.silent | self._roster.foreign) - outlook.paths.keys():
             players[name] = self._unplanned(players[name])
         for border in neighbours.silent:
@@ -104,6 +104,8 @@ class Planner:
             for name in sorted(within_reach(list(players.values()), cavs, rules)):
                 context.report.unplanned[name] = f"no word in time from {border.rsu}"
                 players[name] = self._unplanned(players[name])
+        for name in self._roster.own("cav") if rules.stopping else ():
+            players[name].stops = players[name].fixed is None
         return [players[name] for name in sorted(players)]
 
     def _warm_start(self, context: StageContext) -> WarmStart:
@@ -118,7 +120,7 @@ class Planner:
         )
         if self._setup.lead_steps:
             foreseen = foreseen.after(self._setup.lead_steps)
-        return replace(self._warm, controls={**foreseen.controls, **self._warm.controls})
+        return WarmStart({**foreseen.controls, **self._warm.controls})
 
     def _solve(
         self, context: StageContext, name: str, players: list[Player], warm: WarmStart
@@ -129,7 +131,8 @@ class Planner:
             game = yield from solve_plan(context, report, players, warm)
             cavs = {n for n in report.controls if self._roster.vehicles[n].kind == "cav"}
             if game.verdict.converged:
-                paths = {cav: game.states[game.index[cav]] for cav in sorted(cavs)}
+                states = game.states
+                paths = {cav: states[game.index[cav]] for cav in sorted(cavs)}
                 return _Solved(report.name, players, WarmStart.of(game), paths)
             clashing = {n for conflict in report.conflicts for n in conflict}
             left_out = cavs & context.silent or cavs & clashing or cavs
@@ -171,7 +174,7 @@ class Planner:
         ]
         for name, path in ahead.items():  # each stands there twice: on its old plan and its new
             twin = replace(vehicles[name], id=f"{name} (new plan)")
-            players.append(Player(twin, path[0], fixed=path, exact=False))
+            players.append(Player(twin, path[0], fixed=path))
         if clashing <= movable:
             report = context.open_game(f"{group.game}:border")
             game = yield from solve_plan(context, report, players, group.solution)
@@ -191,7 +194,6 @@ class Planner:
         for group in groups:
             if agreed.issuperset(group.paths):
                 self._warm.controls.update(group.solution.controls)
-                self._warm.prices.update(group.solution.prices)
                 for cav, path in group.paths.items():
                     self.committed[cav] = Committed(self._step, path[0], plans[group.game][cav])
         self._warm = self._warm.after(self._setup.stage_steps)

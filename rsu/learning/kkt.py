@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from rsu.games.perceived import Forecast, Scene
-from rsu.games.play import new_game, play
+from rsu.games.play import play
 from rsu.learning.belief import Belief
 from rsu.learning.update import Track
 from rsu.tasks import StageContext, Task
@@ -56,15 +56,13 @@ def estimate(
         replace(p, fixed=fixed) if p.vehicle.id == vehicle.id else p
         for p in scene.players(belief, scene.centre(belief), last.warm)
     ]
-    game = new_game(players, context.setup.rules, context.setup.method)
-    report.converged = True
-    if game.deciding:
-        yield from play(context, game, report, {}, private=False)
+    paths, report.converged = {p.vehicle.id: p.fixed for p in players if p.fixed is not None}, True
+    if len(paths) < len(players):
+        game = yield from play(context, report, players, {}, private=False)
+        paths = dict(zip(game.names, game.states, strict=True))
     if not report.converged or len(controls) < 2:
         return None
-    others = [
-        (scene.vehicles[n], game.states[game.index[n], : len(states)]) for n in scene.vehicles
-    ]
+    others = [(other, paths[name][: len(states)]) for name, other in scene.vehicles.items()]
     return invert(
         vehicle,
         states,

@@ -1,6 +1,7 @@
 import numpy as np
 
 from agents.cav import Cav
+from v2x_sim.game.terms import Terms
 from v2x_sim.model.styles import unit
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.messages import (
@@ -15,10 +16,9 @@ from v2x_sim.network.messages import (
     encode,
 )
 from v2x_sim.network.setups import CavSetup
-from v2x_sim.vehicle_qp.terms import Terms
 
-START, WATCHED = np.array([0.0, 0.0, 10.0, 0.0]), np.arange(2, 31)
-TERMS = Terms(START, np.zeros((30, 2)), WATCHED, np.full(29, 0.01), np.zeros(29))
+START = np.array([0.0, 0.0, 10.0, 0.0])
+TERMS = Terms(START, np.zeros((120, 2)), np.outer([0.01, 0, 0, 0], np.ones(121)))
 
 
 def tell(cav, body, stage=1, serial=1, game="predict"):
@@ -35,7 +35,7 @@ def new_cav():
 
 def test_it_uses_its_true_weights_only_when_asked_privately():
     typical, own = (tell(new_cav(), Question(TERMS, private))[0] for private in (False, True))
-    assert np.abs(typical.controls - own.controls).max() > 0.01
+    assert np.abs(typical.correction - own.correction).max() > 0.01
 
 
 def test_stale_questions_get_no_answer():
@@ -51,7 +51,7 @@ def test_a_long_answer_is_repeated_in_parts_that_fit_a_packet():
     (whole,), parts = tell(cav, Question(TERMS)), tell(cav, Question(TERMS))
     header, joined = decode(b"".join(part.data for part in parts))
     assert len(parts) > 1
-    assert (joined.give == whole.give).all()
+    assert (joined.correction == whole.correction).all()
     assert max(len(encode(header, part)) for part in parts) <= 500
     assert tell(cav, Missing([1])) == [parts[1]]
 
@@ -74,5 +74,5 @@ def test_an_answer_in_planning_is_a_vote_and_it_drives_the_one_that_is_committed
     (second,) = tell(cav, Question(TERMS, False), serial=2, game="plan")
     drive = tell(cav, Decision(True, plan=1), serial=3, game="agree")[0]
     assert void.controls is None
-    assert (drive.controls == first.controls).all()
-    assert (drive.controls != second.controls).any()
+    assert (drive.controls == first.strategy(TERMS)).all()
+    assert (drive.controls != second.strategy(TERMS)).any()

@@ -20,7 +20,13 @@ from v2x_sim.log.record import Record
 from v2x_sim.network.messages import decode, encode
 
 SHORT = {"steps": 24, "certificate.enabled": False}
-LOSSY = {"channel.preset": "its-g5", "channel.loss": 0.3, "clock.mode": "waiting"}
+LOSSY = {
+    "vehicles.cav1.weights": [3, 1, 2, 1, 1, 4],
+    "channel.packet_bytes": 200,
+    "channel.preset": "its-g5",
+    "channel.loss": 0.3,
+    "clock.mode": "waiting",
+}
 
 
 @pytest.fixture(scope="module")
@@ -153,15 +159,15 @@ def test_a_lossy_run_replays_byte_for_byte(folder):
 
 
 def test_replay_names_a_changed_reply_and_its_field(copy):
-    target = [m for m in read_log(copy) if m.kind == "answer"][7]
+    target = next(m for m in read_log(copy) if m.kind == "answer" and m.body()["correction"])
     header, answer = decode(target.frame)
-    answer.controls[2, 0] += 1e-9
+    answer.correction[2, 0] += 1e-9
     changed = target._replace(frame=encode(header, answer))
     rewrite(copy, lambda messages: [changed if m == target else m for m in messages])
     done = call("replay", copy)
     assert done.exit_code == 1
     assert f"Message {target.number} differs (answer from {target.sender}" in done.stdout
-    assert "body.controls[2][0]" in done.stdout
+    assert "body.correction[2][0]" in done.stdout
 
 
 def test_replay_notices_a_reply_that_the_log_lacks(copy):

@@ -1,1 +1,1 @@
-"""The mathematics of a trajectory game, shared by the RSU and the human's private game."""
+"""Games: their statement, passing orders, equilibria, and the rounds that reach them."""

@@ -13,7 +13,7 @@ class Rules:
     steps: int
     zone: str = "paper"
     human_gap: float = 2.0  # m
-    qp: str = "daqp"
+    qp: str = "riccati"
     max_rounds: int = 100
     step_tolerance: float = 1e-2
     violation_tolerance: float = 1e-3
@@ -21,6 +21,7 @@ class Rules:
     order: tuple[str, ...] = ()
     damping: float = 0.0
     road: bool = False  # whether `safety.rules` is "road"
+    stopping: bool = False  # whether CAVs' plans stay able to stop
 
 
 @dataclass(slots=True)
@@ -29,12 +30,11 @@ class Player:
 
     vehicle: Vehicle
     start: Array  # (4,)
-    controls: Array | None = None  # (steps, 2): a warm start, and later its strategy
-    prices: Array | None = None  # (4, steps + 1): a warm start
+    controls: Array | None = None  # (steps, 2): a warm start
     fixed: Array | None = None  # (steps + 1, 4)
     margin: Array | None = None  # (steps + 1, 2): room to keep from it along and across, m
-    exact: bool = True  # False if its start is an estimate, and may lie inside a zone by error
     pace: Array | None = None  # (steps,): its reference's accelerations; None: its desired speed
+    stops: bool = False  # whether it must stay able to stop behind its leaders
 
 
 @dataclass(slots=True)
@@ -43,7 +43,7 @@ class Verdict:
 
     round: int = 0
     step: float = 0.0  # relative to the deviation from the reference
-    violation: float = 0.0  # the paper's h, or an own constraint's excess
+    violation: float = 0.0  # the paper's h
     price: float = 0.0  # the highest price of a shared constraint, per metre
     converged: bool = False
     failure: str = ""  # why the game stops without having converged

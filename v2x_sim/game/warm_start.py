@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from v2x_sim.game.board import Game
-from v2x_sim.game.prices import PriceGame
+from v2x_sim.game.base import Game
 from v2x_sim.game.rules import Player
 from v2x_sim.model.arrays import Array
 from v2x_sim.model.dynamics import coast, shifted
@@ -15,26 +14,24 @@ from v2x_sim.model.vehicle import Vehicle
 
 @dataclass(frozen=True)
 class WarmStart:
-    """Strategies and prices by vehicle. An empty one is a cold start."""
+    """Strategies by vehicle. An empty one is a cold start."""
 
     controls: dict[str, Array] = field(default_factory=dict)
-    prices: dict[str, Array] = field(default_factory=dict)
+    prices: dict[str, Array] = field(default_factory=dict)  # whether each one pays any
 
     @classmethod
     def of(cls, game: Game) -> "WarmStart":
         """Return a game's solution."""
-        controls = {game.names[i]: game.controls[i] for i in game.deciding}
-        if not isinstance(game, PriceGame):
-            return cls(controls)
-        return cls(controls, {game.names[i]: game.paid[i] for i in game.deciding})
+        controls = game.controls
+        return cls(
+            {game.names[i]: controls[i] for i in game.deciding},
+            {game.names[i]: np.array(game.pays(game.names[i])) for i in game.deciding},
+        )
 
     def after(self, driven: int) -> "WarmStart":
         """Return what is left of it after some steps."""
         left = {name: c for name, c in self.controls.items() if driven < len(c)}
-        prices = {name: np.zeros_like(p) for name, p in self.prices.items() if name in left}
-        for name, later in prices.items():
-            later[:, :-driven] = self.prices[name][:, driven:]
-        return WarmStart({name: shifted(c, driven, len(c)) for name, c in left.items()}, prices)
+        return WarmStart({name: shifted(c, driven, len(c)) for name, c in left.items()})
 
     def players(
         self,
@@ -42,14 +39,11 @@ class WarmStart:
         vehicles: Mapping[str, Vehicle],
         starts: Mapping[str, Array],
         steps: int,
-        exact: bool,
     ) -> list[Player]:
         """Return these vehicles as players. Obstacles stand still."""
         return [
-            Player(vehicles[n], starts[n], fixed=coast(vehicles[n], starts[n], steps), exact=exact)
+            Player(vehicles[n], starts[n], fixed=coast(vehicles[n], starts[n], steps))
             if vehicles[n].kind == "obstacle"
-            else Player(
-                vehicles[n], starts[n], self.controls.get(n), self.prices.get(n), exact=exact
-            )
+            else Player(vehicles[n], starts[n], self.controls.get(n))
             for n in names
         ]

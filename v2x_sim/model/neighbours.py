@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from v2x_sim.model.arrays import SPEED, Array, X, Y
-from v2x_sim.model.safety_zone import semi_axes
 from v2x_sim.model.vehicle import Vehicle
 
 _SEEN_BY_A_HUMAN = 6  # the nearest vehicles that a human takes into its game
@@ -19,42 +18,6 @@ def overlapping(low: Sequence[float], high: Sequence[float]) -> Iterator[tuple[i
             if low[second] > high[first]:
                 break
             yield min(first, second), max(first, second)
-
-
-def pairs_that_can_meet(
-    vehicles: Sequence[Vehicle], starts: Sequence[Array], seconds: float, shape: str, room: float
-) -> list[tuple[int, int]]:
-    """Return the pairs that could come within `room` (m) of a zone, under their own limits.
-
-    The rear one speeds up and the front one brakes, so they are nearest at the start or the end.
-    """
-    tail, nose, low, high, bands = [], [], [], [], []
-    for vehicle, start in zip(vehicles, starts, strict=True):
-        x, y, speed = float(start[X]), float(start[Y]), max(float(start[SPEED]), 0.0)
-        braking = min(seconds, speed / vehicle.max_braking)
-        least = speed * braking - vehicle.max_braking * braking**2 / 2
-        most = speed * seconds + vehicle.max_acceleration * seconds**2 / 2
-        size = 0.65 * (vehicle.length + vehicle.width) + room / 2
-        wanted = vehicle.time_gap * (speed + vehicle.max_acceleration * seconds)
-        tail.append(x - size)
-        nose.append(x + size + wanted)
-        low.append(x + (0.0 if vehicle.changes_lane else least) - size)
-        high.append(x + min(most, max(vehicle.max_speed, speed) * seconds) + size + wanted)
-        edges = vehicle.road_edges if vehicle.changes_lane else (y, y)
-        bands.append((min(y, edges[0] + vehicle.width / 2), max(y, edges[1] - vehicle.width / 2)))
-    pairs = []
-    for i, j in overlapping(tail, high):
-        rear, front = (i, j) if starts[i][X] <= starts[j][X] else (j, i)
-        if high[rear] < low[front] and nose[rear] < tail[front]:
-            continue
-        apart = max(bands[i][0] - bands[j][1], bands[j][0] - bands[i][1])
-        first, second = vehicles[i], vehicles[j]
-        reach = max(semi_axes(first, second, shape)[1], semi_axes(second, first, shape)[1])
-        if first.changes_lane or second.changes_lane:
-            reach += 0.15 * (first.length + second.length)  # a turned zone reaches further across
-        if apart < reach:
-            pairs.append((i, j))
-    return sorted(pairs)
 
 
 def connected_groups(pairs: Iterable[tuple[int, int]], members: Iterable[int]) -> list[list[int]]:

@@ -1,21 +1,28 @@
 """The trajectory that a vehicle would like to drive."""
 
+from typing import Any
+
 import numpy as np
 
 from v2x_sim.model.arrays import HEADING, SPEED, Array, X, Y
 from v2x_sim.model.vehicle import Vehicle
 
 
-def reference_path(vehicle: Vehicle, x: Array) -> tuple[Array, Array]:
-    """Return y (m) and heading (rad) at each x.
+def quintic(x: Any, start: float, length: float, across: float) -> tuple[Any, Any]:
+    """Return how far across (m) a lane change has come at x, and its heading (rad).
 
-    y follows 10u^3 - 15u^4 + 6u^5, with u = (x - start) / length clipped to [0, 1].
+    It follows 10u^3 - 15u^4 + 6u^5, with u = (x - start) / length clipped to [0, 1].
     """
-    u = np.minimum(np.maximum((x - vehicle.change_start) / vehicle.change_length, 0.0), 1.0)
+    u = np.minimum(np.maximum((x - start) / length, 0.0), 1.0)
+    slope = (30.0 * across / length) * (u * (1.0 - u)) ** 2
+    return across * u * u * u * (10.0 + u * (6.0 * u - 15.0)), np.arctan(slope)
+
+
+def reference_path(vehicle: Vehicle, x: Array) -> tuple[Array, Array]:
+    """Return the reference's y (m) and heading (rad) at each x."""
     across = vehicle.target_y - vehicle.lane_y
-    y = vehicle.lane_y + across * u * u * u * (10.0 + u * (6.0 * u - 15.0))
-    slope = (30.0 * across / vehicle.change_length) * (u * (1.0 - u)) ** 2
-    return y, np.arctan(slope)
+    y, heading = quintic(x, vehicle.change_start, vehicle.change_length, across)
+    return vehicle.lane_y + y, heading
 
 
 def reference_states(vehicle: Vehicle, start_x: float, steps: int) -> Array:

@@ -16,13 +16,20 @@ _THROUGH_CORNER = 2 ** (1 / 6)  # stretches a super-ellipse until it holds its b
 _BODY_ROOM = 0.2  # m
 
 
-def semi_axes(owner: Vehicle, other: Vehicle, shape: str) -> tuple[float, float]:
-    """Return the zone's reach along and across its owner, m. `shape` is "paper" or "bodies"."""
-    if shape == "bodies":
-        along, across = (owner.length + other.length) / 2, (owner.width + other.width) / 2
+def zone_axes(
+    length: float, width: float, other_length: float, other_width: float, bodies: bool
+) -> tuple[float, float]:
+    """Return a zone's reach along and across its owner, m: around both `bodies`, or the paper's."""
+    if bodies:
+        along, across = (length + other_length) / 2, (width + other_width) / 2
         return _THROUGH_CORNER * along + _BODY_ROOM, _THROUGH_CORNER * across + _BODY_ROOM
-    diagonal = hypot(other.length, other.width)
-    return (owner.length + diagonal) / 2, (owner.width + diagonal) / 2
+    diagonal = hypot(other_length, other_width)
+    return (length + diagonal) / 2, (width + diagonal) / 2
+
+
+def semi_axes(owner: Vehicle, other: Vehicle, shape: str) -> tuple[float, float]:
+    """Return `zone_axes` of two vehicles. `shape` is "paper" or "bodies"."""
+    return zone_axes(owner.length, owner.width, other.length, other.width, shape == "bodies")
 
 
 def in_frame(owner: Array, other: Array) -> tuple[Array, Array]:

@@ -54,6 +54,18 @@ def split_weights(weights: Array) -> tuple[Array, Array]:
     return np.array([weights[0], 0.0, weights[1], 0.0]), np.array([weights[2], 0.0])
 
 
+def all_weights(vehicle: Vehicle, weights: Array) -> Array:
+    """Return a weight for each of x, y, v, heading, a and steering.
+
+    One who has a lane keeper's three steers by its style's, in proportion to its weight on x.
+    """
+    if len(weights) == 6:
+        return weights
+    x, y, _, heading, _, steering = _CHANGING[vehicle.style]
+    on_x, on_v, on_a = weights.tolist()
+    return np.array([on_x, on_x * y / x, on_v, on_x * heading / x, on_a, on_x * steering / x])
+
+
 def tracking_cost(weights: Array, states: Array, controls: Array, reference: Array) -> float:
     """Return J = 1/2 sum_k |x(k+1) - x_ref(k+1)|_Q^2 + |u(k)|_R^2 (equation 1).
 

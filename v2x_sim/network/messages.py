@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 import msgpack
 
 from v2x_sim.game.rules import Verdict
+from v2x_sim.game.terms import Answer, Terms
 from v2x_sim.model.arrays import Array
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.border import Border, Handover, Outlook
 from v2x_sim.network.codec import builder, pack, unpack
 from v2x_sim.network.reports import Load, StageReport
-from v2x_sim.vehicle_qp.terms import Answer, Terms
 
 VERSION = 2
 RSU, COORDINATOR, SENSOR, AUTOPILOT = "rsu", "coordinator", "sensor", "autopilot"
@@ -75,7 +75,6 @@ class Question:
 
     terms: Terms
     private: bool = False
-    arrive_by: int = 0
 
 
 @dataclass(slots=True)

@@ -122,6 +122,7 @@ def rules_of(scenario: ScenarioKeys) -> Rules:
         order=tuple(solver.order),
         damping=solver.damping,
         road=scenario.rules == "road",
+        stopping=scenario.safety.stopping and scenario.cognition != "level0",
     )
 
 

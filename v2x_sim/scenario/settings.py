@@ -155,8 +155,9 @@ class Solver(Table):
     method: Annotated[Literal["prices", "best-response", "joint"], AnyCase] = "prices"
     """`prices` reaches the variational equilibrium by message. `best-response` is the paper's
     Algorithm 1. `joint` gives the RSU every CAV's weights and solves there, with no rounds sent."""
-    qp: Annotated[Literal["daqp", "osqp"], AnyCase] = "daqp"
-    """The solver of a vehicle's QP."""
+    qp: Annotated[Literal["riccati", "daqp", "osqp"], AnyCase] = "riccati"
+    """What solves the quadratic steps of a vehicle's own problem: the built-in `riccati`
+    recursion, or `osqp`. `daqp` means the built-in one."""
     max_rounds: int = Field(default=100, ge=1, le=10_000)
     """Most rounds of one game."""
     step_tolerance: float = Field(default=1e-2, ge=1e-9, le=1)
@@ -205,6 +206,9 @@ class Safety(Table):
     """Fixed room that a CAV's plan adds along the road around a predicted human, m."""
     risk: float = Field(default=1e-4, ge=0, le=0.5)
     """Chance that a human is beyond the added room on one side at a step. 0 adds no such room."""
+    stopping: bool = True
+    """Above level0: every CAV stays able to stop behind whatever is ahead of it, in its plans and
+    by its own check at every step. The paper's scheme has neither."""
     finish_changes: bool = True
     """Above level0: if a CAV's plan is short, at the run's last step, of a lane change that its
     reference has completed by then, plan again with arrival as a constraint."""

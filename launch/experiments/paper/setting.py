@@ -14,10 +14,16 @@ from v2x_sim.scenario.loading import bundled_scenarios, load_scenario
 from v2x_sim.scenario.overrides import apply_overrides
 
 PAPER, OURS_EXACT, OURS = "paper's scheme", "ours, paper's signals", "ours, positions only"
-NO_MARGIN = {"safety.margin": 0.0, "safety.risk": 0.0, "safety.finish_changes": False}
+NO_MARGIN = {
+    "safety.margin": 0.0,
+    "safety.risk": 0.0,
+    "safety.finish_changes": False,
+    "safety.stopping": False,
+}
 SCHEMES: dict[str, dict[str, Any]] = {
     PAPER: {
         **NO_MARGIN,
+        "vehicles.cav1.limits.max_lateral_acceleration": 1000.0,
         "observation.signals": "paper",
         "learning.estimator": "kkt",
         "learning.integrate_speed": False,

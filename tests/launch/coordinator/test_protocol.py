@@ -11,11 +11,11 @@ from launch.scoring.ledger import Ledger
 from tests.running import apart, run
 from tests.v2x_sim.network.test_radio import radio_of
 from v2x_sim.game.rules import Verdict
+from v2x_sim.game.terms import Terms
 from v2x_sim.network import messages
 from v2x_sim.network.node import Output
 from v2x_sim.network.reports import StageReport
 from v2x_sim.scenario.settings import Clock
-from v2x_sim.vehicle_qp.terms import Terms
 
 
 @pytest.fixture(scope="module")
@@ -85,7 +85,7 @@ def test_the_others_plan_around_one_silent_cav_and_take_it_back():
 
 
 def test_a_stage_ends_by_its_deadline():
-    result = run(channel__latency_ms=20, protocol__deadline_ms=100)
+    result = run(channel__latency_ms=30, protocol__deadline_ms=100)
     assert max(stage.total.air_ms for stage in result.stages) <= 100 + 1e-6
     assert result.fallbacks
     assert result.safe

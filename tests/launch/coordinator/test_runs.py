@@ -126,7 +126,12 @@ def test_best_response_runs_by_message_and_the_first_mover_bears_the_cost():
 
 
 def test_too_few_rounds_are_never_reported_as_success():
-    result = run("offline", cognition="level0", solver__max_rounds=1)
+    result = run(
+        "offline",
+        cognition="level0",
+        solver__max_rounds=1,
+        vehicles__cav1__weights=[9, 1, 1, 1, 1, 1],
+    )
     assert not result.stages[0].games[0].converged
     assert result.stages[0].games[0].cost is None
     assert result.exit_code == 3

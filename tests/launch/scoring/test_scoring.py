@@ -64,7 +64,7 @@ def test_level0_is_an_equilibrium_and_costs_no_margin():
 
 
 def test_the_margin_costs_the_difference_between_the_two_plans():
-    known = {"observation__noise_std": 0.0, **CERTIFIED}
+    known = {"observation__noise_std": 0.0, "safety__stopping": False, **CERTIFIED}
     safe, bare = run("offline", **known), run("offline", **known, **NO_MARGIN)
     extra = safe.stages[0].games[-1].cost - bare.stages[0].games[-1].cost
     assert safe.certificate.margin_cost == pytest.approx(extra, abs=0.01)

@@ -2,8 +2,7 @@
 
 import pytest
 
-from launch.benchmark.accuracy import total_cost
-from launch.benchmark.random_games import STEPS, paper_game
+from launch.benchmark.random_games import STEPS, paper_game, total_cost
 from v2x_sim.game.best_response import BestResponseGame
 from v2x_sim.game.joint import play_out
 from v2x_sim.game.rules import Rules
@@ -14,7 +13,7 @@ TOTAL, HUMAN = 1.7308, 0.3323  # at the variational equilibrium
 
 
 def played(**settings):
-    game = BestResponseGame(SETUP.players(), Rules(STEPS, **settings))
+    game = BestResponseGame(SETUP.players(), Rules(STEPS, **settings), SETUP.weights_by_id())
     play_out(game, SETUP.weights_by_id())
     return game
 

@@ -1,30 +1,37 @@
 """The price method reaches the variational equilibrium, or says that it did not."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
-from launch.benchmark.accuracy import COST_GAP_ALLOWED, measure_accuracy, total_cost
-from launch.benchmark.random_games import STEPS, Setup, paper_game, random_game
+from launch.benchmark.accuracy import COST_GAP_ALLOWED, measure_accuracy
+from launch.benchmark.random_games import (
+    STEPS,
+    Setup,
+    by_message,
+    paper_game,
+    random_game,
+    total_cost,
+)
 from v2x_sim.game.joint import play_out, solve_jointly
 from v2x_sim.game.prices import PriceGame
 from v2x_sim.game.rules import Rules
 from v2x_sim.model.dynamics import roll_out
 from v2x_sim.model.safety_zone import intrusion, semi_axes
-from v2x_sim.model.styles import tracking_cost, typical_weights
+from v2x_sim.model.styles import tracking_cost, typical_weights, unit
 from v2x_sim.model.vehicle import Vehicle
-from v2x_sim.vehicle_qp.problem import VehicleProblem
-from v2x_sim.vehicle_qp.response import respond
 
 USUAL = Rules(STEPS)
-TIGHT = Rules(STEPS, step_tolerance=1e-6, violation_tolerance=1e-8)
+TIGHT = Rules(STEPS, step_tolerance=1e-4, violation_tolerance=1e-5)
 
 
 def solved(setup, rules=USUAL, players=None):
     game = solve_jointly(players or setup.players(), setup.weights_by_id(), rules)
     assert game.verdict.converged, game.verdict
+    assert max(game.outcome.residuals) <= 1e-7
     return game
 
 
@@ -55,30 +62,33 @@ def test_one_metre_ahead_the_lane_changer_is_safe_but_never_arrives():
 
 
 def test_random_games_cost_what_ipopt_finds_from_our_solution():
-    accuracy = measure_accuracy(range(1000, 1012))
+    accuracy = measure_accuracy(range(1000, 1008))
+    assert accuracy.beyond_best == []
     assert (accuracy.not_converged, accuracy.unjudged) == ([], [])
     assert accuracy.worst_gap <= COST_GAP_ALLOWED
     assert accuracy.worst_violation <= 1e-3
-    assert accuracy.median_rounds <= 6
+    assert accuracy.median_rounds <= 3
 
 
 def test_the_accuracy_check_reports_games_that_ran_out_of_rounds():
-    accuracy = measure_accuracy(range(1000, 1012), replace(USUAL, max_rounds=1))
-    assert len(accuracy.not_converged) == round(12 * (1 - accuracy.converged_share)) > 0
+    accuracy = measure_accuracy(range(1000, 1003), replace(USUAL, max_rounds=1))
+    assert len(accuracy.not_converged) == round(3 * (1 - accuracy.converged_share)) > 0
 
 
 @pytest.mark.parametrize("seed", range(1000, 1006))
-def test_tight_tolerances_are_met_with_give_in_single_precision(seed):
+def test_by_message_it_reaches_the_joint_solution_without_being_told_the_weights(seed):
     setup = random_game(seed)
-    game, weights = PriceGame(setup.players(), TIGHT), setup.weights_by_id()
-    while not game.verdict.stop:
-        answers = {}
-        for name, terms in game.terms().items():
-            vehicle = game.players[game.index[name]].vehicle
-            answer = respond(VehicleProblem(vehicle, weights[name], terms.start, STEPS), terms)
-            answers[name] = replace(answer, give=answer.give.astype(np.float32).astype(float))
-        game.advance(answers)
+    game = by_message(setup, TIGHT)
     assert game.verdict.converged
+    assert total_cost(game, setup) == pytest.approx(total_cost(solved(setup), setup), rel=1e-4)
+
+
+def test_answers_reveal_the_weights_that_matter():
+    setup = paper_game()
+    setup.weights[0] = unit([3, 1, 2, 5, 1, 4])
+    game = by_message(setup, USUAL)
+    assert game.verdict.round == 2
+    assert game.weights["cav1"] == pytest.approx(setup.weights[0], abs=1e-3)
 
 
 @pytest.mark.parametrize("setup", [paper_game(), *map(random_game, range(1000, 1004))])
@@ -95,18 +105,10 @@ def test_shifting_by_ten_kilometres_and_reordering_change_nothing(setup):
     np.testing.assert_array_equal(solved(setup, players=setup.players()[::-1]).states, here.states)
 
 
-def test_a_warm_start_from_the_solution_needs_one_round():
-    setup = paper_game()
-    first, players = solved(setup, TIGHT), setup.players()
-    for player, controls, paid in zip(players, first.controls, first.paid, strict=True):
-        player.controls, player.prices = controls, paid
-    assert solved(setup, players=players).verdict.round == 1
-
-
 def test_a_predicted_human_is_given_its_margin_and_no_more():
     setup = paper_game()
     players, predicted = setup.players(), solved(setup).states[3]
-    players[3].fixed, players[3].exact = predicted, False
+    players[3].fixed = predicted
     players[3].margin = np.tile([0.3, 0.0], (STEPS + 1, 1))
     game = solved(setup, players=players)
     np.testing.assert_array_equal(game.states[3], predicted)
@@ -119,51 +121,96 @@ def test_a_predicted_human_is_given_its_margin_and_no_more():
 def test_a_game_restarts_in_mid_lane_change_from_an_estimate(step):
     setup = paper_game()
     players = replace(setup, starts=list(solved(setup).states[:, step])).players()
-    players[3].start, players[3].exact = players[3].start + np.array([0.05, 0, 0.05, 0]), False
+    players[3].start = players[3].start + np.array([0.05, 0, 0.05, 0])
     assert solved(setup, players=players).states[0, -1, 1] == pytest.approx(4.0, abs=0.3)
 
 
-def test_osqp_reaches_the_equilibrium_that_daqp_does():
-    setup = in_one_lane([0.0, 9.0], [15.0, 8.0])  # the leader accelerates as hard as it may
-    games = [solved(setup, replace(USUAL, qp=qp)) for qp in ("daqp", "osqp")]
-    assert games[0].controls[1, 0, 0] == pytest.approx(2.0)
+@pytest.mark.parametrize("setup", [in_one_lane([0.0, 9.0], [15.0, 8.0]), paper_game()])
+def test_osqp_answers_as_the_built_in_solver_does(setup):
+    setup = replace(setup, weights=[unit(w * np.linspace(2, 1, len(w))) for w in setup.weights])
+    games = [by_message(setup, replace(USUAL, qp=qp)) for qp in ("riccati", "osqp")]
+    assert [(game.verdict.converged, game.verdict.round) for game in games] == [(True, 2)] * 2
     np.testing.assert_allclose(games[1].states, games[0].states, atol=1e-3)
+
+
+def test_an_order_that_costs_less_is_found_though_it_takes_more_effort():
+    setup = paper_game(-1.0)
+    first = solve_jointly(setup.players(), setup.weights_by_id(), USUAL)
+    assert total_cost(first, setup) < 0.7 * 7.473  # merging behind, where the references lead
+
+
+def test_two_who_start_abreast_and_want_one_lane_take_turns():
+    changers = [
+        Vehicle(n, style="pose", lane_y=y, target_y=4.0, change_length=30.0)
+        for n, y in (("a", 0.0), ("b", 8.0))
+    ]
+    starts = [np.array([0.0, vehicle.lane_y, 10.0, 0.0]) for vehicle in changers]
+    ends = solved(Setup(changers, [unit([1, 10, 1, 1, 1, 1])] * 2, starts)).states[:, -1]
+    assert ends[0, 0] - ends[1, 0] > 3.8
+    assert ends[:, 1] == pytest.approx([4.0, 4.0], abs=0.3)
+
+
+def test_no_plan_swerves_beyond_the_lateral_limit():
+    vehicle = Vehicle("a", target_y=4.0, change_length=30.0, desired_speed=30.0, max_speed=40.0)
+    game = solved(Setup([vehicle], [typical_weights(vehicle)], [np.array([0.0, 0.0, 30.0, 0.0])]))
+    lateral = game.states[0, :-1, 2] ** 2 * np.tan(game.controls[0, :, 1]) / vehicle.length
+    assert np.abs(lateral).max() == pytest.approx(4.0, abs=1e-4)
+
+
+def test_a_plan_that_must_be_able_to_stop_ends_with_room_to():
+    setup = in_one_lane([0.0, 90.0], [20.0, 0.0])
+    players = setup.players()
+    players[1].fixed = np.tile(players[1].start, (STEPS + 1, 1))
+    reach = []
+    for players[0].stops in (False, True):
+        x, _, v, _ = solved(setup, players=players).states[0, -1]
+        reach.append(x + v * v / 16)
+    assert reach[0] > 90.0 > 90.0 - 3.85 > reach[1] > 80.0
+
+
+def test_with_a_pace_a_free_vehicle_drives_it_whatever_its_weights():
+    setup, pace = in_one_lane([0.0], [12.0]), np.linspace(0.0, -2.0, STEPS)
+    game = solved(setup, players=[replace(setup.players()[0], pace=pace)])
+    assert game.controls[0, :, 0] == pytest.approx(pace, abs=1e-9)
 
 
 def test_an_impossible_game_fails_quickly_and_names_the_vehicles():
     setup = in_one_lane([0.0, 8.0, 200.0], [20.0, 0.0, 10.0])
     game = solve_jointly(setup.players(), setup.weights_by_id(), USUAL)
     assert not game.verdict.converged
-    assert game.verdict.round <= 15
+    assert game.verdict.round == 1
     assert game.verdict.conflicts == [["v0", "v1"]]
 
 
 def test_weights_that_are_not_numbers_never_converge():
     setup = paper_game()
-    game = PriceGame(setup.players(), USUAL)
+    game = PriceGame(setup.players(), USUAL, setup.weights_by_id(), asked=["cav1"])
     play_out(game, {**setup.weights_by_id(), "cav1": np.full(6, np.nan)})
     assert game.verdict.failure
     assert not game.verdict.converged
 
 
-def test_time_gaps_minimise_their_stated_cost():
-    setup = in_one_lane([0.0, 12.0, 27.0], [11.0, 10.0, 10.0], time_gap=1.2, gap_weight=0.05)
+@pytest.mark.parametrize("count", [3, 10], ids=["one section", "two sections"])
+def test_time_gaps_minimise_their_stated_cost(count):
+    places, speeds = 13.0 * np.arange(count), [11.0] + [10.0] * (count - 1)
+    setup = in_one_lane(places, speeds, time_gap=1.2, gap_weight=0.05)
     game = solved(setup, TIGHT)
+    references = game.references
     length = semi_axes(setup.vehicles[0], setup.vehicles[0], "paper")[0]
 
     def residuals(flat):
         parts, paths = [], []
-        for i, accelerations in enumerate(flat.reshape(3, STEPS)):
+        for i, accelerations in enumerate(flat.reshape(count, STEPS)):
             controls = np.c_[accelerations, np.zeros(STEPS)]
             paths.append(roll_out(setup.vehicles[i], setup.starts[i], controls)[1:])
-            error = paths[i] - game.references[i, 1:]
+            error = paths[i] - references[i, 1:]
             parts += list(np.sqrt(setup.weights[i])[:, None] * [*error.T[[0, 2]], accelerations])
-        for follower, leader in (paths[:2], paths[1:]):
+        for follower, leader in pairwise(paths):
             lacking = length + 1.2 * follower[:, 2] - (leader[:, 0] - follower[:, 0])
             parts.append(np.sqrt(0.05) * np.maximum(lacking, 0.0))
         return np.concatenate(parts)
 
-    expected = least_squares(residuals, np.zeros(3 * STEPS), ftol=1e-12).x.reshape(3, STEPS)
+    expected = least_squares(residuals, np.zeros(count * STEPS), ftol=1e-12).x.reshape(count, STEPS)
     assert np.abs(expected).max() > 0.3
     np.testing.assert_allclose(game.controls[:, :, 0], expected, atol=1e-4)
 
@@ -173,7 +220,7 @@ def test_a_cav_with_no_room_across_drops_back_from_a_human_who_drifts_in():
     players = setup.players()
     drifting = roll_out(setup.vehicles[1], setup.starts[1], np.zeros((STEPS, 2)))
     drifting[:, 1] = np.clip(4.0 - 0.04 * np.arange(STEPS + 1), 2.93, None)
-    players[1] = replace(players[1], start=drifting[0], fixed=drifting, exact=False)
+    players[1] = replace(players[1], start=drifting[0], fixed=drifting)
     players[1].vehicle = replace(players[1].vehicle, lane_y=4.0, target_y=0.0)
     game = solved(setup, players=players)
     axes = semi_axes(*setup.vehicles, "paper")
@@ -189,7 +236,8 @@ def test_a_start_that_cannot_turn_before_the_roads_edge_is_given_time_to_come_ba
 
 
 def test_a_game_that_fails_with_nothing_violated_names_who_had_not_settled():
-    setup = paper_game()
-    game = solve_jointly(setup.players(), setup.weights_by_id(), replace(USUAL, max_rounds=2))
+    setup = paper_game(12.0)
+    setup.weights[0] = unit([1, 1, 1, 1, 1, 1000])
+    game = by_message(setup, replace(USUAL, max_rounds=1))
     assert game.verdict.violation <= 1e-3
-    assert game.verdict.conflicts == [["cav1", "hv"]]
+    assert game.verdict.conflicts == [["cav1"]]

@@ -5,9 +5,11 @@ from itertools import combinations
 import numpy as np
 import pytest
 
+from v2x_sim.game.pairs import meeting_pairs
+from v2x_sim.game.rules import Player, Rules
 from v2x_sim.model import limits
 from v2x_sim.model.dynamics import roll_out
-from v2x_sim.model.neighbours import connected_groups, overlapping, pairs_that_can_meet
+from v2x_sim.model.neighbours import connected_groups, overlapping
 from v2x_sim.model.reference import reference_path
 from v2x_sim.model.safety_zone import bodies_touch, clearance, intrusion, semi_axes
 from v2x_sim.model.vehicle import Vehicle
@@ -25,7 +27,7 @@ def test_the_reference_heads_along_its_own_slope_from_lane_to_lane():
 
 def test_a_turned_corner_leaves_the_road_before_the_centre_does():
     states = np.array([[0.0, 0.0, 10.0, 0.0], [1.0, 4.9, 10.0, 0.0], [2.0, 4.9, 10.0, 0.2]])
-    corners = limits.excess(CHANGER, states, np.zeros((2, 2)))[limits.FIRST_CORNER :].max(axis=0)
+    corners = limits.excess(CHANGER, states, np.zeros((2, 2)))[limits.CORNERS].max(axis=0)
     turned = 4.9 + 3.73 / 2 * np.sin(0.2) + 1.95 / 2 * np.cos(0.2) - 6.0
     assert corners == pytest.approx([4.9 + 1.95 / 2 - 6.0, turned])
 
@@ -76,7 +78,7 @@ def test_no_pair_that_hard_driving_brings_together_is_left_out(shape):
         return intrusion(drives[i][:, None], drives[j][None], axes).max() > 0
 
     met = {(i, j) for i, j in combinations(range(40), 2) if meet(i, j) or meet(j, i)}
-    found = set(pairs_that_can_meet(vehicles, starts, 3.0, shape, 0.0))
+    found = set(meeting_pairs(list(map(Player, vehicles, starts)), Rules(30, shape, 0.0)))
     assert len(met) > 20
     assert met <= found
     assert len(found) < 3 * len(met)
@@ -86,7 +88,7 @@ def test_no_pair_that_hard_driving_brings_together_is_left_out(shape):
 @pytest.mark.parametrize(("ahead", "speeds"), [(6.0, (20.0, 0.0)), (3.9, (0.0, 20.0))])
 def test_vehicles_that_pass_each_other_or_part_early_can_meet(order, ahead, speeds):
     starts = [np.array([x, 0.0, v, 0.0]) for x, v in zip((0.0, ahead), speeds, strict=True)]
-    assert pairs_that_can_meet([CAR, CAR], starts[::order], 2.0, "paper", 0.0) == [(0, 1)]
+    assert meeting_pairs([Player(CAR, start) for start in starts[::order]], Rules(20)) == [(0, 1)]
 
 
 def test_groups_follow_links_between_members_alone():

@@ -2,9 +2,9 @@ import msgpack
 import numpy as np
 import pytest
 
+from v2x_sim.game.terms import Terms
 from v2x_sim.network.codec import pack, unpack
 from v2x_sim.network.messages import Header, Question, decode, encode, peek
-from v2x_sim.vehicle_qp.terms import Terms
 
 HEADER = Header("rsu", "cav1", 2, "plan", 3, 7)
 FRAME = encode(HEADER, Question(Terms(np.arange(4.0), np.ones((5, 2)), np.array([3, 9])), True))
@@ -28,7 +28,7 @@ def test_a_frame_is_plain_versioned_msgpack_and_decodes_to_its_types():
     assert msgpack.unpackb(FRAME)[:8] == [2, "question", *HEADER]
     assert peek(FRAME) == ("question", HEADER)
     header, body = decode(FRAME)
-    assert (header, body.private, body.terms.watched.tolist()) == (HEADER, True, [3, 9])
+    assert (header, body.private, body.terms.prices.tolist()) == (HEADER, True, [3, 9])
 
 
 @pytest.mark.parametrize(

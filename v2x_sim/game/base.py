@@ -1,0 +1,135 @@
+"""The state of a game between rounds, and the stopping criterion of Algorithm 1."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
+from math import isfinite
+
+import numpy as np
+
+from v2x_sim.game.equilibrium import Equilibrium
+from v2x_sim.game.pairs import find_pairs
+from v2x_sim.game.rules import Player, Rules, Verdict
+from v2x_sim.game.statement import origin_of, put_strategy, state_problem
+from v2x_sim.game.terms import Answer, Terms
+from v2x_sim.model.arrays import Array, X
+
+_LEAST_DEVIATION = 0.1  # floor of the norm that steps are relative to
+
+Variant = tuple[Sequence[Player], Mapping[str, Array]]  # a game's players and weights, changed
+
+
+class Game(ABC):
+    """A game in progress. Ask `terms`, collect answers, `advance`, until the verdict says stop.
+
+    `weights` are those that whoever runs the game knows or assumes, for each deciding player.
+    """
+
+    def __init__(
+        self, players: Iterable[Player], rules: Rules, weights: Mapping[str, Array]
+    ) -> None:
+        self.players = sorted(players, key=lambda player: player.vehicle.id)
+        self.rules, self.weights = rules, dict(weights)
+        self.names = [player.vehicle.id for player in self.players]
+        self.index = {name: place for place, name in enumerate(self.names)}
+        self.deciding = [i for i, player in enumerate(self.players) if player.fixed is None]
+        self.warm = any(self.players[i].controls is not None for i in self.deciding)
+        self.verdict = Verdict()
+        self.history: list[tuple[float, float, float]] = []
+        self._origin = origin_of(self.players)
+        problem, self._cold = state_problem(self.players, weights, rules.steps, self._origin)
+        pairs = find_pairs(problem, self._cold, rules)
+        self.outcome = Equilibrium(problem, self._cold.copy(), pairs, {})  # the present strategies
+        self._unsolved: set[int] = set()
+        for i in self.deciding:
+            if (controls := self.players[i].controls) is not None:
+                self.adopt(i, controls)
+
+    @abstractmethod
+    def terms(self) -> dict[str, Terms]:
+        """Return the next questions, by player. There may be none."""
+
+    @abstractmethod
+    def advance(self, answers: Mapping[str, Answer]) -> Verdict:
+        """Take the answers to `terms`, and judge the game."""
+
+    @abstractmethod
+    def sensitivity(self, name: str, variants: Iterable[Variant]) -> list[Array]:
+        """Return how far a player's states move in each slightly changed game: (steps + 1, 4).
+
+        A variant lists its players in any order. Each costs one Newton step, and no round.
+        """
+
+    @property
+    def states(self) -> Array:
+        """Everyone's states, shape (players, steps + 1, 4)."""
+        return self._on_the_road(self.outcome.z)
+
+    @property
+    def references(self) -> Array:
+        """The states that everyone would like, in the same shape."""
+        return self._on_the_road(self.outcome.problem.target)
+
+    @property
+    def controls(self) -> Array:
+        """Everyone's strategies, shape (players, steps, 2)."""
+        return self.outcome.z[:, 4:, :-1].transpose(0, 2, 1).copy()
+
+    def pays(self, name: str) -> bool:
+        """Return whether a coupling constraint bears on a player."""
+        return True
+
+    def adopt(self, index: int, controls: Array) -> None:
+        """Make these controls, and their roll-out, a player's strategy."""
+        put_strategy(self.outcome.z, index, self.players[index], controls, self._origin)
+
+    def judge(self, moved: float, price: float = 0.0, settled: bool = True) -> Verdict:
+        """Apply the stopping criterion: the relative step, the violation, and the most rounds.
+
+        `moved` is the norm of this round's change of the states, and the pairs are measured.
+        """
+        rules, now = self.rules, self.outcome
+        error = (now.z - now.problem.target)[:, :4]
+        step = moved / max(float(np.sqrt(np.vdot(error, error))), _LEAST_DEVIATION)
+        violation = float(now.pairs["intrusion"].max(initial=0.0))
+        verdict = self.verdict = Verdict(self.verdict.round + 1, step, violation, price)
+        settled = settled and step <= rules.step_tolerance and not self._unsolved
+        if not isfinite(step + violation + price + error.sum()):
+            verdict.step = verdict.violation = verdict.price = 0.0
+            self.fail("a strategy was not finite")
+        elif settled and violation <= rules.violation_tolerance:
+            verdict.converged = True
+        elif verdict.round >= rules.max_rounds:
+            self.fail(f"no convergence in {verdict.round} rounds", self._offenders())
+        self.history.append((verdict.step, verdict.violation, verdict.price))
+        return verdict
+
+    def fail(self, reason: str, conflicts: Iterable[Iterable[int]] = ()) -> None:
+        """Stop without convergence, naming who is in conflict with another or with its limits."""
+        self.verdict.converged, self.verdict.failure = False, reason
+        named = {tuple(self.names[i] for i in sorted(group)) for group in conflicts}
+        self.verdict.conflicts = [list(names) for names in sorted(named)]
+
+    def _offenders(self) -> list[tuple[int, ...]]:
+        pairs = self.outcome.pairs
+        inside = pairs[pairs["intrusion"] > self.rules.violation_tolerance]
+        ends = zip(inside["rear"].tolist(), inside["front"].tolist(), strict=True)
+        return [*ends, *((i,) for i in self._unsolved)]
+
+    def _on_the_road(self, z: Array) -> Array:
+        states = z[:, :4].transpose(0, 2, 1).copy()
+        states[:, :, X] += self._origin
+        return states
+
+    def _moves(self, solution: Equilibrium, me: int, variants: Iterable[Variant]) -> list[Array]:
+        """Return the Newton step from a solution in each variant, less that in its own problem."""
+        section, fixed = solution.sections[me], solution.problem.players["fixed"]
+        own, moves = section.newton_step(solution.problem, solution.z, me), []
+        for players, weights in variants:
+            listed = sorted(players, key=lambda player: player.vehicle.id)
+            problem, cold = state_problem(listed, weights, self.rules.steps, self._origin)
+            problem.players["steers"] = solution.problem.players["steers"]
+            z = solution.z.copy()
+            z[:, :4, 0], z[fixed] = cold[:, :4, 0], cold[fixed]
+            move = section.newton_step(problem, z, me) - own + (z - solution.z)[me]
+            moves.append(move[:4].T)
+        return moves

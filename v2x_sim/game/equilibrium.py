@@ -1,0 +1,221 @@
+"""A game's variational equilibrium (equation 6), for whoever has weights for every player.
+
+Each cost depends on its own strategy alone, so the equilibrium is a local minimum of the summed
+costs under all constraints. Most pairs never come near a constraint. So players are solved in
+*sections*: those whom near constraints link are solved together, every other pair is checked, and
+sections are joined until no pair is violated. The result is then a solution of the whole game.
+
+A time gap can link a whole lane. It is smooth and weak, so sections that it alone would join stay
+small, and are solved in turn until none moves (block coordinate descent).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from v2x_sim.game.pairs import FREE, SOFT, STIFF, survey
+from v2x_sim.game.passing_order import reverse
+from v2x_sim.model.arrays import Array
+from v2x_sim.solver.constraints.assembly import MOST_SHARED
+from v2x_sim.solver.constraints.rows import empty_rows
+from v2x_sim.solver.interior_point import INFEASIBLE, NOT_FINITE
+from v2x_sim.solver.options import OPTIONS, Options
+from v2x_sim.solver.problem import Problem, Records
+from v2x_sim.solver.section import Residuals, Section, solve_section
+
+_PRICED = 1e-4  # a multiplier above this marks a constraint as active
+_BETTER = 1e-6  # the share of the cost that another order must save, so that rounding picks none
+_CAUSES = {INFEASIBLE: "no strategies meet the constraints", NOT_FINITE: "a cost was not finite"}
+
+
+@dataclass(slots=True)
+class Equilibrium:
+    """The outcome of a search, solved or not."""
+
+    problem: Problem
+    z: Array
+    pairs: Records
+    sections: dict[int, Section]  # by each of its members
+    options: Options = OPTIONS
+    settled: bool = False
+
+    def each_section(self) -> list[Section]:
+        """Return the sections, in the order of their first members."""
+        return [s for i, s in sorted(self.sections.items()) if s.members[0] == i]
+
+    @property
+    def failure(self) -> str:
+        """Why it is no solution; empty if it is one."""
+        for section in self.each_section():
+            if not section.solved:
+                return _CAUSES.get(section.status, "the solver did not converge")
+        return "" if self.settled else "the sections did not settle"
+
+    @property
+    def residuals(self) -> Residuals:
+        """The worst KKT residuals of any section."""
+        every = [section.residuals for section in self.each_section()]
+        return Residuals(*np.max([(0.0, 0.0, 0.0), *every], axis=0).tolist())
+
+    def cost(self) -> float:
+        """Return the summed costs, with those of the soft constraints."""
+        error = self.z - self.problem.target
+        tracking = 0.5 * float(np.vdot(self.problem.weight * error, error))
+        return tracking + float(self.pairs["penalty"].sum())
+
+    def prices(self) -> Array:
+        """Return the coupling constraints' cost for a unit of each entry of z, (N, 6, T + 1)."""
+        prices = np.zeros_like(self.z)
+        for section in self.each_section():
+            if len(section.pairs):
+                section.add_prices(prices, shared=True)
+        return prices
+
+    def conflicts(self) -> list[tuple[int, ...]]:
+        """Return who is to blame in each unsolved section: its dearest pairs, or its members."""
+        found: list[tuple[int, ...]] = []
+        for section in self.each_section():
+            if not section.solved:
+                dear = [pair for _, pair in _priced_pairs(section)]
+                found += dear or [(i,) for i in section.members]
+        return found
+
+    def measure(self, moved: list[int]) -> None:
+        """Survey the pairs of these players."""
+        mask, rows = np.zeros(len(self.z), bool), empty_rows(MOST_SHARED, self.z.shape[2] - 1)
+        mask[moved] = True
+        survey(
+            self.problem, self.pairs, mask, self.z, np.empty_like(self.z), rows, self.options.near
+        )
+
+    def copy(self) -> "Equilibrium":
+        """Return one that can be changed and settled again, leaving this one alone."""
+        parts = self.z.copy(), self.pairs.copy(), dict(self.sections)
+        return Equilibrium(self.problem, *parts, self.options)
+
+    def settle(self, changed: list[int]) -> "Equilibrium":
+        """Solve the sections of these players from z, and all that this disturbs."""
+        pairs, options, moved, waiting = self.pairs, self.options, changed, set(changed)
+        fixed = self.problem.players["fixed"].tolist()
+        for _ in range(options.max_passes):
+            self.measure(moved)
+            waiting |= self._link(bool(waiting))
+            waiting = {i for i in waiting if not fixed[i]}
+            if not waiting:
+                self.settled = True
+                break
+            linked = np.flatnonzero(pairs["link"])
+            ends = list(
+                zip(*(pairs[k][linked].tolist() for k in ("rear", "front", "link")), strict=True)
+            )
+            moved, disturbed = [], set[int]()
+            for members in _sections(ends, waiting, fixed, options.largest_soft_section):
+                inside = [n for n, (i, j, _) in enumerate(ends) if i in members or j in members]
+                before = self.z[members]
+                section = solve_section(
+                    self.problem, members, pairs[linked[inside]], self.z, options
+                )
+                self.sections.update(dict.fromkeys(members, section))
+                moved += members
+                around = {i for n in inside for i in ends[n][:2] if not fixed[i]} - set(members)
+                disturbed -= set(members)
+                if not section.solved:
+                    self.z[members] = before
+                elif around and np.abs(self.z[members] - before).max() > options.settled:
+                    disturbed |= around
+            waiting = disturbed
+        return self
+
+    def _link(self, eagerly: bool) -> set[int]:
+        """Link the violated pairs, and with them the near ones. Return their players."""
+        pairs, link = self.pairs, self.pairs["link"]
+        near = (link != STIFF) & (pairs["clearance"] < self.options.near)
+        if not (eagerly or (pairs["clearance"][near] < -self.options.tolerance).any()):
+            near &= link == SOFT
+        soft = (link == FREE) & (pairs["penalty"] > 0.0)
+        link[soft], link[near] = SOFT, STIFF
+        fresh = pairs[near | soft]
+        return {*fresh["rear"].tolist(), *fresh["front"].tolist()}
+
+
+def find_equilibrium(
+    problem: Problem,
+    pairs: Records,
+    cold: Array,
+    warm: Array | None = None,
+    explore: bool = True,
+    options: Options = OPTIONS,
+) -> Equilibrium:
+    """Settle from the warm or else the cold guess. With `explore`, try other passing orders.
+
+    Without it they are tried only if the first fails. The best outcome is kept.
+    """
+    deciding = np.flatnonzero(~problem.players["fixed"]).tolist()
+    z = (cold if warm is None else warm).copy()
+    best = Equilibrium(problem, z, pairs.copy(), {}, options).settle(deciding)
+    tried: set[tuple[int, int, str]] = set()
+    while len(tried) < options.max_alternatives and (explore or best.failure):
+        trial = next(_alternatives(best, cold, tried, warm is not None), None)
+        if trial is None:
+            break
+        best = trial if _rank(trial, _BETTER) < _rank(best, 0.0) else best
+    return best
+
+
+def _rank(found: Equilibrium, handicap: float) -> tuple[int, float]:
+    unsolved = sum(not section.solved for section in found.sections.values())
+    return unsolved + (not found.settled), found.cost() * (1.0 + handicap)
+
+
+def _alternatives(
+    best: Equilibrium, cold: Array, tried: set[tuple[int, int, str]], was_warm: bool
+) -> Iterator[Equilibrium]:
+    """Yield outcomes that differ from the best in one pair, which starts from cold again."""
+    sections = [section for section in best.each_section() if len(section.pairs)]
+    priced = [(s.solved, -price, *ends) for s in sections for price, ends in _priced_pairs(s)]
+    for solved, _, rear, front in sorted(priced):
+        n = int(((best.pairs["rear"] == rear) & (best.pairs["front"] == front)).argmax())
+        if best.pairs["in_line"][n] and solved:
+            continue
+        changes = ["cold"] * was_warm + ["reversed"] * (not best.pairs["in_line"][n])
+        for change in changes + ["firm"] * (not solved):
+            key = (min(rear, front), max(rear, front), change)
+            if key in tried:
+                continue
+            trial = best.copy()
+            trial.pairs["firm"][n] |= change == "firm"
+            if change == "reversed":
+                old, new = reverse(trial.problem, trial.pairs, n, cold)
+                if (
+                    solved
+                    and new
+                    > best.options.plausible_ratio * max(old, 0.0) + best.options.plausible_effort
+                ):
+                    continue
+            tried.add(key)
+            trial.z[[rear, front]] = cold[[rear, front]]
+            yield trial.settle([rear, front])
+
+
+def _priced_pairs(section: Section) -> list[tuple[float, tuple[int, int]]]:
+    """Return the pairs that pay. In an unsolved section, those near the highest price."""
+    if not len(section.pairs):
+        return []
+    prices, pairs = section.pair_multipliers(), section.pairs
+    least = _PRICED if section.solved else max(_PRICED, 1e-2 * max(prices))
+    ends = zip(pairs["rear"].tolist(), pairs["front"].tolist(), strict=True)
+    return [(price, pair) for price, pair in zip(prices, ends, strict=True) if price > least]
+
+
+def _sections(
+    links: list[tuple[int, int, int]], waiting: set[int], fixed: list[bool], largest_soft: int
+) -> list[list[int]]:
+    """Return the sections that hold a waiting player."""
+    group = {i: [i] for i in waiting.union(*(link[:2] for link in links)) if not fixed[i]}
+    for i, j, link in sorted(links, key=lambda ends: -ends[2]):
+        if i in group and j in group and group[i] is not group[j]:
+            joined = group[i] + group[j]
+            if link == STIFF or len(joined) <= largest_soft:
+                group.update(dict.fromkeys(joined, joined))
+    return sorted(sorted(members) for members in {id(group[i]): group[i] for i in waiting}.values())

@@ -1,0 +1,77 @@
+"""A vehicle's own problem: the inner step of Algorithm 1, with its own weights.
+
+Under prices p, and a proposal whose states are x_hat, it solves
+
+    minimise    J(s; weights) + p . x + rho / 2 |x - x_hat|^2 over the steps that have a price
+    subject to  the dynamics and its own limits
+
+At an equilibrium's prices the answer is the proposal, and the proximal term vanishes. The term is
+there because a price alone can make the problem concave: a vehicle that is paid to fall back could
+do so by weaving. For a best response it has its neighbours' zones in place of prices.
+"""
+
+import numpy as np
+
+from v2x_sim.game.equilibrium import find_equilibrium
+from v2x_sim.game.pairs import find_pairs
+from v2x_sim.game.rules import Player
+from v2x_sim.game.statement import put_strategy, state_problem
+from v2x_sim.game.terms import Answer, Terms, single
+from v2x_sim.model.arrays import Array, X
+from v2x_sim.model.vehicle import Vehicle
+from v2x_sim.solver.options import OPTIONS, WARM_OPTIONS
+from v2x_sim.solver.problem import PAIR, Problem
+from v2x_sim.solver.section import solve_section
+
+_SCALING = np.array([[1.0], [1.0], [1.0], [9.0]])  # a radian moves a zone's edge about 3 m
+_NO_PAIRS = np.zeros(0, PAIR)
+
+
+def respond(vehicle: Vehicle, weights: Array, terms: Terms, qp: str = "riccati") -> Answer:
+    """Return the vehicle's best strategy under the terms."""
+    me, others = terms.player(vehicle), terms.others
+    me.stops = bool(others and others.stops)
+    problem, cold, z = own_problem([me, *(others.players if others else ())], weights)
+    if terms.prices.size:
+        proximal, weight, target = proximal_weights(terms.prices), problem.weight, problem.target
+        gradient = weight[0, :4] * (z[0, :4] - target[0, :4]) + terms.prices
+        weight[0, :4] += proximal
+        target[0, :4, 1:] = z[0, :4, 1:] - gradient[:, 1:] / weight[0, :4, 1:]
+    pairs = find_pairs(problem, cold, others.rules) if others else _NO_PAIRS
+    limit_prices = np.zeros_like(z)
+    if qp == "osqp":
+        from v2x_sim.solver.sequential_qp import solve_by_osqp
+
+        found = find_equilibrium(problem, pairs, cold, z, explore=False) if others else None
+        pairs, z = (found.sections[0].pairs, found.z) if found else (pairs, z)
+        solved = solve_by_osqp(problem, pairs, z, limit_prices)
+    elif others:
+        found = find_equilibrium(problem, pairs, cold, z, explore=False)
+        z, solved = found.z, not found.failure
+    else:
+        section = solve_section(problem, [0], pairs, z, WARM_OPTIONS)
+        section.add_prices(limit_prices, shared=False)
+        solved = section.solved
+    if not solved:
+        return Answer(solved=False)
+    correction = z[0, 4:, :-1].T - terms.proposal()
+    if np.abs(correction).max() < OPTIONS.least_correction:
+        return Answer()
+    return Answer(single(correction), single(limit_prices[0], OPTIONS.least_price))
+
+
+def own_problem(players: list[Player], weights: Array) -> tuple[Problem, Array, Array]:
+    """Return the first player's problem, its cold guess, and the z of its proposed controls."""
+    me = players[0]
+    assert me.controls is not None
+    origin = float(me.start[X])
+    problem, cold = state_problem(players, {me.vehicle.id: weights}, len(me.controls), origin)
+    z = cold.copy()
+    put_strategy(z, 0, me, me.controls, origin)
+    return problem, cold, z
+
+
+def proximal_weights(prices: Array) -> Array:
+    """Return rho for each state at each step, in the shape of the prices: (4, steps + 1)."""
+    sizes = np.abs(prices, dtype=float)
+    return (OPTIONS.proximal_weight * sizes.max()) * _SCALING * sizes.any(axis=0)

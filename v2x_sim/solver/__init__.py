@@ -1,0 +1,1 @@
+"""The compiled optimal-control solver. docs/solver.md has its mathematics."""

@@ -1,0 +1,1 @@
+"""The constraints, one a file. `rows` states their interface, and `assembly` lists them."""

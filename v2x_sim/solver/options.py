@@ -1,0 +1,36 @@
+"""Everything that can be tuned in the solver and in the search for an equilibrium."""
+
+from typing import NamedTuple
+
+
+class Options(NamedTuple):
+    """Each comment gives the unit and a sensible range."""
+
+    # The interior point method
+    tolerance: float = 1e-7  # on the KKT residuals; the last mu is a hundredth of it
+    max_iterations: int = 150
+    first_barrier: float = 0.1  # mu at the start; 0.01 to 0.3
+    first_slack: float = 0.3  # the least slack at the start, in a constraint's unit; 0.1 to 1
+    barrier_decrease: float = 0.05  # what a full step multiplies mu by; 0.02 to 0.2
+    to_boundary: float = 0.995  # the share of a slack or multiplier that a step may use; 0.99 up
+    least_share: float = 0.5  # of a step, that is taken whatever the slacks say; 0.3 to 0.6
+    longest_turn: float = 0.2  # rad of heading or steering in one step; 0.1 to 0.3
+    largest_multiplier: float = 1e5  # beyond it a problem counts as infeasible; 1e4 to 1e6
+
+    # The search for an equilibrium
+    near: float = 0.5  # m: a pair this close to a constraint is solved together; 0.1 to 2
+    largest_soft_section: int = 8  # players whom time gaps alone may join; 7 and more
+    settled: float = 1e-4  # m: a section that moves less leaves its neighbours alone; to 1e-3
+    max_passes: int = 60  # over the sections; 30 and more
+    plausible_ratio: float = 3.0  # another passing order is tried up to this times the effort; 2 up
+    plausible_effort: float = 0.0  # m/s^2 more than that
+    max_alternatives: int = 8  # passing orders tried in one game; 4 and more
+
+    # The distributed method
+    least_price: float = 1e-6  # smaller prices are not sent; to 1e-5
+    least_correction: float = 1e-5  # m/s^2 or rad: a smaller change of a proposal is none; to 1e-4
+    proximal_weight: float = 0.5  # on priced steps, for each unit of the highest price; 0.2 to 2
+
+
+OPTIONS = Options()
+WARM_OPTIONS = OPTIONS._replace(first_barrier=3e-3)  # from a guess that is nearly the solution

@@ -1,1 +1,0 @@
-"""One vehicle's optimal control problem, and its answer to prices."""

@@ -51,7 +51,8 @@ def build_page(replays: Sequence[Replay], shot: Shot, most_bytes: int = MOST_BYT
         data = compress(content)
         if len(data) + _OWN_BYTES <= most_bytes:
             break
-    script = "\n".join(_source(f"{name}.js") for name in _SCRIPTS)
+    needed = (name for name in _SCRIPTS if name != "traffic" or replays[0].result.traffic)
+    script = "\n".join(_source(f"{name}.js") for name in needed)
     palette = " ".join(f"--{name}: {colour};" for name, colour in COLOURS.items())
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     return Template(_source("page.html")).substitute(

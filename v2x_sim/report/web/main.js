@@ -7,7 +7,7 @@ follow(state.follow);
 if (state.human === null) state.view = "happens";
 
 mountSummary();
-mountTraffic();
+if (runs[0].traffic) mountTraffic();
 mountSwitches();
 mountRoads();
 mountEvents();

@@ -219,19 +219,30 @@ def addressed(
     header: Header, stored: dict[str, Any]
 ) -> Iterator[tuple[list[str], str, Header, dict[str, Any]]]:
     """Yield the receivers and the `outline` of each request in the outline of a broadcast."""
-    for receivers, game, round_number, serial, kind, body in stored["requests"]:
+    for receivers, game, round_number, serial, kind, body in _checked(stored.get("requests")):
         yield receivers, kind, Header(*header[:3], game, round_number, serial), body
 
 
 def requests_to(name: str, header: Header, broadcast: Broadcast) -> Iterator[tuple[Header, Any]]:
     """Yield a broadcast's requests to one receiver, as if each had come alone."""
-    for receivers, game, round_number, serial, kind, body in broadcast.requests:
+    for receivers, game, round_number, serial, kind, body in _checked(broadcast.requests):
         if name in receivers:
             own = Header(header.sender, name, header.stage, game, round_number, serial)
             yield own, _body(kind, body)
 
 
 _SHAPE = [int, str, str, str, int, str, int, int, dict]
+_REQUEST_SHAPE = [list, str, int, int, str, dict]
+
+
+def _checked(requests: Any) -> list[list[Any]]:
+    """Return a broadcast's requests. Raises ValueError unless each has the shape of one."""
+    if not isinstance(requests, list) or not all(
+        isinstance(request, list) and list(map(type, request)) == _REQUEST_SHAPE
+        for request in requests
+    ):
+        raise ValueError("damaged broadcast message: it holds no list of requests")
+    return requests
 
 
 def _skip(code: int, data: bytes) -> None:

@@ -11,7 +11,7 @@ import pytest
 
 from tests.mutating import mutated
 from v2x_sim.network.codec import builder, pack, unpack
-from v2x_sim.network.messages import KINDS, Header, decode, encode, peek
+from v2x_sim.network.messages import KINDS, Broadcast, Header, decode, encode, peek, requests_to
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -81,6 +81,14 @@ def test_a_damaged_frame_is_refused_or_gives_a_message_that_can_be_sent(kind, se
         else:
             assert peek(encode(header, body)) == peek(frame), seed
     assert refused > len(seeds) / 3
+
+
+@pytest.mark.parametrize(
+    "request_", [1, [], [1.5, "plan", 1, 1, "poll", {}], [["cav"], "", 1, 1, "x", {}]]
+)
+def test_a_broadcast_with_a_damaged_request_is_refused(request_):
+    with pytest.raises(ValueError, match="damaged"):
+        list(requests_to("cav", *decode(encode(HEADER, Broadcast([request_])))))
 
 
 def test_one_value_is_not_spread_over_an_array_that_has_lost_the_others():

@@ -4,6 +4,7 @@ Both whims come at random, as Poisson processes on the driver's own seeded strea
 gaps, but does not steer into a car: see `_has_room`.
 """
 
+from collections.abc import Collection
 from math import atan, atan2, inf
 
 from agents.idm import following
@@ -22,9 +23,9 @@ _PREVIEW, _TURNING_TIME = 0.5, 0.2  # s: it aims at its line this far ahead, and
 
 
 class Erratic:
-    """A `Driver` on a road of `lanes` lanes."""
+    """A `Driver` that changes only into these `lanes`, which are those that do not end."""
 
-    def __init__(self, lanes: int) -> None:
+    def __init__(self, lanes: Collection[int]) -> None:
         self._lanes = lanes
         self._brakes_from = self._brakes_until = self._braking = 0.0
         self._next_change: float | None = None
@@ -56,7 +57,7 @@ class Erratic:
     def _try_a_change(self, view: View) -> None:
         width, here = view.vehicle.lane_width, self._change[1]
         lane = round(here / width) + (1 if view.random.random() < 0.5 else -1)
-        if 0 <= lane < self._lanes and _has_room(view, lane * width):
+        if lane in self._lanes and _has_room(view, lane * width):
             duration = view.random.uniform(*_CHANGE_SECONDS)
             self._change = (here, lane * width, view.time + _PREVIEW, duration)
             self._next_change = view.time + duration + view.random.exponential(_BETWEEN_CHANGES)
@@ -66,8 +67,8 @@ def _has_room(view: View, goal: float) -> bool:
     """Return whether it takes the gap in the lane centred on `goal`.
 
     To everyone in that lane or drifting toward it, the rear one of the two, at speed v and closing
-    in at dv, must have a gap of 2 m + 0.4 s v + 1 s dv + dv^2 / (2 * 3 m/s^2). A lane that has
-    ended, or is blocked nearby, is left alone.
+    in at dv, must have a gap of 2 m + 0.4 s v + 1 s dv + dv^2 / (2 * 3 m/s^2). A lane with an
+    obstacle in sight is left alone.
     """
     me, (x, _, speed, _) = view.vehicle, view.state.tolist()
     for other, state in view.others:

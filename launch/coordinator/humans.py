@@ -31,9 +31,10 @@ class Humans:
         rules, method = rules_of(scenario), scenario.solver.method
         self._minds = {n: Human(fleet.vehicles[n], fleet.weights[n], rules, method) for n in names}
         self._random = {name: stream(scenario.seed, "human", name) for name in names}
+        ending = {end.lane for end in scenario.road.ends}
         built_in: dict[str, Callable[[], Driver]] = {
             "idm": Idm,
-            "erratic": partial(Erratic, scenario.road.lanes),
+            "erratic": partial(Erratic, set(range(scenario.road.lanes)) - ending),
         }
         self._drivers: dict[str, tuple[str, Callable[[], Driver]]] = {
             e.id: (e.driver, built_in.get(e.driver) or load_plugin(e.driver, "control", plugins))

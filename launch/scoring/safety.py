@@ -6,6 +6,7 @@ from itertools import compress
 
 import numpy as np
 
+from launch.scoring.measures import lateral_acceleration
 from v2x_sim.model.arrays import Array, X
 from v2x_sim.model.neighbours import overlapping
 from v2x_sim.model.safety_zone import ENTERED, bodies_touch, clearance, intrusion, semi_axes
@@ -122,7 +123,9 @@ class SafetyRecord:
             half = (length * np.abs(np.sin(heading)) + width * np.cos(heading)) / 2
             beyond = np.maximum(y + half - high, low - y + half)
             leeway = self._leeway.setdefault(name, beyond[0] + _SWING if beyond[0] > 0 else 0.0)
+            across = lateral_acceleration(vehicle.length, path, controls[name])
             rows += [
+                np.abs(across) - vehicle.max_lateral_acceleration,
                 np.abs(steering) - vehicle.max_steering,
                 speed[:-1] ** 2 * np.abs(np.tan(steering)) / vehicle.length
                 - vehicle.max_lateral_acceleration,

@@ -97,6 +97,8 @@ def test_an_erratic_driver_brakes_and_weaves_on_the_road_and_by_its_seed():
     assert 2 <= braking.max() <= 6 and world.unprompted[0, braking.argmax()]
     assert (alone(keys).states == world.states).all()
     assert (alone({**keys, "seed": 1}).states != world.states).any()
+    narrowing = {**keys["road"], "ends": [{"lane": 0, "x": 20.0}]}
+    assert alone({**keys, "road": narrowing}).states[0, :, 1].min() > 3.3
 
 
 def test_the_new_keys_survive_being_written():

@@ -131,3 +131,10 @@ def test_a_human_may_use_the_whole_road_and_a_cav_its_own_lanes():
     assert not judged(driven(hv=path), road=(-2, 6)).incidents("limit")
     assert judged(driven(hv=path), road=(-2, 5)).incidents("limit")
     assert judged(driven(cav=path), road=(-2, 6)).incidents("limit")
+
+
+def test_lateral_acceleration_is_a_limit():
+    controls = np.zeros((STEPS, 2))
+    controls[3:5, 1] = np.arctan(4.0 * np.array([3.9, -4.5]) / 15**2)
+    (found,) = judged(driven({"cav": controls}, cav=steady(0, 15))).incidents("limit")
+    assert (found.first_step, found.steps, found.worst) == pytest.approx((5, 1, 0.5))

@@ -1,8 +1,9 @@
 """Choosing the part of a recording to replay, and the vehicles in it that become CAVs.
 
 A recorded vehicle cannot react. A CAV that keeps a longer gap than the driver it replaces falls
-behind that driver's track, where the recorded follower runs into it. So the default choice prefers
-vehicles that had room behind them.
+behind that driver's track, where the recorded follower runs into it. One that is quicker gets ahead
+of the track, where a recorded overtaker pulls in on top of it. So the default choice prefers
+vehicles that had room from both.
 """
 
 from dataclasses import dataclass
@@ -19,7 +20,7 @@ from v2x_sim.traffic.tracks import INSTANT, Array, Recording, Track
 USUAL_DURATION, SHORTEST, LONGEST = 30.0, 0.2, 3600.0  # s
 LEAD_IN = 10.0  # s replayed before a lane change
 USUAL_CAVS = 3
-ROOM_BEHIND = (5.0, 1.0)  # m, plus s at the vehicle's speed
+ROOM = (5.0, 1.0)  # m, plus s at the vehicle's speed
 SIDE_ROOM = 0.3  # m between two bodies, below which one is in the other's way
 SAMPLING = 0.5  # s between the instants at which gaps are measured
 
@@ -76,6 +77,8 @@ class Gaps:
 
     ahead: Array
     behind: Array
+    overtaken: Array
+    """Ahead, to those who had been behind it."""
     speed: Array
     """The vehicle's own, m/s."""
     keeps_lane: bool
@@ -125,7 +128,7 @@ def gaps_of(recording: Recording, track: Track, start: float, end: float) -> Gap
     keeps_lane = bool((lanes == lanes[0]).all())
     centre = recording.lane_lines[lanes[0] : lanes[0] + 2].mean()
     y[: len(y) if keeps_lane else 1] = centre
-    ahead, behind = np.full((2, len(times)), np.inf)
+    ahead, behind, overtaken = np.full((3, len(times)), np.inf)
     for other in {*recording.during(start, until), *_fixed(recording)} - {track}:
         seen = other.fixed | (
             (times > other.time[0] - INSTANT) & (times < other.time[-1] + INSTANT)
@@ -136,13 +139,16 @@ def gaps_of(recording: Recording, track: Track, start: float, end: float) -> Gap
             gap = np.abs(apart) - (track.length + other.length) / 2
             ahead = np.where(near & (apart >= 0), np.minimum(ahead, gap), ahead)
             behind = np.where(near & (apart < 0), np.minimum(behind, gap), behind)
+            passed = near & (apart >= 0) & np.logical_or.accumulate(seen & (apart < 0))
+            overtaken = np.where(passed, np.minimum(overtaken, gap), overtaken)
     speed = np.maximum(track.x_at(times + 0.5) - track.x_at(times - 0.5), 0)
-    return Gaps(ahead, behind, speed, keeps_lane)
+    return Gaps(ahead, behind, overtaken, speed, keeps_lane)
 
 
 def _room(gaps: Gaps) -> float:
-    """The least gap behind, as a share of `ROOM_BEHIND`."""
-    return float(np.min(gaps.behind / (ROOM_BEHIND[0] + ROOM_BEHIND[1] * gaps.speed)))
+    """The least gap to a follower or an overtaker, as a share of `ROOM`."""
+    least = np.minimum(gaps.behind, gaps.overtaken)
+    return float(np.min(least / (ROOM[0] + ROOM[1] * gaps.speed)))
 
 
 def _merits(

@@ -68,6 +68,15 @@ def test_the_default_has_a_leader_and_nobody_close_behind():
     assert len(chosen) == 3 and "tailed" not in chosen
 
 
+def test_the_default_avoids_a_vehicle_that_an_overtaker_pulls_in_close_ahead_of():
+    overtaker = Track("fast", TIME, 24 * TIME - 10, LANE * np.clip((8 - TIME) / 3, 0, 1))
+    tracks = [
+        Track("passed", TIME, 20 * TIME, 0 * TIME),
+        Track("far", TIME, 300 + 20 * TIME, 0 * TIME),
+    ]
+    assert cavs(replayed(recording([*tracks, overtaker]), start=0)[0]) == ["far"]
+
+
 @pytest.mark.parametrize(("share", "count"), [(0.01, 1), (0.5, 4), (1, 8)])
 def test_a_share_of_the_vehicles_can_be_cavs(share, count):
     assert len(cavs(replayed(recording(platoon(1, cars=8, seconds=3)), share=share)[0])) == count

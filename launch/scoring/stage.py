@@ -7,13 +7,13 @@ import numpy as np
 
 from agents.human import Intention
 from launch.scoring.ledger import Ledger, in_milliseconds
-from v2x_sim.drivers.traits import PERSONAL, TRAITS, decode
+from rsu.learning.marginals import weight_ratios
 from v2x_sim.model.arrays import Array, X
 from v2x_sim.model.dynamics import roll_out
 from v2x_sim.model.full_space import strategy
 from v2x_sim.model.reference import reference_states
 from v2x_sim.model.styles import tracking_cost, typical_weights
-from v2x_sim.network.reports import GameReport, StageReport, phase_of
+from v2x_sim.network.reports import GameReport, Marginal, StageReport, phase_of
 from v2x_sim.results.schema import GameResult, HumanResult, TraitResult
 from v2x_sim.scenario.fleet import Fleet
 
@@ -97,6 +97,7 @@ def score_human(name: str, facts: StageFacts, fleet: Fleet) -> HumanResult:
     failure = intention.failure if intention else ""
     if intention and intention.conflicts:
         failure += f" ({'; '.join(' and '.join(names) for names in intention.conflicts)})"
+    known = _truth(name, facts, fleet)
     return HumanResult(
         learned_weights=human.weights.tolist(),
         true_weights=fleet.weights[name].tolist(),
@@ -120,21 +121,29 @@ def score_human(name: str, facts: StageFacts, fleet: Fleet) -> HumanResult:
         modelled=positions(modelled),
         intents={intent: round(chance, 4) for intent, chance in human.intents.items()},
         alternatives=positions(human.alternatives),
-        traits=_traits(human.traits, {}),
+        traits={key: _trait(found, known.get(key)) for key, found in human.traits.items()},
     )
 
 
-def _traits(moments: Array | None, truth: Mapping[str, float]) -> dict[str, TraitResult]:
-    """Turn the means and deviations of log-parameters into intervals of values."""
-    if moments is None:
+def _truth(name: str, facts: StageFacts, fleet: Fleet) -> dict[str, float]:
+    """Return the true value of what the RSU learns, if the human drives by the model."""
+    intention, vehicle, weights = facts.intentions.get(name), fleet.vehicles[name], fleet.weights[name]
+    if intention is None or facts.report.humans[name].intents:
         return {}
-    own = dict(list(TRAITS.items())[:PERSONAL])
-    sides = _BAND * np.array([[-1.0], [0.0], [1.0]])
-    prior, posterior = (
-        decode(own, mean + sides * std).round(4).T.tolist()
-        for mean, std in (moments[:2], moments[2:])
+    ratios = {n: float(np.exp(r @ np.log(weights))) for n, r in weight_ratios(len(weights)).items()}
+    return ratios | {"time_gap": vehicle.time_gap, "desired_speed": vehicle.desired_speed}
+
+
+def _trait(found: Marginal, truth: float | None) -> TraitResult:
+    """Turn means and deviations into intervals of values."""
+    moments = np.array([[found.prior_mean, found.prior_std], [found.mean, found.std]])
+    ends = moments @ [[1.0, 1.0, 1.0], [-_BAND, 0.0, _BAND]]
+    values = np.exp(np.clip(ends, -50.0, 50.0)) if found.logarithmic else ends
+    prior, posterior = ([float(f"{value:.5g}") for value in row] for row in values)
+    return TraitResult(
+        prior=prior,
+        posterior=posterior,
+        logarithmic=found.logarithmic,
+        variance_left=round((found.std / found.prior_std) ** 2, 4),
+        truth=truth,
     )
-    return {
-        name: TraitResult(prior=before, posterior=after, truth=truth.get(name))
-        for name, before, after in zip(own, prior, posterior, strict=True)
-    }

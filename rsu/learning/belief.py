@@ -20,7 +20,7 @@ TRAITS, DESIRED_SPEED, TIME_GAP = slice(-PERSONAL, None), -PERSONAL - 1, -PERSON
 LOGS, STATE = slice(0, TIME_GAP - 4), slice(TIME_GAP - 4, TIME_GAP)
 LEAST_NOISE = 1e-4  # m, m/s or rad: what an exact signal is trusted to
 _SHOWN_STYLE = 0.8  # prior probability that a human's weights are near its visible style's
-_TIME_GAP_STD, _DESIRED_SPEED_STD = 0.5, 2.0  # s, m/s
+TIME_GAP_STD, DESIRED_SPEED_STD = 0.5, 2.0  # s, m/s
 _LEAST_TIME_GAP = 0.02  # s
 _WIDEST_LOG = 6.0
 
@@ -101,9 +101,9 @@ def first_belief(
     covariance = np.zeros((len(mean), len(mean)))
     covariance[LOGS, LOGS] = prior_std**2 * (np.eye(count) - 1.0 / count)
     if prior_std:
-        covariance[TIME_GAP, TIME_GAP] = assumption.learns_time_gap * _TIME_GAP_STD**2
+        covariance[TIME_GAP, TIME_GAP] = assumption.learns_time_gap * TIME_GAP_STD**2
         private = assumption.learns_desired_speed
-        covariance[DESIRED_SPEED, DESIRED_SPEED] = private * _DESIRED_SPEED_STD**2
+        covariance[DESIRED_SPEED, DESIRED_SPEED] = private * DESIRED_SPEED_STD**2
     times = vehicle.dt * np.arange(1 - len(history), 1)
     noise = max(noise_std, LEAST_NOISE)
     rows, values = np.column_stack([np.ones(len(times)), times]), history[:, X] - history[-1, X]

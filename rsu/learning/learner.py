@@ -12,7 +12,7 @@ from importlib import import_module
 import numpy as np
 
 from rsu.games.perceived import Forecast, Scene, forecast
-from rsu.learning import fit, kkt, refutation
+from rsu.learning import fit, kkt, marginals, refutation
 from rsu.learning.belief import LEAST_NOISE, LOGS, STATE, Belief, first_belief
 from rsu.learning.custom import CustomEstimator
 from rsu.learning.margin import safety_margin
@@ -211,6 +211,7 @@ class Learner:
             predicted_controls=ahead.controls,
             spread=spread,
             margin=safety_margin(spread, setup),
+            traits=marginals.of_weights(belief),
         )
 
     def _described(self, belief: Belief, game: str, note: str) -> HumanReport:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rsu.games.perceived import Forecast, Scene
-from rsu.learning import intent
+from rsu.learning import intent, marginals
 from rsu.learning.belief import TRAITS, Belief
 from rsu.learning.margin import safety_margin
 from rsu.learning.road_terms import DriverModel, at_present
@@ -100,14 +100,7 @@ class RoadDriver:
             desired_speed=max(float(self._tracked[SPEED]) + values["speed_wish"], 0.0),
             intents=chances,
             alternatives={name: moved[name][0] for name in likely[1:]},
-            traits=np.array(
-                [
-                    self.model.parameters[: len(self.model.personal)],
-                    self.model.prior_std(),
-                    belief.mean[TRAITS],
-                    np.sqrt(belief.covariance.diagonal()[TRAITS]),
-                ]
-            ),
+            traits=marginals.of_traits(belief, self.model),
         )
 
     def _intents(self, x: Array) -> tuple[dict[str, float], dict[str, Array]]:

@@ -21,6 +21,17 @@ class GameReport:
 
 
 @dataclass(slots=True)
+class Marginal:
+    """The Gaussian prior and posterior of one parameter, or of its logarithm."""
+
+    prior_mean: float
+    prior_std: float
+    mean: float
+    std: float
+    logarithmic: bool = True
+
+
+@dataclass(slots=True)
 class HumanReport:
     """What the RSU believes of one human."""
 
@@ -36,12 +47,10 @@ class HumanReport:
     time_gap: float = 0.0
     desired_speed: float = 0.0
     note: str = ""
+    traits: dict[str, Marginal] = field(default_factory=dict)  # what is learned, by name
     # Under the road terms:
     intents: dict[str, float] = field(default_factory=dict)  # each one's probability
     alternatives: dict[str, Array] = field(default_factory=dict)  # states of other likely intents
-    traits: Array | None = (
-        None  # (4, traits): mean and deviation of the prior, and of the posterior
-    )
 
 
 @dataclass(slots=True)

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from v2x_sim.model.arrays import Array, X
-from v2x_sim.report.packing import pack_series, significant
+from v2x_sim.report.packing import pack_path, pack_series, significant
 from v2x_sim.report.replay import Replay
+from v2x_sim.results.schema import LIKELY_INTENT, TraitResult
 
 _BAND = 1.959964  # standard deviations that hold 95%
 
@@ -33,7 +34,20 @@ def human_data(replay: Replay, index: int, name: str) -> dict[str, Any]:
         "band": pack_series(paths.band[:count, X]),
         "misbelief": pack_series(largest_gap(paths.believed, driven, count)),
         "mismodel": pack_series(largest_gap(paths.modelled, paths.believed, count)),
+        "traits": {key: _trait(trait) for key, trait in human.traits.items()},
+        "intents": human.intents,
+        "likely": LIKELY_INTENT,
+        "alternatives": [pack_path(np.array(path), 3) for path in human.alternatives.values()],
     }
+
+
+def _trait(trait: TraitResult) -> dict[str, Any]:
+    """Return its values, and `scores`: its interval, then the truth, in the prior's deviations."""
+    values = [*trait.posterior, *([] if trait.truth is None else [trait.truth])]
+    scaled = np.array([*trait.prior[1:], *values])
+    centre, high, *rest = np.log(scaled) if trait.logarithmic else scaled
+    scores = (_BAND * (np.array(rest) - centre) / (high - centre)).round(2).tolist()
+    return {"values": significant(values), "scores": scores}
 
 
 def weight_interval(weights: Array, covariance: Array) -> Array:

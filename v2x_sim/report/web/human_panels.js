@@ -33,17 +33,70 @@ function stepwise(run, stages, key, factor, unit) {
   return { points, readout };
 }
 
+const UNITS = { speed_wish: " m/s", desired_speed: " m/s", time_gap: " s", persistence: " s", matching: "/s" };
+const PRIOR_BAND = 1.96;
+
+/** The stage that the clock is in, or the nearest one that saw the human. */
+const stageNow = (run, stages) => stages[clamp(run.stageAt(state.time).index - stages[0].index, 0, stages.length - 1)];
+
+/** A stage's value as a line that holds it from the stage's start to its end. */
+const heldOver = (run, stage, value) => [0, stage.steps].map((step) => [(stage.first + step) * run.dt, value]);
+
+function posteriorChart(run, all, human) {
+  const names = Object.keys(all.at(-1).traits);
+  if (!names.length) return `Nothing with an uncertainty is learned of ${human.id} in this run.`;
+  const stages = all.filter((stage) => names[0] in stage.traits);
+  const every = Math.ceil(stages.length / MOST_MARKED_STAGES);
+  const styles = [...WEIGHT_STYLES.values()];
+  const series = names.flatMap((name, i) => {
+    const [colour, marker] = styles[i % styles.length];
+    const share = (i + 1) / (names.length + 1);
+    const marked = stages.filter((stage) => stage.index % every === Math.floor(share * every));
+    const at = (stage) => (stage.first + stage.steps * ((share * every) % 1)) * run.dt;
+    const scores = (stage) => stage.traits[name].scores;
+    function readout() {
+      const [, value, , truth] = stageNow(run, stages).traits[name].values;
+      return `${fixed(value, 2)}${UNITS[name] ?? ""}${truth === undefined ? "" : ` (${fixed(truth, 2)})`}`;
+    }
+    const known = stages.filter((stage) => scores(stage).length > 3);
+    return [
+      { draw: "whiskers", colour, points: marked.map((stage) => [at(stage), scores(stage)[0], scores(stage)[2]]) },
+      { colour, dash: "5 3", width: 1.2, points: known.flatMap((stage) => heldOver(run, stage, scores(stage)[3])) },
+      { draw: "markers", label: name.replace("_", " "), colour, marker, readout, points: marked.map((stage) => [at(stage), scores(stage)[1]]) },
+    ];
+  });
+  const ends = [heldOver(run, stages[0])[0], heldOver(run, stages.at(-1))[1]];
+  const prior = { label: "the prior's 95%", draw: "band", colour: colours.marking, points: ends.map(([at]) => [at, -PRIOR_BAND, PRIOR_BAND]) };
+  const key = { label: "truth, in brackets", colour: colours.muted, dash: "5 3", width: 1.2, points: [] };
+  const truths = names.some((name) => stages[0].traits[name].scores.length > 3);
+  return { series: [prior, ...series, ...(truths ? [key] : [])] };
+}
+
+function intentChart(run, all, human) {
+  const stages = all.filter((stage) => "keep" in stage.intents);
+  if (!stages.length) return `${human.id} keeps to its declared lanes, so no intent is inferred.`;
+  const looks = [["keep", colours.muted], ["left", colours.cav], ["right", colours["hv-line"], "6 3"]];
+  const series = looks.map(([label, colour, dash]) => ({
+    label,
+    colour,
+    dash,
+    points: stages.flatMap((stage) => heldOver(run, stage, 100 * stage.intents[label])),
+    readout: () => `${fixed(100 * stageNow(run, stages).intents[label], 0)}%`,
+  }));
+  return { series, levels: [{ value: 100 * stages[0].likely, label: "planned for from here up", colour: colours.ink }] };
+}
+
 function weightsChart(run, stages) {
   const { truth } = stages[0];
   const names = truth.length === 3 ? ["x", "v", "a"] : ["x", "y", "v", "heading", "a", "steering"];
-  const now = () => stages[clamp(run.stageAt(state.time).index - stages[0].index, 0, stages.length - 1)];
+  const now = () => stageNow(run, stages);
   const every = Math.ceil(stages.length / MOST_MARKED_STAGES);
   const series = names.flatMap((label, i) => {
     const [colour, marker] = WEIGHT_STYLES.get(label);
     const share = (i + 1) / (names.length + 1); // each weight's marks stand beside the others'
     const marked = stages.filter((stage) => stage.index % every === Math.floor(share * every));
     const at = (stage) => (stage.first + stage.steps * ((share * every) % 1)) * run.dt;
-    const held = (stage) => [0, stage.steps].map((step) => [(stage.first + step) * run.dt, stage.learned[i]]);
+    const held = (stage) => heldOver(run, stage, stage.learned[i]);
     const intervals = marked.filter((stage) => stage.interval).map((stage) => [at(stage), ...stage.interval[i]]);
     const readout = () => `${fixed(now().learned[i], 3)} (${fixed(truth[i], 3)})`;
     return [
@@ -90,6 +143,12 @@ function viewsChart(run, stages, human) {
 
 const HUMAN_PANELS = [
   {
+    title: "What was learned, against the prior",
+    about: () => `Of ${state.human}, by stage. A 95% interval as tall as the prior's has learned nothing.`,
+    unit: "prior's standard deviations",
+    chart: ofHuman(posteriorChart),
+  },
+  {
     title: "Learned weights against the truth",
     about: () => `Of ${state.human}, by stage, with 95% intervals where known.`,
     unit: "weight",
@@ -103,6 +162,12 @@ const HUMAN_PANELS = [
     unit: "cm",
     leastSpan: 2,
     chart: ofHuman(predictionChart),
+  },
+  {
+    title: "Lane intent",
+    about: () => `Whether ${state.human} keeps its lane or moves over, as inferred from its positions.`,
+    unit: "%",
+    chart: ofHuman(intentChart),
   },
   {
     title: "How far the three views differ",

@@ -9,6 +9,7 @@ import numpy as np
 
 from rsu.games.planning import Planner
 from rsu.learning.learner import Learner
+from rsu.learning.road_driver import load_machine_code
 from rsu.learning.surroundings import Surroundings
 from rsu.neighbours import Neighbours
 from rsu.roster import Roster
@@ -36,6 +37,8 @@ class Hypergame:
         self._planner = Planner(setup, self.roster)
         self._learners: dict[str, Learner] = {}
         self._around = Surroundings(setup.stage_steps)
+        if setup.rules.road:
+            load_machine_code()
 
     def negotiate(self, context: StageContext, seen: Observation) -> Task[None]:
         """Fill in the context's report."""

@@ -29,7 +29,9 @@ def print_learned(result: Result) -> None:
             )
             for key, trait in traits.items()
         ]
-        print_table((f"Learned of {printable(name)}", "prior (95%)", "posterior (95%)", "truth"), rows)
+        print_table(
+            (f"Learned of {printable(name)}", "prior (95%)", "posterior (95%)", "truth"), rows
+        )
         print()
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from statistics import fmean
 
 from launch.cli.common import print_table, printable
+from launch.cli.learned import print_learned, variance_left
 from v2x_sim.network.reports import phase_of
 from v2x_sim.report.traffic import HEADINGS, headlines, journeys
 from v2x_sim.results.schema import Result, StageResult
@@ -20,6 +21,7 @@ _HEADERS = [
     *(f"{phase}\nms" for phase in _TIMED),
     "stage\nms",
     "weight\nerror",
+    "variance\nleft",
     "prediction\nerror, m",
     "least\nclearance, m",
 ]
@@ -36,6 +38,7 @@ def print_summary(result: Result, folder: Path, dt: float) -> None:
     else:
         print_table(_HEADERS, [_row(i, s) for i, s in enumerate(result.stages, 1)], left=0)
     print()
+    print_learned(result)
     if result.measures:
         measures = [(label, text or "-") for label, text in measures_in_words(result.measures)]
         print_table(["Over all CAVs", ""], measures)
@@ -79,6 +82,7 @@ def _print_traffic(result: Result, traffic: TrafficResult) -> None:
 
 def _row(number: int, stage: StageResult) -> list[object]:
     humans = list(stage.humans.values())
+    weight_errors = [human.weight_error for human in humans if not human.intents]
     rounds = [
         max((g.rounds for g in stage.games if phase_of(g.name) == phase), default=0)
         for phase in _TIMED
@@ -88,7 +92,8 @@ def _row(number: int, stage: StageResult) -> list[object]:
         "/".join(map(str, rounds)),
         *(f"{stage.phases[phase].wall_ms:.1f}" for phase in _TIMED),
         f"{stage.total.wall_ms:.1f}",
-        f"{fmean(human.weight_error for human in humans):.3f}" if humans else "-",
+        f"{fmean(weight_errors):.3f}" if weight_errors else "-",
+        variance_left(stage),
         f"{fmean(human.position_rms for human in humans):.3f}" if humans else "-",
         "-" if stage.least_clearance is None else f"{stage.least_clearance:.3f}",
     ]

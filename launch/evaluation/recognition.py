@@ -6,10 +6,11 @@ import numpy as np
 
 from launch.evaluation.cases import sense
 from launch.evaluation.survey import surveyed
-from rsu.learning.intent import DRIFT_SECONDS, LIKELY, probabilities
+from rsu.learning.intent import DRIFT_SECONDS, probabilities
 from rsu.recorded.stages import LEAST_PAST
 from v2x_sim.drivers.situation import LATERAL_SPEED
 from v2x_sim.model.arrays import Array, Mask, Y
+from v2x_sim.network.reports import LIKELY_INTENT
 from v2x_sim.traffic.lane_changes import LaneChange, find_lane_changes
 from v2x_sim.traffic.tracks import INSTANT, Recording, Track
 
@@ -63,7 +64,10 @@ def _alarms(recording: Recording, time: Array, tracked: Array) -> Mask:
     beside = np.column_stack([lane < len(lines) - 2, lane > 0])
     drift = y - np.interp(time - DRIFT_SECONDS, time, y)
     offset, width = y - (lines[lane] + lines[lane + 1]) / 2, float(np.diff(lines).mean())
-    return probabilities(offset, tracked[:, LATERAL_SPEED], drift, width, beside)[:, 1:] >= LIKELY
+    return (
+        probabilities(offset, tracked[:, LATERAL_SPEED], drift, width, beside)[:, 1:]
+        >= LIKELY_INTENT
+    )
 
 
 def _lead(ahead: Array, alarms: Mask, age: Array) -> tuple[float, float]:

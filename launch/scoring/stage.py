@@ -127,7 +127,11 @@ def score_human(name: str, facts: StageFacts, fleet: Fleet) -> HumanResult:
 
 def _truth(name: str, facts: StageFacts, fleet: Fleet) -> dict[str, float]:
     """Return the true value of what the RSU learns, if the human drives by the model."""
-    intention, vehicle, weights = facts.intentions.get(name), fleet.vehicles[name], fleet.weights[name]
+    intention, vehicle, weights = (
+        facts.intentions.get(name),
+        fleet.vehicles[name],
+        fleet.weights[name],
+    )
     if intention is None or facts.report.humans[name].intents:
         return {}
     ratios = {n: float(np.exp(r @ np.log(weights))) for n, r in weight_ratios(len(weights)).items()}

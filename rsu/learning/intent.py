@@ -18,7 +18,6 @@ from v2x_sim.model.vehicle import Vehicle
 
 SIDES = {"keep": 0, "left": 1, "right": -1}
 INTENTS = tuple(SIDES)
-LIKELY = 0.13  # the probability from which an intent is planned for
 DRIFT_SECONDS = 3.0
 _BIAS, _PER_DISTANCE, _PER_SPEED, _PER_DRIFT, _DRIFT_SCALE = -1.3, -2.7, 2.0, 1.65, 0.5
 _CHANGING_SPEED = 0.8  # m/s across, the least at which a lane change is expected to go on
@@ -69,7 +68,9 @@ def intents(
         gone = np.minimum(rate * times, reach) / way
         return y + (goal - y) * gone / (1.0 + gone**4) ** 0.25
 
-    paths = {"keep": y + np.clip(speed * _SETTLING * -np.expm1(-times / _SETTLING), -reach, reach)}
+    settling = np.clip(speed * _SETTLING * -np.expm1(-times / _SETTLING), -reach, reach)
+    inside = max(abs(y - centre), (width - vehicle.width) / 2)
+    paths = {"keep": np.clip(y + settling, centre - inside, centre + inside)}
     if speed * (centre - y) > 0:
         paths["keep"] = toward(centre, abs(speed))
     for name in INTENTS[1:]:

@@ -11,12 +11,13 @@ from rsu.learning.margin import safety_margin
 from rsu.learning.road_terms import DriverModel, at_present
 from rsu.learning.surroundings import Surroundings
 from rsu.learning.tracker import track
+from v2x_sim.drivers.pace import pace
 from v2x_sim.drivers.population import bundled
-from v2x_sim.drivers.situation import COLUMNS, GOAL, Situations
+from v2x_sim.drivers.situation import COLUMNS, GOAL, Situations, situation_of
 from v2x_sim.drivers.traits import encode
 from v2x_sim.model.arrays import ACCELERATION, SPEED, Array, X, Y
 from v2x_sim.model.vehicle import Vehicle
-from v2x_sim.network.reports import HumanReport
+from v2x_sim.network.reports import LIKELY_INTENT, HumanReport
 from v2x_sim.network.setups import RsuSetup
 
 _CHANGE_SECONDS = 4.0  # that a lane change is taken to last, in the record that plans are given
@@ -84,7 +85,7 @@ class RoadDriver:
         """Return the report with the prediction of its likeliest intent, and the likely others."""
         chances, paths = self._intents(ahead.states[:, X])
         self._likeliest, *others = sorted(chances, key=lambda name: -chances[name])
-        likely = [self._likeliest, *(name for name in others if chances[name] >= intent.LIKELY)]
+        likely = [self._likeliest, *(name for name in others if chances[name] >= LIKELY_INTENT)]
         moved = {
             name: intent.with_lateral(self.declared, ahead.states, paths[name]) for name in likely
         }
@@ -105,6 +106,12 @@ class RoadDriver:
 
     def _intents(self, x: Array) -> tuple[dict[str, float], dict[str, Array]]:
         return intent.intents(self.declared, self._tracked, self._drift, x, self._setup.lanes)
+
+
+def load_machine_code() -> None:
+    """Run the compiled functions once, so that no stage's time includes their loading."""
+    motion = track(np.ones(2), np.zeros((2, 2)), 0.1, 4.0)[-1, :COLUMNS]
+    pace(bundled().parameters[None, None], situation_of(motion, np.zeros((0, COLUMNS)), 2, 0.1))
 
 
 def _constant_velocity(parameters: Array, situations: Situations) -> Array:

@@ -6,8 +6,8 @@ driver who changes is followed. The state comes from the tracker, which trusts n
 
 The band's half width at a time t ahead is
 
-    band_factor (x's standard error + 0.32 process noise t
-                 + (0.075 + 0.1 braking) t^2 min(t / 3, 1))
+    band_factor (x's standard error + 0.42 process noise t
+                 + (0.06 + 0.1 braking) t^2 min(t / 3, 1))
 
 in m, s and m/s^2. The process noise is the size of this driver's recent errors, and `braking` its
 mean predicted deceleration. The shape is the likeliest for recorded drivers' errors, and the
@@ -35,8 +35,9 @@ _FIRST_PROCESS_NOISE, _LEAST_PROCESS_NOISE = 0.6, 0.2  # m/s^2
 _NOISE_MEMORY = 5.0  # s
 _SHORTEST_LESSON = 1.2  # s: a shorter track says less of the process noise
 _MODEL_ERROR = 0.3  # of the drift in a stage: the part of it that is no smooth acceleration
-_SPEED_DRIFT, _STEADY_DRIFT, _BRAKING_DRIFT = 0.32, 0.075, 0.1
+_SPEED_DRIFT, _STEADY_DRIFT, _BRAKING_DRIFT = 0.42, 0.06, 0.1
 _LATERAL_DRIFT, _LATERAL_SHARE = 0.12, 0.3  # m/s, and the share of the lateral speed
+_MOST_LATERAL = 0.5  # m: a move beyond that is another intent
 _NUDGE = 0.01  # of a log-parameter
 
 
@@ -136,7 +137,10 @@ class DriverModel:
             _LATERAL_DRIFT + _LATERAL_SHARE * abs(tracked[LATERAL_SPEED]), lateral_std
         )
         return np.column_stack(
-            [self.band_factor * along / BAND_SIGMAS, np.hypot(y_std, across * times)]
+            [
+                self.band_factor * along / BAND_SIGMAS,
+                np.hypot(y_std, np.minimum(across * times, _MOST_LATERAL)),
+            ]
         )
 
     def values(self, own: Array) -> dict[str, float]:

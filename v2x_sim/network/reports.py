@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 
 from v2x_sim.model.arrays import Array
 
+LIKELY_INTENT = 0.14  # the probability from which plans leave room for a human's intent
+
 
 @dataclass(slots=True)
 class GameReport:

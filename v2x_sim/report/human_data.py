@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from v2x_sim.model.arrays import Array, X
+from v2x_sim.network.reports import LIKELY_INTENT
 from v2x_sim.report.packing import pack_path, pack_series, significant
 from v2x_sim.report.replay import Replay
-from v2x_sim.results.schema import LIKELY_INTENT, TraitResult
+from v2x_sim.results.schema import TraitResult
 
 _BAND = 1.959964  # standard deviations that hold 95%
+_STRIDE = 3  # steps between the kept points of another intent's path, as in web/scene.js
 
 
 def human_data(replay: Replay, index: int, name: str) -> dict[str, Any]:
@@ -37,7 +39,9 @@ def human_data(replay: Replay, index: int, name: str) -> dict[str, Any]:
         "traits": {key: _trait(trait) for key, trait in human.traits.items()},
         "intents": human.intents,
         "likely": LIKELY_INTENT,
-        "alternatives": [pack_path(np.array(path), 3) for path in human.alternatives.values()],
+        "alternatives": [
+            pack_path(np.array(path), _STRIDE) for path in human.alternatives.values()
+        ],
     }
 
 

@@ -107,13 +107,17 @@ class GameResult(Timing):
 
 
 class TraitResult(_Part):
-    """One of a human's own traits in the road terms. Each list is (low, likeliest, high): the
+    """One parameter that is learned of a human. An interval is (low, likeliest, high), and its
     ends hold 95%."""
 
     prior: list[float]
     """What the RSU assumed before it saw this driver."""
     posterior: list[float]
     """What it has learned."""
+    logarithmic: bool
+    """Whether it is the parameter's logarithm that is taken to be Gaussian."""
+    variance_left: float
+    """The posterior's variance over the prior's. Near 1, the data have said nothing."""
     truth: float | None
     """Known only of a human who is the model."""
 
@@ -166,7 +170,7 @@ class HumanResult(_Part):
     alternatives: dict[str, Rows] = {}
     """The x and y of each intent, beside the likeliest, that plans left room for."""
     traits: dict[str, TraitResult] = {}
-    """Under the road terms, what was learned of the driver."""
+    """From `fit` alone: the ratios of its weights, or under the road terms its own traits."""
 
 
 class Certificate(_Part):

@@ -101,7 +101,7 @@ def test_repeated_unannounced_lane_changes_are_followed_and_foreseen(rules):
 
 def test_a_doubtful_drift_is_planned_for_both_ways():
     said = stages(25 * TIME, np.clip(0.4 * (TIME - 2.4), 0, 1.0), "road")[4]
-    assert said.intents["keep"] > said.intents["left"] > 0.13
+    assert said.intents["keep"] > said.intents["left"] > 0.14
     assert said.predicted_states[-1][1] < 1.5 < 3 < said.alternatives["left"][-1][1]
 
 

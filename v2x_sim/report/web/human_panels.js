@@ -86,7 +86,10 @@ function intentChart(run, all, human) {
   return { series, levels: [{ value: 100 * stages[0].likely, label: "planned for from here up", colour: colours.ink }] };
 }
 
-function weightsChart(run, stages) {
+function weightsChart(run, stages, human) {
+  if (stages.every((stage) => "keep" in stage.intents && !stage.mismodel.length)) {
+    return `No game with ${human.id} in it showed its weights. Its road terms are learned instead.`;
+  }
   const { truth } = stages[0];
   const names = truth.length === 3 ? ["x", "v", "a"] : ["x", "y", "v", "heading", "a", "steering"];
   const now = () => stageNow(run, stages);
@@ -145,7 +148,7 @@ const HUMAN_PANELS = [
   {
     title: "What was learned, against the prior",
     about: () => `Of ${state.human}, by stage. A 95% interval as tall as the prior's has learned nothing.`,
-    unit: "prior's standard deviations",
+    unit: "prior deviations",
     chart: ofHuman(posteriorChart),
   },
   {

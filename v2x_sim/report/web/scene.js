@@ -1,5 +1,7 @@
 // What each view puts on the road, and what it says about it.
 
+const ALTERNATIVE_STRIDE = 3; // as in human_data.py
+
 const isObstacle = (vehicle) => vehicle.kind === "obstacle" && !vehicle.endsLane;
 
 function paintRoad(painter, run, right) {
@@ -77,6 +79,9 @@ function paintHappening(painter, moment, visible) {
       painter.band(poseOn(path, at), vehicle, between(band.x, at), between(band.y, at));
     }
     paintPath(painter, moment, vehicle, path, vehicle === followed || vehicle === human);
+    for (const other of moment.stage.humans.get(vehicle.place)?.alternatives ?? []) {
+      paintPath(painter, moment, vehicle, unpackPath(other, ALTERNATIVE_STRIDE), false);
+    }
   }
   const drivers = posed.filter(([vehicle]) => vehicle.kind !== "obstacle");
   for (const [vehicle, pose] of drivers) painter.body(pose, vehicle, false);

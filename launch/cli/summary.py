@@ -82,7 +82,7 @@ def _print_traffic(result: Result, traffic: TrafficResult) -> None:
 
 def _row(number: int, stage: StageResult) -> list[object]:
     humans = list(stage.humans.values())
-    weight_errors = [human.weight_error for human in humans if not human.intents]
+    weight_errors = [h.weight_error for h in humans if h.weight_error is not None and not h.intents]
     rounds = [
         max((g.rounds for g in stage.games if phase_of(g.name) == phase), default=0)
         for phase in _TIMED

@@ -72,7 +72,6 @@ def _rsu_setup(scenario: Scenario, fleet: Fleet, plugins: list[str]) -> RsuSetup
             learning.integrate_speed,
             scenario.observation.noise_std,
             scenario.human_noise_std,
-            scenario.observation.signals == "paper",
             plugins,
             learning.prediction,
         ),

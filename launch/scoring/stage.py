@@ -97,11 +97,12 @@ def score_human(name: str, facts: StageFacts, fleet: Fleet) -> HumanResult:
     failure = intention.failure if intention else ""
     if intention and intention.conflicts:
         failure += f" ({'; '.join(' and '.join(names) for names in intention.conflicts)})"
-    known = _truth(name, facts, fleet)
+    weights = fleet.weights.get(name)
+    known = _truth(name, facts, fleet) if intention else {}
     return HumanResult(
         learned_weights=human.weights.tolist(),
-        true_weights=fleet.weights[name].tolist(),
-        weight_error=float(np.linalg.norm(human.weights - fleet.weights[name])),
+        true_weights=[] if weights is None else weights.tolist(),
+        weight_error=None if weights is None else float(np.linalg.norm(human.weights - weights)),
         covariance=None if human.covariance is None else human.covariance.tolist(),
         style=max(human.styles, key=lambda style: human.styles[style], default=None),
         styles=human.styles,

@@ -66,7 +66,7 @@ class SumoScorer:
             if vehicle.kind == "hv" and facts.present[name].all()
         }
         clearance, incidents = self._judge(records, facts, recent)
-        weights = {name: typical_weights(vehicle) for name, vehicle in world.records.items()}
+        weights = {n: typical_weights(v) for n, v in world.records.items() if v.kind == "cav"}
         fleet = Fleet(records, records, {}, weights)
         record = StageRecord(
             stage=score_stage(self._scenario, fleet, facts, steps, clearance),

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rsu.games.perceived import Forecast, Scene
 from rsu.learning.belief import Belief
+from rsu.learning.perceived import Forecast, Scene
 from v2x_sim.extending import Estimator, Evidence
 from v2x_sim.game.joint import solve_jointly
 from v2x_sim.model.arrays import Array

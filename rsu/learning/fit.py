@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import chdtri
 
-from rsu.games.perceived import Forecast, Scene, forecast
 from rsu.games.play import record
 from rsu.learning.belief import LOGS, Belief
+from rsu.learning.perceived import Forecast, Scene, forecast
 from rsu.learning.update import Track, Update, condition
 from rsu.tasks import StageContext, Task
 from v2x_sim.model.arrays import X
@@ -95,8 +95,8 @@ def carried_process_noise(prior: Belief, posterior: Belief, found: bool) -> Beli
 def depends_on_weights(first: Forecast, prior: Belief, track: Track) -> bool:
     """Return whether the prior's spread of weights would show in the track at all."""
     rows = track.scaled(first.derivative[:, :, : len(prior.mean)][:, :, LOGS])
-    priced = first.warm.prices.get(prior.assumed.id)
-    least = _FROM_THE_START_ALONE if priced is not None and not priced.any() else _NEGLIGIBLE
+    free = first.game is not None and not first.game.pays(prior.assumed.id)
+    least = _FROM_THE_START_ALONE if free else _NEGLIGIBLE
     return bool(np.linalg.norm(rows) * max(prior.prior_std, 1.0) > least)
 
 

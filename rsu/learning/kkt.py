@@ -8,9 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from rsu.games.perceived import Forecast, Scene
 from rsu.games.play import play
 from rsu.learning.belief import Belief
+from rsu.learning.perceived import Forecast, Scene
 from rsu.learning.update import Track
 from rsu.tasks import StageContext, Task
 from v2x_sim.model import full_space, limits

@@ -11,11 +11,11 @@ from importlib import import_module
 
 import numpy as np
 
-from rsu.games.perceived import Forecast, Scene, forecast
 from rsu.learning import fit, kkt, marginals, refutation
-from rsu.learning.belief import LEAST_NOISE, LOGS, STATE, Belief, first_belief
+from rsu.learning.belief import LOGS, STATE, Belief, first_belief
 from rsu.learning.custom import CustomEstimator
 from rsu.learning.margin import safety_margin
+from rsu.learning.perceived import Forecast, Scene, forecast
 from rsu.learning.road_driver import RoadDriver
 from rsu.learning.surroundings import Surroundings
 from rsu.learning.update import Track, Update, condition, position_std
@@ -34,7 +34,6 @@ _MISFIT = "no weights explain its motion, so the estimate is kept and the band w
 _REFUTED = "no weights explain its motion, so it is tracked and predicted by the road terms"
 _REMEMBERED = 8.0  # s of positions
 _BLIND_PROCESS_NOISE = 1.5  # m/s^2: expected of a human whose game could not be solved
-_STEP_PER_NOISE, _VIOLATION_PER_NOISE = 0.2, 0.02  # 1/m: games are solved well below the noise
 
 
 class Learner:
@@ -55,15 +54,6 @@ class Learner:
         self._forecast: Forecast | None = None
         self._road: RoadDriver | None = None
         self._warm, self._note, self._has_learned = WarmStart(), "nothing observed yet", False
-        self._rules = rules = setup.rules
-        if self._estimator == "fit" and setup.method != "best-response":
-            noise = 0.0 if learning.exact_signals else learning.noise_std
-            noise = max(noise, LEAST_NOISE / 20)
-            self._rules = replace(
-                rules,
-                step_tolerance=min(rules.step_tolerance, _STEP_PER_NOISE * noise),
-                violation_tolerance=min(rules.violation_tolerance, _VIOLATION_PER_NOISE * noise),
-            )
 
     @property
     def vehicle(self) -> Vehicle:
@@ -101,7 +91,7 @@ class Learner:
             learning.prior_std if self._estimator == "fit" else 0.0,
         )
         self._positions = history[:, :2]
-        papers = not self._rules.road and learning.prediction == "game"
+        papers = not self._setup.rules.road and learning.prediction == "game"
         if not papers or refutation.at_first_sight(self._belief, history, learning.noise_std):
             self._take_road_terms()
 
@@ -142,7 +132,7 @@ class Learner:
             {name: vehicles[name] for name in names},
             {name: states[name] for name in names},
             {name: float(np.sqrt(blur**2 + variances.get(name, 0.0))) for name in moving},
-            self._rules,
+            self._setup.rules,
         )
 
     def learn(self, context: StageContext, samples: Array) -> Task[None]:

@@ -6,8 +6,8 @@ driver who brakes on its own, stands, or leaves its declared lanes.
 
 import numpy as np
 
-from rsu.games.perceived import Forecast
 from rsu.learning.belief import STATE, Belief
+from rsu.learning.perceived import Forecast
 from rsu.learning.update import Track, Update
 from v2x_sim.model.arrays import SPEED, Array, Y
 from v2x_sim.model.reference import reference_path

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from rsu.games.perceived import Forecast, Scene
 from rsu.learning import intent, marginals
 from rsu.learning.belief import TRAITS, Belief
 from rsu.learning.margin import safety_margin
+from rsu.learning.perceived import Forecast, Scene
 from rsu.learning.road_terms import DriverModel, at_present
 from rsu.learning.surroundings import Surroundings
 from rsu.learning.tracker import track

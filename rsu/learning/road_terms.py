@@ -19,8 +19,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rsu.games.perceived import Forecast, Scene
 from rsu.learning.belief import DESIRED_SPEED, STATE, TIME_GAP, TRAITS, Belief
+from rsu.learning.perceived import Forecast, Scene
 from rsu.learning.tracker import STDS
 from rsu.learning.update import Track, condition, drift_std
 from v2x_sim.drivers import traits

@@ -11,8 +11,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from rsu.games.perceived import Forecast, Scene
 from rsu.learning.belief import LEAST_NOISE, STATE, Belief
+from rsu.learning.perceived import Forecast, Scene
 from v2x_sim.model.arrays import HEADING, SPEED, Array, X, Y
 from v2x_sim.model.dynamics import straight_jacobian
 

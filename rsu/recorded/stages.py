@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rsu.games.perceived import Forecast, Scene
 from rsu.learning.belief import Belief, first_belief
+from rsu.learning.perceived import Forecast, Scene
 from rsu.learning.road_terms import DriverModel, at_present
 from rsu.recorded.sensing import DT, Sensed, last_sample
 from v2x_sim.drivers.situation import Situations

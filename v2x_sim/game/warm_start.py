@@ -3,8 +3,6 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from v2x_sim.game.base import Game
 from v2x_sim.game.rules import Player
 from v2x_sim.model.arrays import Array
@@ -17,16 +15,12 @@ class WarmStart:
     """Strategies by vehicle. An empty one is a cold start."""
 
     controls: dict[str, Array] = field(default_factory=dict)
-    prices: dict[str, Array] = field(default_factory=dict)  # whether each one pays any
 
     @classmethod
     def of(cls, game: Game) -> "WarmStart":
         """Return a game's solution."""
         controls = game.controls
-        return cls(
-            {game.names[i]: controls[i] for i in game.deciding},
-            {game.names[i]: np.array(game.pays(game.names[i])) for i in game.deciding},
-        )
+        return cls({game.names[i]: controls[i] for i in game.deciding})
 
     def after(self, driven: int) -> "WarmStart":
         """Return what is left of it after some steps."""

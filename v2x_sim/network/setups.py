@@ -81,7 +81,6 @@ class LearningSetup:
     integrate_speed: bool
     noise_std: float
     human_noise_std: float
-    exact_signals: bool
     plugins: list[str] = field(default_factory=list)
     prediction: str = "game"
 

@@ -52,7 +52,8 @@ def description(replay: Replay) -> str:
 def figures(replay: Replay) -> list[tuple[str, str]]:
     """Return the headline figures as label and text. All come straight from the result."""
     stages, certificate = replay.result.stages, replay.result.certificate
-    last = [human.weight_error for human in stages[-1].humans.values()]
+    papers = [human for human in stages[-1].humans.values() if not human.intents]
+    last = [human.weight_error for human in papers if human.weight_error is not None]
     squares = [(h.position_rms**2, s.steps) for s in stages for h in s.humans.values()]
     rms = (sum(q * n for q, n in squares) / sum(n for _, n in squares)) ** 0.5 if squares else None
     games = [game for stage in stages for game in stage.games]

@@ -133,7 +133,7 @@ class Replay:
         return StagePaths(self._paths(f"{field}.plans", stage.plans), humans)
 
     def _human(self, field: str, human: HumanResult) -> HumanPaths:
-        count = len(human.true_weights)
+        count = len(human.true_weights or human.learned_weights)
         if count not in (3, 6) or len(human.learned_weights) != count:
             raise self._fault(f"{field}.learned_weights", "must be 3 or 6, like true_weights")
         if human.covariance is not None:

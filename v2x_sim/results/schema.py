@@ -128,9 +128,9 @@ class HumanResult(_Part):
     learned_weights: list[float]
     """The estimate, of unit length."""
     true_weights: list[float]
-    """The truth, which only the scoring sees."""
-    weight_error: float
-    """The norm of their difference."""
+    """The truth, which only the scoring sees. Empty for SUMO's drivers."""
+    weight_error: float | None
+    """The norm of their difference, if there is a truth."""
     covariance: Rows | None
     """Of the log weights less their mean. From `fit` alone."""
     style: str | None

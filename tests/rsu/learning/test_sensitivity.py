@@ -7,8 +7,8 @@ import pytest
 from scipy.stats import multivariate_normal
 
 from launch.coordinator.setups import node_setups
-from rsu.games.perceived import Scene, forecast
 from rsu.learning.belief import LOGS, first_belief
+from rsu.learning.perceived import Scene, forecast
 from rsu.roster import Roster
 from rsu.tasks import StageContext
 from v2x_sim import load_scenario

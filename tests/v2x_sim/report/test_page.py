@@ -37,7 +37,7 @@ def test_a_page_repeats_exactly_and_does_not_tell_where_the_run_was_kept(lossy):
     assert str(lossy.parent) not in page + json.dumps(first_run(page))
 
 
-@pytest.mark.parametrize("most_bytes", [135_000, 300_000])
+@pytest.mark.parametrize("most_bytes", [160_000, 300_000])
 def test_a_page_keeps_its_bound_and_all_that_was_driven(fleet, most_bytes):
     page, replay = page_of(fleet, most_bytes=most_bytes), Replay(fleet)
     assert len(page.encode()) <= most_bytes

@@ -87,6 +87,7 @@ function intentChart(run, all, human) {
 }
 
 function weightsChart(run, stages, human) {
+  if (!stages[0].truth.length) return `${human.id} has no true weights.`;
   if (stages.every((stage) => "keep" in stage.intents && !stage.mismodel.length)) {
     return `No game with ${human.id} in it showed its weights. Its road terms are learned instead.`;
   }

@@ -36,14 +36,17 @@ def sweep(
 
     The same command resumes after an interruption. Unsafe runs are counted, not an error.
 
-    Example:
+    Examples:
 
         v2x-sim sweep online --over channel.loss=0,0.1,0.3 --over channel.latency_ms=5,20
+
+        v2x-sim sweep on-ramp --over sumo.cav_share=0,0.5,1 --over sumo.scale=0.8,1.25
     """
     from hashlib import sha256
 
     from launch.coordinator.run import checked_plugins
-    from launch.experiments.sweep import PLOTTED, means, parse_axes, plot_sweep, sweep_trials
+    from launch.experiments.sweep import means, parse_axes, plot_sweep, plotted, sweep_trials
+    from launch.experiments.traffic import plot_time_space
     from launch.experiments.trials import Workers, run_trials, write_csv
     from v2x_sim.scenario.loading import parse_scenario
     from v2x_sim.scenario.overrides import parse_assignment
@@ -59,10 +62,13 @@ def sweep(
     summary = means(rows, list(axes))
     write_csv(folder / "sweep.csv", rows)
     plot_sweep(folder / "sweep.png", summary, list(axes))
+    files, shown = "sweep.csv, sweep.png", ["runs", "converged", "arrived", *plotted(rows)]
+    if "time_space" in rows[0]:
+        plot_time_space(folder / "time-space.png", rows, list(axes))
+        files, shown = f"{files}, time-space.png", ["runs", "safe", *plotted(rows)]
     if as_json:
         common.print_json({"folder": str(folder), "means": summary})
         return
-    shown = ["runs", "converged", "arrived", *PLOTTED]
     common.print_table(
         [*axes, *(name.replace("_per_", "\na ").replace("_", " ") for name in shown)],
         [
@@ -74,7 +80,7 @@ def sweep(
         ],
         left=len(axes),
     )
-    print(common.printable(f"Means over the seeds. Saved in {folder}: sweep.csv, sweep.png."))
+    print(common.printable(f"Means over the seeds. Saved in {folder}: {files}."))
 
 
 def reproduce(

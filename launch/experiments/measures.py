@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from launch.coordinator.run import run_scenario
+from launch.experiments.traffic import traffic_measures
 from v2x_sim.network.reports import phase_of
 from v2x_sim.results.schema import Result
 from v2x_sim.scenario.loading import parse_scenario
@@ -14,7 +15,10 @@ from v2x_sim.scenario.loading import parse_scenario
 
 def measure(scenario: dict[str, Any], plugins: Sequence[str]) -> dict[str, Any]:
     """Run it on the central back end. Lists in the result are details; the rest goes into CSV."""
-    result = run_scenario(parse_scenario(scenario), backend="central", plugins=plugins)
+    loaded = parse_scenario(scenario)
+    result = run_scenario(loaded, backend="central", plugins=plugins)
+    if result.traffic:
+        return traffic_measures(loaded, result)
     return {**_outcome(result), **_network(result), **_learning(result)}
 
 

@@ -6,9 +6,10 @@ from collections.abc import Mapping, Sequence
 from itertools import product
 from math import prod
 from pathlib import Path
-from statistics import fmean
+from statistics import fmean, stdev
 from typing import Any
 
+from launch.experiments import traffic
 from launch.experiments.plots import chart, look
 from launch.experiments.trials import MOST_TRIALS, Row, Trial
 from v2x_sim.errors import InputError
@@ -49,27 +50,40 @@ def sweep_trials(
     """Return the trials, each one checked, so that a bad value stops the sweep before it starts."""
     if len(seeds) * prod(map(len, axes.values())) > MOST_TRIALS:
         raise InputError(f"--over and --seeds: more than the limit of {MOST_TRIALS} trials")
-    trials = []
+    trials, in_sumo = [], traffic.TrialKeys()
     for values in product(*axes.values()):
         chosen = dict(zip(axes, values, strict=True))
         for seed in seeds:
             loaded = load_scenario(scenario, seed=seed, overrides={**fixed, **chosen})
             labels = {k: json.dumps(v) if type(v) in (list, dict) else v for k, v in chosen.items()}
-            trials.append(Trial({**labels, "seed": seed}, loaded.model_dump(exclude_unset=True)))
+            keys = in_sumo.of(loaded) if loaded.sumo else loaded.model_dump(exclude_unset=True)
+            trials.append(Trial({**labels, "seed": seed}, keys))
     return trials
 
 
+def plotted(rows: Sequence[Row]) -> dict[str, str]:
+    """Return the measures to show, with their titles: those of traffic for runs in SUMO."""
+    return traffic.PLOTTED if rows and "throughput" in rows[0] else PLOTTED
+
+
 def means(rows: Sequence[Row], keys: Sequence[str]) -> list[Row]:
-    """Return one row for each combination of the keys: its runs, and the mean measures."""
+    """Return one row for each combination of the keys: its runs, and the mean measures.
+
+    Traffic varies much from seed to seed, so its means come with their standard errors.
+    """
+    in_sumo = plotted(rows) is traffic.PLOTTED
+    names = ("safe", "planned_share") if in_sumo else ("converged", "arrived")
     groups: dict[tuple[Any, ...], list[Row]] = defaultdict(list)
     for row in rows:
         groups[tuple(row[key] for key in keys)].append(row)
     summary = []
     for values, group in groups.items():
         summary.append({**dict(zip(keys, values, strict=True)), "runs": len(group)})
-        for name in ("converged", "arrived", *PLOTTED):
+        for name in (*names, *plotted(rows)):
             known = [row[name] for row in group if row.get(name) is not None]
             summary[-1][name] = fmean(known) if known else None
+            if in_sumo and len(known) > 1:
+                summary[-1][f"{name}_error"] = stdev(known) / len(known) ** 0.5
     return summary
 
 
@@ -79,13 +93,17 @@ def plot_sweep(path: Path, summary: Sequence[Row], keys: Sequence[str]) -> None:
     numeric = all(type(row[first]) in (int, float) for row in summary)
     for row in sorted(summary, key=lambda row: row[first] if numeric else 0):
         lines[", ".join(f"{key} = {row[key]}" for key in keys[1:])].append(row)
-    with chart(path, 2, 3, height=2.9) as panels:
-        for axes, (name, title) in zip(panels, PLOTTED.items(), strict=True):
+    measures = plotted(summary)
+    with chart(path, len(measures) // 3, 3, height=2.9) as panels:
+        for axes, (name, title) in zip(panels, measures.items(), strict=True):
             for number, (label, line) in enumerate(lines.items()):
                 x = [row[first] if numeric else str(row[first]) for row in line]
                 y = [float("nan") if row[name] is None else row[name] for row in line]
-                axes.plot(x, y, label=label, **look(number))
+                errors = [row.get(f"{name}_error", 0.0) for row in line]
+                axes.errorbar(x, y, errors if any(errors) else None, label=label, **look(number))
             axes.set(title=title, xlabel=first)
-        panels[0].set_ylim(-0.03, 1.03)
+        if measures is PLOTTED:
+            panels[0].set_ylim(-0.03, 1.03)
         if keys[1:]:
-            panels[0].legend()
+            entries = panels[0].get_legend_handles_labels()
+            panels[0].figure.legend(*entries, loc="outside lower center", ncols=2)

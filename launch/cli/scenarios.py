@@ -104,7 +104,9 @@ def _validate_sumo(name: str, scenario: "Scenario", as_json: bool) -> None:
     if as_json:
         common.print_json({"valid": True, "length": stretch.length, "edges": edges})
         return
-    print(common.printable(f"{name}: valid: a stretch of {stretch.length:,.0f} m in SUMO\n"))
+    print(
+        common.printable(f"{name}: valid: a stretch of {stretch.length:,.0f} m in SUMO"), end="\n\n"
+    )
     rows = [[e["edge"], e["role"], e["start"], e["end"], str(e["lanes"])[1:-1]] for e in edges]
     common.print_table(["edge", "role", "from, m", "to, m", "lanes"], rows, left=2)
 

@@ -46,7 +46,7 @@ def run_scenario(
     load_solver()  # here, so that it is compiled once and not by every actor
     with ExitStack() as stack:
         stack.enter_context(threadpool_limits(1))
-        traffic = stack.enter_context(open_traffic(scenario, fleet, allowed))
+        traffic = stack.enter_context(open_traffic(scenario, fleet, allowed, out))
         began, setups = perf_counter(), node_setups(scenario, fleet, allowed)
         nodes = stack.enter_context(open_backend(backend, setups, scenario.cluster, address, cpus))
         startup = perf_counter() - began
@@ -55,7 +55,7 @@ def run_scenario(
             start_folder(out, scenario, force)
             log = stack.enter_context(closing(LogWriter(out / LOG_NAME)))
         simulation = Simulation(scenario, fleet, allowed, traffic, nodes, radio, log)
-        while traffic.step < scenario.steps:
+        while not traffic.finished:
             stage = simulation.stage()
             if log:
                 log.flush()

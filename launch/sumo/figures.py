@@ -101,14 +101,14 @@ class Figures:
         return known and is_equipped(self._api, sumo_id, self._settings, self._seed)
 
     def _journeys(self, kinds: list[bool]) -> Journeys:
-        vehicles = sum(self.trips.due[kind] for kind in kinds)
+        vehicles = sum(self.trips.totals[kind]["journeys"] for kind in kinds)
 
         def per(name: str, divisor: float) -> float | None:
             return sum(self.trips.totals[k][name] for k in kinds) / divisor if divisor else None
 
         kilometres, least = per("distance", 1000) or 0.0, min(self._least_time[k] for k in kinds)
         return Journeys(
-            vehicles=vehicles,
+            vehicles=round(vehicles, 2),
             time_lost=per("time_lost", vehicles),
             travel_time=per("duration", vehicles),
             stops=per("stops", vehicles),

@@ -3,10 +3,14 @@
 A journey counts from departure to arrival if its route uses the stretch, so a queue that reaches
 back beyond the stretch, or that keeps vehicles from entering the network, still counts. Only the
 journeys under way are held.
+
+A figure for each vehicle is the total since the warm-up over the journeys driven in that time.
+One that is cut by the warm-up or the run's end counts by its share of the distance. So nobody is
+left out for being slow, as happens in a mean over those who arrived.
 """
 
 import csv
-from collections import Counter, defaultdict, deque
+from collections import defaultdict, deque
 from dataclasses import dataclass, field
 from math import inf
 from typing import IO, Any
@@ -46,7 +50,6 @@ class Trips:
         self._table: Any = None
         self.open: dict[str, Trip] = {}  # by SUMO's id
         self.totals: dict[bool, dict[str, float]] = {k: defaultdict(float) for k in (True, False)}
-        self.due: Counter[bool] = Counter()  # vehicles that wanted to depart after the warm-up
         self.waiting = 0  # vehicles that had still not entered the network at the end
 
     def write_to(self, stream: IO[str]) -> None:
@@ -110,15 +113,23 @@ class Trips:
 
     def _book_delay(self, equipped: bool, delay: float, step: int) -> None:
         counted = (step - self._warm_up) * self._dt
-        self.due[equipped] += counted > delay - self._dt
         for name in ("time_lost", "duration"):
             self.totals[equipped][name] += max(min(delay, counted), 0.0)
+
+    def _remaining(self, sumo_id: str) -> float:
+        """Return the distance to its route's end, m. SUMO knows none during a teleport."""
+        last = self._api.vehicle.getRoute(sumo_id)[-1]
+        length = self._api.lane.getLength(f"{last}_0")
+        return max(float(self._api.vehicle.getDrivingDistance(sumo_id, last, length)), 0.0)
 
     def _close(self, sumo_id: str, arrived: bool) -> None:
         trip = self.open.pop(sumo_id)
         if self._step > self._warm_up:
             for name, value in trip.sums.items():
                 self.totals[trip.equipped][name] += value - trip.before.get(name, 0.0)
+            whole = trip.sums["distance"] + (0.0 if arrived else self._remaining(sumo_id))
+            driven = trip.sums["distance"] - trip.before.get("distance", 0.0)
+            self.totals[trip.equipped]["journeys"] += driven / whole if whole else 0.0
         if self._table:
             numbers = [trip.delay, *trip.sums.values(), trip.least_time_to_collision]
             names = map(spreadsheet_text, (sumo_id, trip.type))

@@ -11,7 +11,7 @@ from v2x_sim.results.traffic import LaneShape, TrafficResult
 _NONE = "\N{EN DASH}"
 HEADINGS = ["", "all", "CAVs", "humans"]
 _ROWS = (
-    ("vehicles", "Vehicles due", ",d"),
+    ("vehicles", "Journeys", ",.0f"),
     ("time_lost", "Time lost, s", ".1f"),
     ("travel_time", "Travel time, s", ".1f"),
     ("stops", "Stops", ".2f"),

@@ -10,8 +10,9 @@ class _Part(BaseModel):
 class Journeys(_Part):
     """The vehicles whose route uses the stretch, after the warm-up. None: there were none."""
 
-    vehicles: int
-    """How many were due to depart. The next five figures are totals divided by this."""
+    vehicles: float
+    """Journeys driven in that time, a part counting by its distance. The next five figures are
+    totals divided by this."""
     time_lost: float | None
     """SUMO's time loss against driving at the desired speed, plus the wait to depart, s."""
     travel_time: float | None

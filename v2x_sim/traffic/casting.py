@@ -6,13 +6,13 @@ of the track, where a recorded overtaker pulls in on top of it. So the default c
 vehicles that had room from both.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from v2x_sim.errors import InputError, suggestion
 from v2x_sim.traffic.entries import STEPS_PER_SECOND
-from v2x_sim.traffic.lane_changes import CUT_IN_RANGE, LaneChange
+from v2x_sim.traffic.lane_changes import CUT_IN_RANGE, LaneChange, find_lane_changes
 from v2x_sim.traffic.reading import clock_time
 from v2x_sim.traffic.scene import busiest_time, on_road, tightest
 from v2x_sim.traffic.tracks import INSTANT, Array, Recording, Track
@@ -22,6 +22,7 @@ LEAD_IN = 10.0  # s replayed before a lane change
 USUAL_CAVS = 3
 ROOM = (5.0, 1.0)  # m, plus s at the vehicle's speed
 SIDE_ROOM = 0.3  # m between two bodies, below which one is in the other's way
+CLEAR_START = 2.0  # s in which a vehicle that is chosen for the user overlaps nobody
 SAMPLING = 0.5  # s between the instants at which gaps are measured
 
 
@@ -81,7 +82,8 @@ class Gaps:
     """Ahead, to those who had been behind it."""
     speed: Array
     """The vehicle's own, m/s."""
-    keeps_lane: bool
+    changes: list[LaneChange]
+    """Its lane changes in that time."""
 
 
 def cast_replay(recordings: list[Recording], changes: list[LaneChange], wishes: Wishes) -> Cast:
@@ -105,7 +107,8 @@ def cast_replay(recordings: list[Recording], changes: list[LaneChange], wishes: 
     if not free:
         raise InputError(f"{recording.path}: every vehicle overlaps another at {start:.1f} s")
     free.sort(key=lambda track: _merits(recording, track, gaps[track], start, end), reverse=True)
-    others = [track for track in free if track not in named]
+    clear = [track for track in free if _starts_clear(gaps[track])] or free
+    others = [track for track in clear if track not in named]
     if wishes.share is not None:
         cavs = named + others[: max(max(round(wishes.share * len(present)), 1) - len(named), 0)]
     else:
@@ -124,10 +127,10 @@ def gaps_of(recording: Recording, track: Track, start: float, end: float) -> Gap
     until = end if track is recording.ego else min(end, float(track.time[-1]))
     times = np.arange(start, max(until, start) + INSTANT, SAMPLING)
     x, y = track.x_at(times), track.y_at(times)
-    lanes = recording.lane_of(y)
-    keeps_lane = bool((lanes == lanes[0]).all())
-    centre = recording.lane_lines[lanes[0] : lanes[0] + 2].mean()
-    y[: len(y) if keeps_lane else 1] = centre
+    alone = find_lane_changes(replace(recording, tracks=[track]))
+    changes = [change for change in alone if start < change.time <= end]
+    lane = recording.lane_of(y[0])
+    y[: 1 if changes else len(y)] = recording.lane_lines[lane : lane + 2].mean()
     ahead, behind, overtaken = np.full((3, len(times)), np.inf)
     for other in {*recording.during(start, until), *_fixed(recording)} - {track}:
         seen = other.fixed | (
@@ -142,7 +145,13 @@ def gaps_of(recording: Recording, track: Track, start: float, end: float) -> Gap
             passed = near & (apart >= 0) & np.logical_or.accumulate(seen & (apart < 0))
             overtaken = np.where(passed, np.minimum(overtaken, gap), overtaken)
     speed = np.maximum(track.x_at(times + 0.5) - track.x_at(times - 0.5), 0)
-    return Gaps(ahead, behind, overtaken, speed, keeps_lane)
+    return Gaps(ahead, behind, overtaken, speed, changes)
+
+
+def _starts_clear(gaps: Gaps) -> bool:
+    """Whether moving it to its lane's centre puts it in nobody's way, as it does one on a line."""
+    first = slice(round(CLEAR_START / SAMPLING) + 1)
+    return bool(min(gaps.ahead[first].min(), gaps.behind[first].min()) > 0)
 
 
 def _room(gaps: Gaps) -> float:
@@ -157,7 +166,7 @@ def _merits(
     """What makes a vehicle a good CAV, the weightiest first."""
     following = float(np.sum(gaps.ahead < CUT_IN_RANGE))
     stays = len(gaps.ahead) * SAMPLING >= (end - start) / 2
-    return stays, min(_room(gaps), 1), track is recording.ego, gaps.keeps_lane, following
+    return stays, min(_room(gaps), 1), track is recording.ego, not gaps.changes, following
 
 
 def _fixed(recording: Recording) -> list[Track]:

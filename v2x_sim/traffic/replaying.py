@@ -1,14 +1,12 @@
 """Writing a scenario in which some recorded vehicles are CAVs, and the rest drive their tracks."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from v2x_sim.scenario.keys import MOST_VEHICLES
 from v2x_sim.traffic import entries
 from v2x_sim.traffic.casting import Cast, gaps_of
 from v2x_sim.traffic.entries import STEPS_PER_SECOND, Entry, StraightRoad
-from v2x_sim.traffic.lane_changes import CUT_IN_RANGE, find_lane_changes
+from v2x_sim.traffic.lane_changes import CUT_IN_RANGE
 from v2x_sim.traffic.scene import change_duration
 from v2x_sim.traffic.tracks import INSTANT, Track
 
@@ -94,8 +92,7 @@ def _cav(cast: Cast, road: StraightRoad, track: Track) -> Entry:
     time_gap = round(float(np.clip(kept, *TIME_GAPS)), 2)
     desired = max(float(gaps.speed.max()), SLOWEST_WISH)
     entry = entries.cav_entry(road, track, cast.start, desired, time_gap)
-    alone = replace(cast.recording, tracks=[track])
-    changes = [c for c in find_lane_changes(alone) if cast.start < c.time <= cast.end]
+    changes = gaps.changes
     if (
         changes
         and 0 <= (to := changes[-1].target - road.lowest) < road.lanes

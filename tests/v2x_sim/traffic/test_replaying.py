@@ -82,6 +82,13 @@ def test_a_share_of_the_vehicles_can_be_cavs(share, count):
     assert len(cavs(replayed(recording(platoon(1, cars=8, seconds=3)), share=share)[0])) == count
 
 
+def test_two_who_pass_within_one_lane_are_not_put_on_its_centre():
+    slow = Track("slow", TIME, 10 + 14 * TIME, 1.6 + 0 * TIME)
+    fast = Track("fast", TIME, 24 * TIME, -0.8 + 0 * TIME, width=2.2)
+    tracks = [replace(slow, width=2.2), fast, Track("far", TIME, 300 + 24 * TIME, 0 * TIME)]
+    assert cavs(replayed(recording(tracks), share=1)[0]) == ["far"]
+
+
 def test_a_lane_change_makes_its_follower_the_cav():
     found = recording(cut_in())
     assert cavs(replayed(found, change=find_lane_changes(found)[0])[0]) == ["1"]

@@ -1,30 +1,55 @@
-"""What drives a CAV: its agreed plan, then the rest of an old one, then its own sensing."""
+"""What drives a CAV: its plan, the rest of an old one, or its own sensing; always checked."""
 
 from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from math import atan, tan
 
-from agents.fallback import Sensed, evade, threat
-from v2x_sim.model.arrays import Array
+import numpy as np
+
+from agents.fallback import drive_alone
+from agents.perception import Neighbour, Perception, Sensed
+from agents.safety_check import Bound, check_ahead, threat
+from agents.steering import steer_toward, within_limits
+from v2x_sim.model.arrays import HEADING, SPEED, STEERING, Array, X, Y
 from v2x_sim.model.dynamics import roll_out, shifted
+from v2x_sim.model.following import EMERGENCY, MAX_JERK
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.messages import Drive
 
-PLAN, OLD_PLAN, OWN_SENSING = "plan", "old plan", "own sensing"
-_GUARDED_SECONDS = 1.0
+PLAN, OLD_PLAN, SAFETY_CHECK, OWN_SENSING = "plan", "old plan", "safety check", "own sensing"
+_GUARDED_SECONDS = 1.4  # of a plan, that are checked across the road
+_ADVICE_FROM = {True: 1.5, False: 4.0}  # m/s^2 of braking, under road rules and the paper's
+_ADVICE_OFF_PLAN = 0.5  # m/s^2
+_NOTICEABLE = 0.3  # m/s^2 by which the advice must be below the plan
+
+
+@dataclass(frozen=True)
+class PilotSettings:
+    """The scenario's keys that bear on an autopilot."""
+
+    stage_steps: int = 12
+    zone: str = "paper"
+    road: bool = False
+    stopping: bool = True  # whether a CAV on a fresh plan is checked along the road
+    always_guard: bool = False
+    noise: float = 0.0  # of its sensing, m and m/s
 
 
 class Autopilot:
     """It knows only what its CAV handed to it, and what it senses."""
 
-    def __init__(self, vehicle: Vehicle, stage_steps: int, zone: str, always_guard: bool) -> None:
-        self.vehicle, self._stage_steps = vehicle, stage_steps
-        self._zone, self._always_guard = zone, always_guard
+    def __init__(self, vehicle: Vehicle, settings: PilotSettings) -> None:
+        self.vehicle, self._settings = vehicle, settings
+        self._perception = Perception(settings.zone, settings.noise, vehicle.dt)
         self._plan = Drive()
         self._abandoned = False  # the plan no longer starts from where it is
+        self._path: Array | None = None  # the plan's states and steering, once it is held back
+        self._acceleration: float | None = None  # at the last step
         self.action, self.cause = PLAN, ""
 
     def take(self, drive: Drive) -> None:
         """Hold this plan in place of the last. It is handed over at its step `start`."""
-        self._plan, self._abandoned = drive, False
+        self._plan, self._abandoned, self._path = drive, False, None
 
     def remaining(self, step: int) -> Array | None:
         """Return the controls that are left of its plan, if any."""
@@ -37,29 +62,78 @@ class Autopilot:
     def control(
         self, step: int, state: Array, sense: Callable[[], Sensed], hazards: Collection[str]
     ) -> Array:
-        """Return this step's control. `hazards` are the vehicles that drive by own sensing."""
-        left = self.remaining(step)
+        """Return this step's control. `hazards` are the vehicles that have left their plans."""
+        me, settings, speed = self.vehicle, self._settings, float(state[SPEED])
+        neighbours = self._perception.look(me, state, sense())
+        old = step >= self._plan.start + settings.stage_steps
+        left = self._usable_plan(step, state, neighbours, hazards, old)
         if left is None:
-            if self.action != OWN_SENSING:
-                self.cause = "it holds no plan" if self._plan.controls is None else "its plan ended"
-            self.action = OWN_SENSING
-            self._abandoned = True
-            return evade(self.vehicle, state, sense(), self._zone)
-        old = step >= self._plan.start + self._stage_steps
-        self.action, self.cause = OLD_PLAN if old else PLAN, ""
-        wary = old or self._always_guard
-        if wary or hazards:
-            sensed, count = sense(), max(round(_GUARDED_SECONDS / self.vehicle.dt), 2)
-            # A plan may end on a zone's edge and closing in, so near its end everyone is minded.
-            ending = old and len(left) < count
+            acceleration, steering = drive_alone(me, state, neighbours, settings.road)
+        elif self._path is None:
+            self.action, self.cause = OLD_PLAN if old else PLAN, ""
+            acceleration, steering = left[0].tolist()
+        else:
+            acceleration, steering = float(left[0, 0]), self._steer_along(self._path, state)
+        limit = advice = Bound()
+        if settings.stopping or old or left is None:
+            # The paper's games drive closer than any advice would; so it is kept for cut-ins.
+            trusting = left is not None and not (old or settings.road)
+            limit, advice = check_ahead(me, speed, neighbours, self._perception.error, trusting)
+        on_plan = left is not None and self._path is None
+        if left is not None and (on_plan or not settings.road):
+            heeded = min(-_ADVICE_FROM[settings.road], acceleration - _NOTICEABLE)
+        else:
+            heeded = -_ADVICE_OFF_PLAN
+        binding = min(limit, advice) if advice.acceleration < heeded else limit
+        if max(binding.acceleration, -me.max_braking, -speed / me.dt) < acceleration - 1e-3:
+            if left is not None and on_plan:
+                self._path = np.c_[roll_out(me, state, left)[:-1], left[:, STEERING]]
+                self.action, self.cause = SAFETY_CHECK, f"it had to brake for {binding.who}"
+            acceleration = binding.acceleration
+        if settings.road and self._acceleration is not None and acceleration > -EMERGENCY:
+            change = MAX_JERK * me.dt
+            smooth = min(
+                max(acceleration, self._acceleration - change), self._acceleration + change
+            )
+            acceleration = min(smooth, limit.acceleration)
+        control = within_limits(me, state, acceleration, steering)
+        self._acceleration = float(control[0])
+        return control
+
+    def _usable_plan(
+        self,
+        step: int,
+        state: Array,
+        neighbours: list[Neighbour],
+        hazards: Collection[str],
+        old: bool,
+    ) -> Array | None:
+        """Return what is left of its plan, unless that has ended or leads into someone's way."""
+        left, me, settings = self.remaining(step), self.vehicle, self._settings
+        cause = "it holds no plan" if self._plan.controls is None else "its plan ended"
+        if left is not None:
+            wary, astray = old or settings.always_guard or settings.road, self._path is not None
             unsure = [
-                (v, s) for v, s in sensed if ending or v.id in hazards or (wary and v.kind == "hv")
+                other
+                for other in neighbours
+                if astray or other.vehicle.id in hazards or (wary and other.vehicle.kind == "hv")
             ]
-            ahead = shifted(left, 0, count) if ending else left[:count]
-            path = roll_out(self.vehicle, state, ahead)[1:]
-            met = threat(self.vehicle, path, unsure, self._zone)
-            if met is not None:
-                self._abandoned = True
-                self.action, self.cause = OWN_SENSING, f"its plan came too near {met}"
-                return evade(self.vehicle, state, sensed, self._zone)
-        return left[0]
+            if not (unsure and (state[HEADING] or left[:, STEERING].any())):
+                return left
+            count = max(round(_GUARDED_SECONDS / me.dt), 2)
+            met = threat(me, roll_out(me, state, shifted(left, 0, count)), unsure)
+            if met is None:
+                return left
+            cause = f"its plan came too near {met}"
+        if self.action != OWN_SENSING or left is not None:
+            self.cause = cause
+        self.action, self._abandoned = OWN_SENSING, True
+        return None
+
+    def _steer_along(self, path: Array, state: Array) -> float:
+        """Return the steering that keeps to the plan's line on the road, at whatever speed."""
+        x, y, speed, heading = state.tolist()
+        line, slope, turn = (np.interp(x, path[:, X], path[:, c]) for c in (Y, HEADING, 4))
+        if not (heading or turn or line != y):
+            return 0.0
+        return atan(tan(turn) + tan(steer_toward(self.vehicle, line - y, speed, heading, slope)))

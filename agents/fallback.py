@@ -1,138 +1,69 @@
-"""Driving by a vehicle's own sensing: keep a lane, keep distance, brake.
+"""Driving by a vehicle's own sensing alone: take the nearer free lane, and follow in it."""
 
-Each step it tries a few accelerations toward a few lateral goals, against others who carry on as
-they are, and takes the least dangerous. It minds who is behind too: braking is not always safe.
-Whatever it picks, it stays able to stop behind a leader on whom it is gaining.
-"""
-
-from math import inf, sqrt
+from math import sin
 
 import numpy as np
 
+from agents.perception import Neighbour, Perception, Sensed
+from agents.safety_check import check_ahead, in_line_within
 from agents.steering import steer_toward, within_limits
-from v2x_sim.model.arrays import HEADING, SPEED, Array, X, Y
-from v2x_sim.model.reference import reference_path
-from v2x_sim.model.safety_zone import semi_axes, sixth_powers
+from v2x_sim.model.arrays import Array
+from v2x_sim.model.following import STANDSTILL_GAP, USUAL_TIME_GAP, following_acceleration
 from v2x_sim.model.vehicle import Vehicle
 
-Sensed = list[tuple[Vehicle, Array]]
-
-_STEP, _STEPS = 0.125, 24  # s, and their number: it looks 3 s ahead
-_BRAKING = np.array([1.0, 0.75, 0.55, 0.4, 0.28, 0.18, 0.1, 0.05])  # shares of the limit
-_SPEEDING = np.array([0.0, 0.2, 0.45, 0.7, 1.0])
-_BUFFER = (1.2, 0.35)  # m around the zone, along and across
-_HEADWAY = 0.6  # s
-_DANGER, _CLOSENESS, _DETOUR = 4000.0, 0.4, 4.0  # costs, beside 1 for each (m/s^2)^2
-_GUARD_BUFFER = (0.1, 0.05)  # m
-_CLOSING = 0.3  # m/s: clear of the sensing's noise
-_STOPPING_ROOM = 0.3  # m
+_SPEED_GAIN, _GENTLE = 0.5, 1.0  # 1/s toward the desired speed, and m/s^2 at most
+_COMFORTABLE = 2.5  # m/s^2: following brakes no harder; the safety check may
+_CARRIES_ON = 1.0  # s for which its motion across counts toward the nearer lane
+_LOOKS_AHEAD = 2.5  # s for which a lane must be free
+_TIGHT_GAP = 0.6  # m beyond the zone, under the paper's rules
 
 
-def evade(vehicle: Vehicle, state: Array, others: Sensed, zone: str) -> Array:
-    """Return the control for this step, shape (2,)."""
-    liked = float(np.clip(0.8 * (vehicle.desired_speed - state[SPEED]), -2.0, 1.0))
-    choices = np.r_[liked, -vehicle.max_braking * _BRAKING, vehicle.max_acceleration * _SPEEDING]
-    goals = _lateral_goals(vehicle, float(state[Y]))
-    acceleration, goal = np.tile(choices, len(goals)), np.repeat(goals, len(choices))
-    paths = _try_out(vehicle, state, acceleration, goal)
-    times = _STEP * np.arange(1, _STEPS + 1, dtype=np.float64)
-    cost = (acceleration - liked) ** 2 + _DETOUR * (goal != goals[0])
-    for other, seen in others:
-        theirs = _carry_on(other, seen, times)
-        depth = _depth(vehicle, paths, other, theirs, zone, _BUFFER)
-        # Once inside, count as staying inside, or passing through would look like a way out.
-        cost += _DANGER * np.maximum.accumulate(depth**2, axis=1) @ np.exp(-times) / _STEPS
-        if seen[X] > state[X]:
-            long, wide = semi_axes(vehicle, other, zone)
-            wanted = long + _BUFFER[0] + _HEADWAY * paths[..., SPEED]
-            short = np.maximum(wanted - (theirs[:, X] - paths[..., X]), 0.0)
-            in_line = np.abs(theirs[:, Y] - paths[..., Y]) < wide
-            cost += _CLOSENESS * (short**2 * in_line).mean(axis=1)
-    best = int(np.argmin(cost))
-    steering = steer_toward(vehicle, goal[best] - state[Y], state[SPEED], state[HEADING])
-    allowed = min((_to_stop_behind(vehicle, state, *other, zone) for other in others), default=inf)
-    return within_limits(vehicle, state, min(float(acceleration[best]), allowed), float(steering))
+def drive_alone(
+    me: Vehicle, state: Array, neighbours: list[Neighbour], road: bool
+) -> tuple[float, float]:
+    """Return the acceleration and steering that it would like. The safety check comes after."""
+    _, y, speed, heading = state.tolist()
+    offset = _free_lane(me, y, speed, heading, neighbours) - y
+    acceleration = min(max(_SPEED_GAIN * (me.desired_speed - speed), -_GENTLE), _GENTLE)
+    time_gap = me.time_gap or USUAL_TIME_GAP * road
+    wanted = (STANDSTILL_GAP if road else _TIGHT_GAP) + time_gap * speed
+    for other in neighbours:
+        if other.ahead > 0 and min(abs(other.left), abs(other.left - offset)) < other.wide:
+            surplus = other.ahead - other.long - wanted
+            following = following_acceleration(surplus, speed, other.speed, other.acceleration)
+            acceleration = min(acceleration, max(following, -_COMFORTABLE))
+    steers = offset or heading
+    return acceleration, float(steer_toward(me, offset, speed, heading)) if steers else 0.0
 
 
-def threat(vehicle: Vehicle, path: Array, others: Sensed, zone: str) -> str | None:
-    """Return who would be met on a path that starts with the next step, if they carry on."""
-    times = vehicle.dt * np.arange(1, len(path) + 1, dtype=np.float64)
-    for other, seen in others:
-        if _depth(vehicle, path, other, _carry_on(other, seen, times), zone, _GUARD_BUFFER).any():
-            return other.id
-    return None
+def evade(vehicle: Vehicle, state: Array, sensed: Sensed, zone: str) -> Array:
+    """Return a control, shape (2,), for a simulated human whose game had no solution."""
+    neighbours = Perception(zone, 0.0, vehicle.dt).look(vehicle, state, sensed)
+    acceleration, steering = drive_alone(vehicle, state, neighbours, road=False)
+    bounds = check_ahead(vehicle, float(state[2]), neighbours, 0.0)
+    return within_limits(vehicle, state, min(acceleration, min(bounds).acceleration), steering)
 
 
-def _to_stop_behind(
-    vehicle: Vehicle, state: Array, other: Vehicle, seen: Array, zone: str
+def _free_lane(
+    me: Vehicle, y: float, speed: float, heading: float, neighbours: list[Neighbour]
 ) -> float:
-    """Return the most acceleration that lets it stop behind a leader who brakes fully from now.
-
-    It binds only while it gains on that leader, so that a dense and steady column is left in peace.
-    """
-    long, wide = np.maximum(semi_axes(vehicle, other, zone), semi_axes(other, vehicle, zone))
-    gaining, dt = state[SPEED] - seen[SPEED], vehicle.dt
-    if seen[X] - state[X] < long / 2 or abs(seen[Y] - state[Y]) > 0.8 * wide or gaining < _CLOSING:
-        return inf
-    braking = max(other.max_braking, vehicle.max_braking)
-    room = seen[X] - state[X] - long - _STOPPING_ROOM - gaining * dt
-    room += max(seen[SPEED] - braking * dt, 0.0) ** 2 / (2 * braking)
-    return float(sqrt(2 * vehicle.max_braking * max(room, 0.0)) - state[SPEED]) / dt
-
-
-def _lateral_goals(vehicle: Vehicle, y: float) -> list[float]:
-    """The nearest of its lanes first; between lanes, also the next nearest and where it is."""
-    if not vehicle.changes_lane:
-        return [y]
-    count = round(abs(vehicle.target_y - vehicle.lane_y) / vehicle.lane_width) + 1
-    lanes = sorted(np.linspace(vehicle.lane_y, vehicle.target_y, count), key=lambda c: abs(c - y))
-    return [lanes[0]] if abs(lanes[0] - y) < 0.2 else [lanes[0], lanes[1], y]
+    """Return the y to make for: the nearer of its lanes that is free, or else where it is."""
+    if not me.changes_lane:
+        return me.lane_y if heading else y
+    count = round(abs(me.target_y - me.lane_y) / me.lane_width) + 1
+    soon = y + _CARRIES_ON * speed * sin(heading)
+    lanes = sorted(np.linspace(me.lane_y, me.target_y, count).tolist(), key=lambda c: abs(c - soon))
+    for lane in lanes[:2]:
+        if abs(lane - y) < me.lane_width and not any(
+            _blocks(me, lane - y, speed, other) for other in neighbours
+        ):
+            return float(lane)
+    return y
 
 
-def _try_out(vehicle: Vehicle, state: Array, acceleration: Array, goal: Array) -> Array:
-    """Return the states that each choice leads to, shape (choices, steps, 4)."""
-    paths = np.empty((len(goal), _STEPS, 4))
-    x, y, speed, heading = np.tile(state, (len(goal), 1)).T
-    for step in range(_STEPS):
-        turn = 0.0
-        if vehicle.changes_lane:
-            turn = speed * np.tan(steer_toward(vehicle, goal - y, speed, heading)) / vehicle.length
-        x, y = x + _STEP * speed * np.cos(heading), y + _STEP * speed * np.sin(heading)
-        heading = heading + _STEP * turn
-        speed = np.minimum(np.maximum(speed + _STEP * acceleration, 0.0), vehicle.max_speed)
-        paths[:, step] = np.array([x, y, speed, heading]).T
-    return paths
-
-
-def _carry_on(other: Vehicle, seen: Array, times: Array) -> Array:
-    """Constant speed, with a drift across that fades. A human goes on with its lane change."""
-    path = np.tile(seen, (len(times), 1))
-    path[:, X] += times * seen[SPEED] * np.cos(seen[HEADING])
-    if other.kind == "hv" and other.changes_lane:
-        line = reference_path(other, np.r_[seen[X], path[:, X]])[0]
-        path[:, Y] = line[1:] + (seen[Y] - line[0]) * np.exp(-times / 2.0)
-    else:
-        path[:, Y] += seen[SPEED] * np.sin(seen[HEADING]) * 1.5 * (1.0 - np.exp(-times / 1.5))
-    return path
-
-
-def _depth(
-    vehicle: Vehicle,
-    mine: Array,
-    other: Vehicle,
-    theirs: Array,
-    zone: str,
-    buffer: tuple[float, float],
-) -> Array:
-    """Return 1 - the 6-norm in the larger of the two zones plus a buffer, and 0 outside it."""
-    dx, dy = theirs[..., X] - mine[..., X], theirs[..., Y] - mine[..., Y]
-    depth = np.zeros(dx.shape)
-    for owner, guest, heading in (
-        (vehicle, other, mine[..., HEADING]),
-        (other, vehicle, theirs[..., HEADING]),
-    ):
-        long, wide = np.add(semi_axes(owner, guest, zone), buffer)
-        cos, sin = np.cos(heading), np.sin(heading)
-        power = sixth_powers((cos * dx + sin * dy) / long, (cos * dy - sin * dx) / wide)
-        depth = np.maximum(depth, 1.0 - power ** (1 / 6))
-    return depth
+def _blocks(me: Vehicle, offset: float, speed: float, other: Neighbour) -> bool:
+    """Return whether moving across by `offset` would bring it into line with one too near."""
+    if abs(other.left) < in_line_within(me, other) or abs(other.left - offset) >= other.wide:
+        return False
+    later = other.ahead + (other.speed - speed) * _LOOKS_AHEAD
+    return other.ahead * later <= 0 or min(abs(other.ahead), abs(later)) < other.long + _TIGHT_GAP

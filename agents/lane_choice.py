@@ -14,7 +14,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from math import inf
 
-from agents.fallback import Sensed
+from agents.perception import Sensed
 from v2x_sim.model.arrays import SPEED, Array, X, Y
 from v2x_sim.model.vehicle import Vehicle
 

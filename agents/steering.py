@@ -1,11 +1,11 @@
 """The simple controls of vehicles that drive without a game."""
 
-from math import atan2
 from typing import Any
 
 import numpy as np
 
 from v2x_sim.model.arrays import SPEED, Array
+from v2x_sim.model.bicycle import steering_limit
 from v2x_sim.model.vehicle import Vehicle
 
 _CLOSING_RATE = 0.8  # 1/s: the share of a lateral offset that is closed each second
@@ -29,6 +29,6 @@ def within_limits(vehicle: Vehicle, state: Array, acceleration: float, steering:
     speed = float(state[SPEED])
     least = max(-vehicle.max_braking, -speed / vehicle.dt)
     most = min(vehicle.max_acceleration, (vehicle.max_speed - speed) / vehicle.dt)
-    grip = atan2(vehicle.max_lateral_acceleration * vehicle.length, speed * speed)
-    turn = min(vehicle.max_steering, grip)
+    grip = vehicle.max_lateral_acceleration
+    turn = steering_limit(speed, vehicle.length, vehicle.max_steering, grip) if steering else 0.0
     return np.array([min(max(acceleration, least), most), min(max(steering, -turn), turn)])

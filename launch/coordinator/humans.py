@@ -7,9 +7,10 @@ from math import isfinite
 import numpy as np
 
 from agents.erratic import Erratic
-from agents.fallback import Sensed, evade
+from agents.fallback import evade
 from agents.human import Human, Intention
 from agents.idm import Idm
+from agents.perception import Sensed
 from agents.steering import within_limits
 from v2x_sim.extending import Driver, View
 from v2x_sim.model.arrays import Array

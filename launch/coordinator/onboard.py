@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from agents.fallback import Sensed
+from agents.perception import Sensed
 from v2x_sim.model.arrays import SPEED, Array, X
 from v2x_sim.model.vehicle import Vehicle
 
 _SIGHT = 60.0  # m
-_SECONDS = 4.0  # a fast CAV's sensing reaches as far as it drives in this time
+_GENTLE, _FAR = 2.0, 250.0  # m/s^2 at which a fast CAV can stop within its sight, up to this, m
+_SPARE = 1.0  # s of driving that it always sees beyond its shortest stop
 _HEADING_PER_METRE = 0.1  # rad of noise for each metre of it
 
 
@@ -17,7 +18,10 @@ def sense_on_board(
     vehicles: Sequence[Vehicle], states: Array, me: int, noise: float, random: np.random.Generator
 ) -> Sensed:
     """Return the others near vehicle `me`. `states` has a row for everyone on the road."""
-    visible = np.abs(states[:, X] - states[me, X]) < max(_SIGHT, _SECONDS * states[me, SPEED])
+    speed = float(states[me, SPEED])
+    shortest = speed * (speed / (2 * vehicles[me].max_braking) + _SPARE) + vehicles[me].length
+    sight = max(_SIGHT, min(speed * speed / (2 * _GENTLE), _FAR), shortest)
+    visible = np.abs(states[:, X] - states[me, X]) < sight
     visible[me] = False
     near = visible.nonzero()[0]
     seen = states[near]

@@ -4,13 +4,14 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from agents.autopilot import OWN_SENSING, PLAN, Autopilot
-from agents.fallback import Sensed
+from agents.autopilot import OWN_SENSING, PLAN, SAFETY_CHECK, Autopilot, PilotSettings
 from agents.joining import expected_state, joined
+from agents.perception import Sensed
 from v2x_sim.model.arrays import ACCELERATION, Array
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.messages import Drive
 from v2x_sim.results.schema import Fallback
+from v2x_sim.scenario.fleet import rules_of
 from v2x_sim.scenario.schema import Scenario
 
 _LATE, _STRAYED = "the decision did not arrive", "it was not where its new plan starts"
@@ -23,9 +24,17 @@ class Pilots:
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
+        self._scenario, rules = scenario, rules_of(scenario)
+        self._settings = PilotSettings(
+            scenario.stage_steps,
+            rules.zone,
+            rules.road and rules.stopping,
+            rules.stopping,
+            scenario.safety.guard == "always",
+            scenario.observation.onboard_noise_std,
+        )
         self.autopilots: dict[str, Autopilot] = {}
-        self.hazards: set[str] = set()  # who drives by its own sensing, and shows it
+        self.hazards: set[str] = set()  # who has left its plan, and shows it
         self.fallbacks: list[Fallback] = []
         self._vehicles: dict[str, Vehicle] = {}
         self._doing: dict[str, str] = {}  # as last noted
@@ -37,14 +46,11 @@ class Pilots:
 
     def admit(self, vehicle: Vehicle) -> None:
         """Give a new CAV an autopilot, or a known one its changed record."""
-        name, scenario = vehicle.id, self._scenario
+        name = vehicle.id
         if name in self.autopilots:
             self.autopilots[name].vehicle = vehicle
         else:
-            safety = scenario.safety
-            self.autopilots[name] = Autopilot(
-                vehicle, scenario.stage_steps, safety.zone, safety.guard == "always"
-            )
+            self.autopilots[name] = Autopilot(vehicle, self._settings)
             self._doing[name], self._accelerations[name], self._agreed[name] = PLAN, 0.0, 0
             self._new.add(name)
         self._vehicles[name] = vehicle
@@ -68,7 +74,9 @@ class Pilots:
             if autopilot.action != self._doing[name]:
                 self._doing[name] = autopilot.action
                 self._note_fallback(name, step)
-        self.hazards = {name for name, action in self._doing.items() if action == OWN_SENSING}
+        self.hazards = {
+            name for name, action in self._doing.items() if action in (OWN_SENSING, SAFETY_CHECK)
+        }
         return controls
 
     def expect(self, step: int, lead: int, states: Mapping[str, Array]) -> dict[str, Array]:

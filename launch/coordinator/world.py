@@ -5,18 +5,17 @@ from itertools import compress
 
 import numpy as np
 
-from agents.fallback import Sensed
+from agents.perception import Sensed
 from launch.coordinator.humans import Humans
+from launch.coordinator.onboard import sense_on_board
 from launch.coordinator.pilots import Pilots
-from v2x_sim.model.arrays import SPEED, Array, X
+from v2x_sim.model.arrays import Array, X
 from v2x_sim.model.bicycle import bicycle_step
 from v2x_sim.scenario.fleet import Fleet
 from v2x_sim.scenario.schema import Scenario
 from v2x_sim.seeds import stream
 
-_DRIVER_SIGHT, _ONBOARD_SIGHT = 150.0, 60.0  # m
-_ONBOARD_SECONDS = 3.0  # a fast CAV's sensing reaches as far as it drives in this time
-_HEADING_PER_METRE = 0.1  # rad of onboard noise for each metre of it
+_DRIVER_SIGHT = 150.0  # m
 
 
 class World:
@@ -42,6 +41,7 @@ class World:
         self._simulated = np.array([[name not in fleet.replays] for name in self.names])
         self._public = [fleet.public[name] for name in self.names]
         self.step = 0
+        self._visible = self.states[:, 0]  # the present states, infinite for who is absent
         self.pilots = Pilots(scenario)
         self.fallbacks = self.pilots.fallbacks
         for name in fleet.of_kind("cav"):
@@ -60,8 +60,9 @@ class World:
         for _ in range(steps):
             into_stage = self.step % self._scenario.stage_steps
             step, now, controls = self.step, self.now(), self.controls[:, self.step]
+            self._visible = np.where(self.present[:, [step]], self.states[:, step], np.inf)
             for name in humans:
-                sense = partial(self._sense, name, _DRIVER_SIGHT, 0.0)
+                sense = partial(self._see, name)
                 controls[self.index[name]] = self._humans.control(
                     name, step, into_stage, now[name], sense
                 )
@@ -71,20 +72,19 @@ class World:
             self._advance()
 
     def _sense_on_board(self, name: str) -> Sensed:
-        sight = _ONBOARD_SECONDS * self.states[self.index[name], self.step, SPEED]
         noise = self._scenario.observation.onboard_noise_std
-        return self._sense(name, max(_ONBOARD_SIGHT, sight), noise)
+        return sense_on_board(
+            self._public, self._visible, self.index[name], noise, self._random[name]
+        )
 
-    def _sense(self, name: str, sight: float, noise: float) -> Sensed:
-        states, me = self.states[:, self.step], self.index[name]
-        visible = (np.abs(states[:, X] - states[me, X]) < sight) & self.present[:, self.step]
-        visible[me] = False
-        near = visible.nonzero()[0]
-        seen = states[near]
-        if noise:
-            scale = noise * np.array([1.0, 1.0, 1.0, _HEADING_PER_METRE])
-            seen += scale * self._random[name].standard_normal(seen.shape)
-        return list(zip(map(self._public.__getitem__, near.tolist()), seen, strict=True))
+    def _see(self, name: str) -> Sensed:
+        states, me = self._visible, self.index[name]
+        near = [
+            i
+            for i in np.flatnonzero(np.abs(states[:, X] - states[me, X]) < _DRIVER_SIGHT).tolist()
+            if i != me
+        ]
+        return list(zip(map(self._public.__getitem__, near), states[near], strict=True))
 
     def _advance(self) -> None:
         states, controls = self.states[:, self.step], self.controls[:, self.step]

@@ -7,8 +7,8 @@ from dataclasses import replace
 from math import inf
 from typing import Any
 
-from agents.fallback import Sensed
 from agents.lane_choice import LEFT, RIGHT, LaneAhead, choose_side
+from agents.perception import Sensed
 from launch.sumo.road_users import RoadUser
 from launch.sumo.stretch import Course, Ending, Lane, Stretch
 from v2x_sim.model.arrays import HEADING, SPEED, Array, X, Y

@@ -6,7 +6,7 @@ from math import ceil
 
 import numpy as np
 
-from agents.fallback import Sensed
+from agents.perception import Sensed
 from launch.coordinator.onboard import sense_on_board
 from launch.coordinator.pilots import Pilots
 from launch.sumo.figures import Figures

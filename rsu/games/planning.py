@@ -7,6 +7,7 @@ from rsu.games.agreement import agree
 from rsu.games.groups import groups_of, in_conflict, unplanned, within_reach
 from rsu.games.retries import solve_plan
 from rsu.neighbours import Neighbours
+from rsu.road.references import load_road_rules, with_road_references
 from rsu.roster import Roster
 from rsu.tasks import StageContext, Task, side_by_side
 from v2x_sim.game.rules import Player
@@ -35,6 +36,8 @@ class Planner:
     """Plans each group of vehicles that can meet, and remembers what was committed."""
 
     def __init__(self, setup: RsuSetup, roster: Roster) -> None:
+        if setup.rules.road:
+            load_road_rules()
         self._setup, self._roster, self._warm = setup, roster, WarmStart()
         self.committed: dict[str, Committed] = {}
         self._step = 0  # at which this stage's plans start
@@ -106,7 +109,15 @@ class Planner:
                 players[name] = self._unplanned(players[name])
         for name in self._roster.own("cav") if rules.stopping else ():
             players[name].stops = players[name].fixed is None
-        return [players[name] for name in sorted(players)]
+        listed = [players[name] for name in sorted(players)]
+        if not (rules.road and rules.stopping):
+            return listed
+        return with_road_references(listed, self._accelerations(), rules, self._setup.stage_steps)
+
+    def _accelerations(self) -> dict[str, float]:
+        """Return the last acceleration before the new plans of each CAV that is on an old one."""
+        plans = ((name, p.controls, self._step - p.start) for name, p in self.committed.items())
+        return {name: float(c[k - 1, 0]) for name, c, k in plans if 0 < k <= len(c)}
 
     def _warm_start(self, context: StageContext) -> WarmStart:
         """Start from the last plans, and a CAV that has none from the prediction."""

@@ -24,7 +24,11 @@ def solve_plan(
     """
 
     def attempt(chosen: list[Player], start: WarmStart) -> Task[Game]:
-        warmed = [replace(p, controls=start.controls.get(p.vehicle.id)) for p in chosen]
+        # A pace is a better guess than an old plan.
+        warmed = [
+            replace(p, controls=start.controls.get(p.vehicle.id) if p.pace is None else None)
+            for p in chosen
+        ]
         weights = {name: human.weights for name, human in context.roster.humans.items()}
         return play(context, report, warmed, weights, private=True)
 

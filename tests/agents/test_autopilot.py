@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from agents.autopilot import Autopilot
+from agents.autopilot import Autopilot, PilotSettings
 from agents.idm import Idm
 from v2x_sim.extending import View
 from v2x_sim.model.dynamics import roll_out
@@ -12,7 +12,7 @@ from v2x_sim.network.messages import Drive
 
 def drive(vehicle, state, other, path, plan=None, first=0):
     """Return the states and actions of an autopilot beside another vehicle on a given path."""
-    pilot, states, actions = Autopilot(vehicle, 12, "paper", False), [np.array(state, float)], []
+    pilot, states, actions = Autopilot(vehicle, PilotSettings()), [np.array(state, float)], []
     pilot.take(Drive(1, plan))
     for step, seen in enumerate(path[:-1], first):
         control = pilot.control(step, states[-1], [(other, seen)].copy, set())
@@ -53,12 +53,21 @@ def test_it_gives_up_a_lane_change_beside_a_vehicle():
     assert abs(states[-1, 1]) < 0.1
 
 
-def test_it_leaves_an_old_plan_that_would_meet_a_human():
+def test_on_a_plan_that_would_meet_a_human_it_brakes_and_says_so():
     ahead = Vehicle("b", "hv")
     path = steady(ahead, [9, 0, 10, 0], -4.0)
-    _, actions = drive(Vehicle("a"), [0, 0, 10, 0], ahead, path, np.zeros((60, 2)), first=12)
-    assert actions[0] == "old plan"
-    assert actions[15] == "own sensing"
+    _, actions = drive(Vehicle("a"), [0, 0, 10, 0], ahead, path, np.zeros((60, 2)))
+    assert (actions[0], actions[15]) == ("plan", "safety check")
+
+
+def test_it_leaves_an_old_plan_that_steers_into_a_human():
+    beside = Vehicle("b", "hv", lane_y=4.0, target_y=4.0)
+    plan = np.zeros((60, 2))
+    plan[18:24, 1] = 0.1
+    path = steady(beside, [0, 4, 10, 0])
+    states, actions = drive(Vehicle("a", target_y=4.0), [0, 0, 10, 0], beside, path, plan, first=12)
+    assert (actions[0], actions[15]) == ("old plan", "own sensing")
+    assert abs(states[-1, 1]) < 0.1
 
 
 def test_idm_holds_still_at_its_closed_form_gap():
@@ -69,9 +78,48 @@ def test_idm_holds_still_at_its_closed_form_gap():
     assert Idm().control(view) == pytest.approx((0.0, 0.0), abs=1e-12)
 
 
-def test_it_leaves_an_old_plan_that_ends_on_a_zones_edge_and_closing_in():
-    ahead = Vehicle("b")
-    path = steady(ahead, [3.86 + 2 * 2.4, 0, 8, 0])
-    _, actions = drive(Vehicle("a"), [0, 0, 10, 0], ahead, path, np.zeros((36, 2)), first=12)
-    assert actions[10] == "old plan"
-    assert actions[20] == "own sensing"
+@pytest.mark.parametrize("seed", range(60))
+def test_whatever_its_plan_and_whatever_the_leader_does_it_can_always_stop(seed):
+    """The invariant of docs/safety.md, with errors of sensing anywhere within their bound."""
+    random = np.random.default_rng(seed)
+    dt, noise, zone = (
+        random.choice([0.05, 0.1, 0.25]),
+        random.uniform(0, 0.1),
+        random.choice(["paper", "bodies"]),
+    )
+    me = Vehicle("a", max_speed=45.0, max_braking=random.uniform(3, 9), dt=dt)
+    leader = Vehicle(
+        "b", "hv", max_braking=random.uniform(3, 10), dt=dt, length=random.uniform(3, 16)
+    )
+    hardest, reach = (
+        max(me.max_braking, leader.max_braking),
+        max(semi_axes(me, leader, zone)[0], semi_axes(leader, me, zone)[0]),
+    )
+
+    def stopping_point(state, braking):
+        return state[0] + dt * np.maximum(state[2] - braking * dt * np.arange(400), 0).sum()
+
+    mine, theirs = (np.array([0.0, 0.0, random.uniform(0, 40), 0.0]) for _ in range(2))
+    lacking = stopping_point(mine, me.max_braking) - stopping_point(theirs, hardest)
+    theirs[0] = reach + max(lacking, 0.0) + random.uniform(0.01, 5)
+    pilot = Autopilot(me, PilotSettings(10**6, zone, road=seed % 3 == 0, noise=noise))
+    pilot.take(Drive(1, np.tile([me.max_acceleration, 0.0], (200, 1))))
+    push, least = 0.0, np.inf
+    for step in range(200):
+        seen = theirs + 3 * noise * random.choice([-1.0, 1.0], 4) * [1, 1, 1, 0]
+        control = pilot.control(step, mine, [(leader, seen)].copy, set())
+        push = random.choice([-leader.max_braking, 0.0, 2.0]) if random.random() < 0.08 else push
+        mine = roll_out(me, mine, control[None])[1]
+        theirs = roll_out(leader, theirs, np.array([[max(push, -theirs[2] / dt), 0.0]]))[1]
+        spare = stopping_point(theirs, hardest) - stopping_point(mine, me.max_braking)
+        least = min(least, spare - reach, theirs[0] - mine[0] - reach)
+    assert least >= -1e-9
+
+
+@pytest.mark.parametrize(("ahead", "brakes"), [(60.0, True), (12.0, False)])
+def test_for_one_who_drifts_in_it_brakes_unless_it_passes_first(ahead, brakes):
+    me, other = Vehicle("a", max_speed=40.0), Vehicle("b", "hv")
+    pilot = Autopilot(me, PilotSettings(zone="bodies", road=True))
+    pilot.take(Drive(1, np.zeros((36, 2))))
+    seen = [(other, np.array([ahead, 3.5, 10.0, -0.1]))]
+    assert (pilot.control(0, np.array([0.0, 0, 30, 0]), seen.copy, set())[0] < -3) == brakes

@@ -1,0 +1,63 @@
+"""What a CAV makes of its own sensing: who is around it, and how they are moving."""
+
+from math import cos, sin
+from typing import NamedTuple
+
+from v2x_sim.model.arrays import Array
+from v2x_sim.model.safety_zone import semi_axes
+from v2x_sim.model.vehicle import Vehicle
+
+Sensed = list[tuple[Vehicle, Array]]
+
+_SIGMAS = 3.0  # of the sensing's noise, that are allowed for
+_RATE_NOISE = 0.12  # m/s^2: what smoothing may leave in an estimated acceleration
+_BEHIND = 60.0  # m, beyond which nobody behind matters
+
+
+class Neighbour(NamedTuple):
+    """Another vehicle, relative to the CAV and along the road."""
+
+    vehicle: Vehicle
+    ahead: float  # m between centres
+    left: float  # m
+    speed: float  # m/s
+    acceleration: float  # m/s^2, smoothed
+    drift: float  # m/s to the left, smoothed
+    swerve: float  # m/s^2 to the left, smoothed
+    long: float  # m: the larger of the two zones, along
+    wide: float  # and across
+
+
+class Perception:
+    """Smooths each neighbour's rates from step to step, with an alpha-beta filter."""
+
+    def __init__(self, zone: str, noise: float, dt: float) -> None:
+        self._zone, self._dt = zone, dt
+        self.error = _SIGMAS * noise  # m and m/s: how far a sensed value may be off
+        self._gain = min(0.6, _RATE_NOISE * dt / max(noise, 1e-9))
+        self._known: dict[str, tuple[float, ...]] = {}
+
+    def look(self, me: Vehicle, state: Array, sensed: Sensed) -> list[Neighbour]:
+        """Return those within two lanes who are ahead, or not far behind."""
+        (x, y, _, _), known, found = state.tolist(), {}, []
+        alpha, beta = self._gain, self._gain**2 / (2.0 - self._gain) / self._dt
+        for other, seen in sensed:
+            their_x, their_y, speed, heading = seen.tolist()
+            if their_x < x - _BEHIND or abs(their_y - y) > 1.75 * me.lane_width + other.width:
+                continue
+            along, across = speed * cos(heading), speed * sin(heading)
+            if other.kind == "obstacle":
+                along = across = 0.0
+            last = self._known.get(other.id)
+            if last is None:
+                mine, theirs = semi_axes(me, other, self._zone), semi_axes(other, me, self._zone)
+                last = (along, 0.0, across, 0.0, *map(max, mine, theirs))
+            u, a, drift, swerve, long, wide = last
+            u, drift = u + self._dt * a, drift + self._dt * swerve
+            a, swerve = a + beta * (along - u), swerve + beta * (across - drift)
+            u, drift = u + alpha * (along - u), drift + alpha * (across - drift)
+            known[other.id] = u, a, drift, swerve, long, wide
+            place = their_x - x, their_y - y
+            found.append(Neighbour(other, *place, max(along, 0.0), a, drift, swerve, long, wide))
+        self._known = known
+        return found

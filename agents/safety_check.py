@@ -1,0 +1,99 @@
+"""A CAV's own check at every step, which trusts no prediction and no message (docs/safety.md).
+
+Along the road it has two layers. The *limit* keeps the CAV able to stop behind everyone who is in
+line ahead, whatever they do next. The *advice* is the gentlest constant braking that will keep it
+so if they, and those who are drifting into its lane, carry on as they are.
+"""
+
+from collections.abc import Iterable
+from math import inf
+from typing import NamedTuple
+
+from agents.perception import Neighbour
+from v2x_sim.model.arrays import SPEED, Array, X, Y
+from v2x_sim.model.following import acceleration_to_stay_safe, safe_speed
+from v2x_sim.model.vehicle import Vehicle
+
+_IN_LINE, _BODY_ROOM = 0.85, 0.1  # of the zone's width, and at least the bodies plus this, m
+_DRIFTING = 0.15  # m/s toward the CAV's line: clear of the sensing's noise
+_CLOSE = 0.45  # m from being in line, within which half that drift counts
+_LONGEST_CUT_IN = 6.0  # s
+_SWERVE_LASTS = 0.5  # s for which a drift is expected to go on growing
+_STANDING = 0.3  # m/s below which the advice leaves the last centimetres to the limit
+
+
+class Bound(NamedTuple):
+    """The highest acceleration that someone allows, m/s^2."""
+
+    acceleration: float = inf
+    who: str = ""
+
+
+def in_line_within(me: Vehicle, other: Neighbour) -> float:
+    """Return the distance across below which the two are in line, m."""
+    return max(_IN_LINE * other.wide, (me.width + other.vehicle.width) / 2 + _BODY_ROOM)
+
+
+def check_ahead(
+    me: Vehicle, speed: float, neighbours: Iterable[Neighbour], error: float, trusting: bool = False
+) -> tuple[Bound, Bound]:
+    """Return the limit and the advice. `error` is how far a sensed value may be off, m and m/s.
+
+    If it is `trusting`, only humans who cut in get advice.
+    """
+    limit, advice, b = Bound(), Bound(), float(me.max_braking)
+    for other in neighbours:
+        if other.ahead <= 0.0:
+            continue
+        gap, aside = other.ahead - other.long, abs(other.left) - in_line_within(me, other)
+        leader_b, start = float(max(other.vehicle.max_braking, b)), 0.0
+        if aside < error:
+            slowest = max(other.speed - error, 0.0)
+            allowed = safe_speed(gap - error, speed, slowest, b, leader_b, me.dt)
+            limit = min(limit, Bound((allowed - speed) / me.dt, other.vehicle.id))
+        elif (start := _time_to_cut_in(me, speed, other, aside)) == inf:
+            continue
+        if speed > _STANDING and not (trusting and (not start or other.vehicle.kind != "hv")):
+            motion = gap, speed, other.speed, other.acceleration
+            needed = acceleration_to_stay_safe(*motion, b, leader_b, start)
+            advice = min(advice, Bound(needed, other.vehicle.id))
+    return limit, advice
+
+
+def _time_to_cut_in(me: Vehicle, speed: float, other: Neighbour, aside: float) -> float:
+    """Return when it will be in line, s; or infinity if it will not, or the CAV passes first."""
+    toward = -1.0 if other.left > 0 else 1.0
+    drift = toward * other.drift
+    if (
+        drift < _DRIFTING * (0.5 if aside < _CLOSE else 1.0)
+        or abs(other.left) > 1.1 * me.lane_width
+    ):
+        return inf
+    drift += _SWERVE_LASTS * max(toward * other.swerve, 0.0)
+    start, length = aside / drift, (me.length + other.vehicle.length) / 2
+    passes = (speed - other.speed) * start > other.ahead + length
+    return inf if passes or start > _LONGEST_CUT_IN else start
+
+
+def threat(me: Vehicle, path: Array, neighbours: Iterable[Neighbour]) -> str | None:
+    """Return into whose way a path would take it, among those with whom it is not in line yet.
+
+    `path` holds its states from now on. The others carry on, across the road for a second.
+    """
+    sideways = path[:, Y] - path[0, Y]
+    if abs(sideways).max() < _BODY_ROOM:
+        return None
+    points = (path[2::2, [X, Y, SPEED]] - [path[0, X], path[0, Y], 0.0]).tolist()
+    for other in neighbours:
+        within = in_line_within(me, other)
+        if abs(other.left) < within:
+            continue
+        for n, (x, y, speed) in enumerate(points, 1):
+            t = 2 * n * me.dt
+            if y * other.left <= 0 or abs(other.left + other.drift * min(t, 1.0) - y) >= within:
+                continue
+            lead = other.ahead + other.speed * t - x
+            closing = max((speed - other.speed) * (1.0 if lead > 0 else -1.0), 0.0)
+            if abs(lead) < other.long + closing * closing / me.max_braking:
+                return other.vehicle.id
+    return None

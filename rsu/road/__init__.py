@@ -1,0 +1,1 @@
+"""The road rules: each CAV's lane change and pace, which its game then tracks."""

@@ -1,0 +1,140 @@
+"""Gap acceptance: whether a CAV may enter a lane, and how it gets to a gap that it may enter.
+
+Entering must ask no more than gentle braking of the CAV or of its new follower. A human follower is
+taken to want the gap of the Intelligent Driver Model, s* = s0 + v T + v dv / (2 sqrt(a b)), and to
+brake at a (s* / s)^2 for a shorter one. That is stricter than the braking that avoids a crash.
+"""
+
+from math import sqrt
+
+import numpy as np
+
+from rsu.road.scene import SIGHT, motion_at, zone_between
+from v2x_sim.compiling import compiled, kernel
+from v2x_sim.model.arrays import SPEED, Array, X, Y
+from v2x_sim.model.following import acceleration_to_stay_safe
+from v2x_sim.solver.problem import Records
+
+FOLLOWER_BRAKING = 2.5  # m/s^2: below the 3 that is promised, for the error of a prediction
+YIELDING = 1.2  # m/s^2 at which a CAV makes room for one who asks
+YIELDS_UP_TO = 8.0  # m/s by which it may be the faster
+_CAV_BRAKING, _CAV_TIME_GAP = 1.5, 0.45  # m/s^2, and s: what a merge may ask of a CAV
+_JAM_GAP, _IDM_BRAKING = 2.0, 2.0  # m and m/s^2 of a human follower
+_JUDGED_AT = (0.6, 1.8, 3.0)  # s into a lane change
+_SEEKING = (0.0, 0.4, -0.4, 0.9, -0.8, -1.3)  # m/s^2, in order of preference
+_SEEKS_FOR, _OVER_DESIRED = 12, 2.5  # s, and m/s above its desired speed
+_EFFORT = 2.0  # s that an acceleration of 1 m/s^2 counts for
+
+
+@kernel
+def _may_follow(
+    rear: np.record, front: np.record, gap: float, v: float, u: float, leniency: float
+) -> bool:
+    """Return whether `rear` at speed v can accept `front` at u, this far beyond their zone."""
+    if rear.cav:
+        b = rear.max_braking
+        needed = acceleration_to_stay_safe(gap, v, u, 0.0, b, max(front.max_braking, b), 0.0)
+        return gap * leniency >= 0.5 + _CAV_TIME_GAP * v and needed >= -_CAV_BRAKING * leniency
+    a = rear.max_acceleration
+    wanted = _JAM_GAP + max(v * (rear.time_gap + (v - u) / sqrt(4.0 * a * _IDM_BRAKING)), 0.0)
+    return gap > 0.0 and a * (wanted / (gap + 0.5)) ** 2 <= FOLLOWER_BRAKING * leniency
+
+
+@kernel
+def _is_free(
+    users: Records,
+    paths: Array,
+    i: int,
+    lane: float,
+    t: float,
+    x: float,
+    v: float,
+    dt: float,
+    bodies: bool,
+    leniency: float,
+) -> bool:
+    """Return whether user i, at x and v at time t, could begin to enter the lane centred at y."""
+    me = users[i]
+    for j in range(len(users)):
+        other = users[j]
+        if j == i or abs(paths[j, 0, X] - paths[i, 0, X]) > SIGHT:
+            continue
+        long, wide = zone_between(me, other, bodies)
+        low, high = min(paths[j, 0, Y], other.goal), max(paths[j, 0, Y], other.goal)
+        behind = paths[j, 0, X] < paths[i, 0, X]
+        if not low - wide < lane < high + wide or (
+            behind and abs(paths[j, 0, Y] - paths[i, 0, Y]) < 0.5
+        ):
+            continue
+        yields = other.free and behind and paths[j, 0, SPEED] - paths[i, 0, SPEED] < YIELDS_UP_TO
+        braking = min(t, 4.0) * 0.7 * YIELDING if yields else 0.0  # m/s that it will have given up
+        side = 0.0
+        for later in _JUDGED_AT:
+            their_x, u = motion_at(paths[j], t + later, dt)
+            slower = min(braking, u)
+            lead = their_x - slower * (t / 2.0 + later) - x - v * later
+            if lead * side < 0.0:
+                return False
+            side, gap = lead, abs(lead) - long
+            if lead > 0.0 and not _may_follow(me, other, gap, v, u - slower, leniency):
+                return False
+            if lead <= 0.0 and not _may_follow(other, me, gap, u - slower, v, leniency):
+                return False
+    return True
+
+
+@compiled
+def accepts(
+    users: Records, paths: Array, i: int, lane: float, dt: float, bodies: bool, leniency: float
+) -> bool:
+    """Return whether user i may enter the lane now. A `leniency` of 2 allows twice the braking."""
+    x, v = paths[i, 0, X], paths[i, 0, SPEED]
+    return _is_free(users, paths, i, lane, 0.0, x, v, dt, bodies, leniency)
+
+
+@compiled
+def seek(users: Records, paths: Array, i: int, lane: float, dt: float, bodies: bool) -> float:
+    """Return the constant acceleration that soonest brings it beside a gap, or NaN if none does."""
+    me, best, soonest = users[i], np.nan, np.inf
+    top = max(me.desired_speed + _OVER_DESIRED, paths[i, 0, SPEED])
+    for a in _SEEKING:
+        x, v = paths[i, 0, X], paths[i, 0, SPEED]
+        for second in range(1, _SEEKS_FOR + 1):
+            after = min(max(v + min(a, me.max_acceleration), 0.0), top)
+            x, v, t = x + (v + after) / 2.0, after, float(second)
+            if t + _EFFORT * abs(a) >= soonest or _is_held_up(users, paths, i, t, x, v, dt, bodies):
+                break
+            if _is_free(users, paths, i, lane, t, x, v, dt, bodies, 1.0):
+                best, soonest = a, t + _EFFORT * abs(a)
+    return best
+
+
+@kernel
+def _is_held_up(
+    users: Records, paths: Array, i: int, t: float, x: float, v: float, dt: float, bodies: bool
+) -> bool:
+    """Return whether a leader in its own lane would keep it from being at x and v at time t."""
+    me = users[i]
+    for j in range(len(users)):
+        if 0.0 < paths[j, 0, X] - paths[i, 0, X] < SIGHT:
+            long, wide = zone_between(me, users[j], bodies)
+            their_x, u = motion_at(paths[j], t, dt)
+            wanted = long + 0.8 * me.time_gap * v + max(v - u, 0.0) ** 2 / (2.0 * _IDM_BRAKING)
+            if abs(paths[j, 0, Y] - paths[i, 0, Y]) < wide and their_x - x < wanted:
+                return True
+    return False
+
+
+@compiled
+def room_to_pull_out(users: Records, paths: Array, i: int, dt: float, bodies: bool) -> float:
+    """Return how far it can drive in its own lane and still stop behind everyone in it, m."""
+    me, room, v = users[i], np.inf, paths[i, 0, SPEED]
+    for j in range(len(users)):
+        if 0.0 < paths[j, 0, X] - paths[i, 0, X] < SIGHT:
+            long, wide = zone_between(me, users[j], bodies)
+            their_x, u = motion_at(paths[j], 2.0, dt)
+            if abs(paths[j, 0, Y] - paths[i, 0, Y]) < wide:
+                stopping = (0.7 * v) ** 2 / (2.0 * me.max_braking)
+                clear = their_x + u * u / (2.0 * max(users[j].max_braking, me.max_braking))
+                room = min(room, clear - long - stopping - paths[i, 0, X])
+    return room

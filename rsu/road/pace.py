@@ -1,0 +1,110 @@
+"""Each CAV's pace: the accelerations of car following behind the predicted traffic.
+
+CAVs are rolled out from the front backward, so each one follows the pace of the CAV ahead of it.
+At every step a CAV takes the least of these, within its limit of jerk:
+
+- toward its desired speed, or toward the gap that it is seeking;
+- its time gap behind whoever is in the lane that it will be in, and the braking that keeps it safe;
+- the same, gently, behind whoever is coming into that lane or asking to;
+- while it leaves a lane, a speed from which it could still stop in that lane.
+"""
+
+from math import isfinite, isnan, sqrt
+
+import numpy as np
+
+from rsu.road.gaps import YIELDING, YIELDS_UP_TO
+from rsu.road.scene import SIGHT, motion_at, zone_between
+from v2x_sim.compiling import compiled, kernel
+from v2x_sim.model.arrays import SPEED, Array, X, Y
+from v2x_sim.model.following import (
+    EMERGENCY,
+    MAX_JERK,
+    STANDSTILL_GAP,
+    acceleration_to_stay_safe,
+    following_acceleration,
+)
+from v2x_sim.model.reference import quintic
+from v2x_sim.solver.problem import Records
+
+_SPEED_GAIN = 0.5  # 1/s
+_SPEEDING, _SLOWING, _COMFORTABLE = 1.8, 1.0, 2.5  # m/s^2, on a free road and in following
+_HEEDED_FROM = 0.8  # m/s^2: less braking to stay safe can wait
+_OVER_DESIRED = 2.5  # m/s, while it seeks a gap
+_JERK_USED = 0.8  # of the limit
+_MERGING_IN = 1.5  # s until it is in line with the lane that it enters
+_OPENS_WITHIN = 5.0  # s in which a gap must be there for one who asks
+_CLEAR_AT = 0.62  # of a change's length
+
+_quintic = kernel(quintic)
+
+
+@compiled
+def set_paces(users: Records, paths: Array, dt: float, bodies: bool) -> Array:
+    """Return everyone's accelerations, shape (users, steps). The free ones' paths follow them."""
+    steps = paths.shape[1] - 1
+    paces = np.zeros((len(users), steps))
+    order = np.argsort(-paths[:, 0, X], kind="mergesort")
+    for place in range(len(order)):
+        i, first = order[place], place
+        me, path, before = users[i], paths[i], users[i].acceleration
+        while first and paths[order[first - 1], 0, X] - path[0, X] < SIGHT:
+            first -= 1
+        for k in range(steps if me.free else 0):
+            v = path[k, SPEED]
+            a = min(max(_SPEED_GAIN * (me.desired_speed - v), -_SLOWING), _SPEEDING)
+            if isfinite(me.seeking):
+                a = min(me.seeking, max(_SPEED_GAIN * (me.desired_speed + _OVER_DESIRED - v), 0.0))
+            for j in order[first:place]:
+                a = min(a, _behind(me, users[j], path, paths[j], k, dt, bodies))
+            if a > -EMERGENCY and not isnan(before):
+                change = _JERK_USED * MAX_JERK * dt
+                a = min(max(a, before - change), before + change)
+            paces[i, k] = before = max(min(a, me.max_acceleration), -me.max_braking, -v / dt)
+            path[k + 1, X], path[k + 1, SPEED] = path[k, X] + dt * v, v + dt * before
+            across = _quintic(
+                path[k + 1, X], me.change_start, me.change_length, me.goal - me.lane_y
+            )
+            path[k + 1, Y] = me.lane_y + across[0]
+    return paces
+
+
+@kernel
+def _behind(
+    me: np.record, other: np.record, path: Array, theirs: Array, k: int, dt: float, bodies: bool
+) -> float:
+    """Return the highest acceleration at step k that one vehicle allows, m/s^2."""
+    long, wide = zone_between(me, other, bodies)
+    x, y, v, u = path[k, X], path[k, Y], path[k, SPEED], theirs[k, SPEED]
+    gap, b = theirs[k, X] - x - long, me.max_braking
+    leader_a, leader_b = (theirs[k + 1, SPEED] - u) / dt, max(other.max_braking, b)
+    in_line, start = abs(theirs[k, Y] - y) < wide, 0.0
+    if abs(theirs[k, Y] - me.goal) < wide:
+        start = 0.0 if in_line else _MERGING_IN
+    elif abs(other.goal - me.goal) < wide:
+        arrives = k
+        while arrives < len(theirs) - 1 and abs(theirs[arrives, Y] - me.goal) >= wide:
+            arrives += 1
+        start = 0.0 if in_line else dt * (arrives - k)
+    elif in_line:
+        clear = me.change_start + _CLEAR_AT * me.change_length - x
+        their_x, later = motion_at(theirs, dt * k + min(clear / max(v, 2.0), 3.0), dt)
+        room = their_x + later * later / (2.0 * leader_b) - long - 0.6 - x - clear
+        if clear <= 0.0:
+            return np.inf
+        if room > 0.0:
+            top = b * (sqrt(0.09 + 2.0 * room / b) - 0.3)
+            return (top * top - v * v) / (2.0 * max(clear, 1.0))
+    elif abs(other.signal - me.goal) < wide and v - u < YIELDS_UP_TO:
+        start = _OPENS_WITHIN
+    else:
+        return np.inf
+    if start and theirs[k, X] + (u - v) * min(start, 3.0) < x - long:
+        return np.inf  # it will have passed
+    needed = acceleration_to_stay_safe(gap, v, u, leader_a, b, leader_b, start)
+    if start == _OPENS_WITHIN and (needed < -YIELDING or (gap < 0.5 and u < 3.0)):
+        return np.inf
+    surplus = gap - STANDSTILL_GAP - max(me.standstill, me.time_gap * v)
+    following = following_acceleration(surplus, v, u, leader_a)
+    following = max(following, -YIELDING if start else -_COMFORTABLE)
+    return min(following, needed) if needed < -_HEEDED_FROM else following

@@ -1,0 +1,52 @@
+"""Giving each CAV its reference under the road rules: this stage's manoeuvre, and its pace."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from rsu.road.lane_changes import decide
+from rsu.road.pace import set_paces
+from rsu.road.scene import describe
+from v2x_sim.compiling import compile_once
+from v2x_sim.game.rules import Player, Rules
+from v2x_sim.model.arrays import X, Y
+from v2x_sim.model.vehicle import Vehicle
+
+
+def with_road_references(
+    players: list[Player], accelerations: Mapping[str, float], rules: Rules, stage_steps: int
+) -> list[Player]:
+    """Return the players, with a manoeuvre and a pace for each CAV that decides.
+
+    `accelerations` are the CAVs' present ones, where known. Those who are already between lanes
+    decide first, and then the others from the front backward, so no two take the same gap.
+    """
+    free = [i for i, p in enumerate(players) if p.fixed is None and p.vehicle.kind == "cav"]
+    if not free:
+        return players
+    dt, bodies, result = players[0].vehicle.dt, rules.zone == "bodies", list(players)
+    users, paths = describe(players, accelerations, rules.steps)
+
+    def turn(i: int) -> tuple[bool, float]:
+        vehicle, start = players[i].vehicle, players[i].start
+        lanes = (start[Y] - vehicle.lane_y) / vehicle.lane_width
+        return abs(lanes - round(lanes)) < 0.02, -start[X]
+
+    vehicles = {
+        i: decide(players[i].vehicle, users, paths, i, stage_steps * dt, bodies)
+        for i in sorted(free, key=turn)
+    }
+    paces = set_paces(users, paths, dt, bodies)
+    for i, vehicle in vehicles.items():
+        result[i] = replace(players[i], vehicle=vehicle, pace=paces[i])
+    return result
+
+
+@cache
+def load_road_rules() -> None:
+    """Compile or load them ahead of a run, with a CAV that must wait for a gap."""
+    cars = Vehicle("a", target_y=4.0), Vehicle("b", lane_y=4.0, target_y=4.0)
+    players = [Player(car, np.array([0.0, car.lane_y, 10.0, 0.0])) for car in cars]
+    compile_once((set_paces,), lambda: with_road_references(players, {}, Rules(12), 12))

@@ -1,0 +1,64 @@
+"""The traffic as the road rules see it: one record and one path for each player."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from v2x_sim.compiling import kernel
+from v2x_sim.game.rules import Player
+from v2x_sim.model.arrays import SPEED, Array, X, Y
+from v2x_sim.model.following import USUAL_TIME_GAP
+from v2x_sim.model.safety_zone import zone_axes
+from v2x_sim.solver.problem import Records
+
+SIGHT = 250.0  # m ahead and behind
+_SIGNALS_FOR = 4.0  # s before its lane change may begin
+
+_NUMBERS = (
+    "length width max_acceleration max_braking desired_speed time_gap acceleration signal "
+    "lane_y goal change_start change_length seeking standstill"
+)
+USER = np.dtype([(n, np.float64) for n in _NUMBERS.split()] + [("free", bool), ("cav", bool)], True)
+"""A road user. A `free` one is a CAV that is being planned for. `acceleration` is its present one,
+and `signal` the y of a lane that it is asking for. It drives from `lane_y` to `goal`. `seeking` is
+the acceleration that takes it to a gap, and `standstill` more room that it keeps to its leader, to
+be able to pull out. What is unknown or absent is NaN."""
+
+_zone_axes = kernel(zone_axes)
+
+
+def describe(
+    players: Sequence[Player], accelerations: Mapping[str, float], steps: int
+) -> tuple[Records, Array]:
+    """Return the users, and paths of shape (users, steps + 1, 4). A free one's is at its speed."""
+    rows, paths = [], np.empty((len(players), steps + 1, 4))
+    for path, player in zip(paths, players, strict=True):
+        v, (x, y, speed, _) = player.vehicle, player.start.tolist()
+        path[:] = player.start if player.fixed is None else player.fixed
+        if player.fixed is None:
+            path[:, X] += speed * v.dt * np.arange(steps + 1)
+        off = v.target_y - y
+        asks = v.changes_lane and abs(off) > v.lane_width / 2
+        signal = y + np.clip(off, -v.lane_width, v.lane_width) if asks else np.nan
+        if x + _SIGNALS_FOR * speed < v.change_start:
+            signal = np.nan
+        facts = v.length, v.width, v.max_acceleration, v.max_braking
+        wishes = min(v.desired_speed, v.max_speed), v.time_gap or USUAL_TIME_GAP
+        motion = accelerations.get(v.id, np.nan), signal, y, path[-1, Y], 0.0, 1.0, np.nan, 0.0
+        rows.append((*facts, *wishes, *motion, player.fixed is None, v.kind == "cav"))
+    return np.array(rows, USER), paths
+
+
+@kernel
+def zone_between(one: np.record, two: np.record, bodies: bool) -> tuple[float, float]:
+    """Return the larger of the two zones, along and across, m."""
+    mine = _zone_axes(one.length, one.width, two.length, two.width, bodies)
+    theirs = _zone_axes(two.length, two.width, one.length, one.width, bodies)
+    return max(mine[0], theirs[0]), max(mine[1], theirs[1])
+
+
+@kernel
+def motion_at(path: Array, t: float, dt: float) -> tuple[float, float]:
+    """Return x (m) and the speed (m/s) on a path at time t. Past its end the speed is kept."""
+    k = min(int(t / dt + 0.5), len(path) - 1)
+    return path[k, X] + path[k, SPEED] * (t - k * dt), path[k, SPEED]

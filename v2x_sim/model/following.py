@@ -1,0 +1,70 @@
+"""How a CAV follows: the speed that lets it stop, the braking that keeps it so, and its time gap.
+
+Notation: the follower has speed v and brakes at up to b. The leader has speed u, and is assumed to
+brake at up to B >= b. `gap` is the distance beyond the safety zone, m.
+docs/safety.md has the proof.
+"""
+
+from math import inf, sqrt
+
+from v2x_sim.compiling import compiled
+
+STANDSTILL_GAP = 1.5  # m beyond the zone
+USUAL_TIME_GAP = 1.0  # s, under road rules for a vehicle that has none of its own
+MAX_JERK = 3.0  # m/s^3, outside emergencies
+EMERGENCY = 3.0  # m/s^2: braking that is needed beyond this comes at once
+
+_FORESIGHT = (0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 6.5, 8.0, 11.0, 15.0, 20.0)  # s
+_SPARE_GAP, _SPARE_TIME, _SPARE_BY = 1.0, 0.3, 4.0  # m and s to have in hand, and by when, s
+_ON_GAP, _ON_SPEED, _ON_LEADER = 0.2, 0.6, 0.45  # 1/s^2, 1/s, and a share of its acceleration
+_DROPPING_BACK = 0.9  # m/s^2: the most that a short gap alone calls for
+
+
+@compiled
+def safe_speed(gap: float, v: float, u: float, b: float, leader_b: float, dt: float) -> float:
+    """Return the highest speed after this step from which it can still stop behind the leader.
+
+    Under forward Euler, full braking from speed w covers from s(w, b) to s(w, b) + b dt^2 / 8,
+    with s(w, b) = w^2 / (2 b) + w dt / 2. So this is the w, or else 0, that solves
+
+        v dt + s(w, b) + b dt^2 / 8 = gap + s(u, B)
+    """
+    room = gap + u * u / (2.0 * leader_b) + (u / 2.0 - v) * dt - b * dt * dt / 8.0
+    return sqrt((b * dt / 2.0) ** 2 + 2.0 * b * max(room, 0.0)) - b * dt / 2.0
+
+
+@compiled
+def acceleration_to_stay_safe(
+    gap: float, v: float, u: float, leader_a: float, b: float, leader_b: float, start: float
+) -> float:
+    """Return the highest constant acceleration that keeps it able to stop, m/s^2.
+
+    The leader goes on braking at -leader_a until it stands, or keeps its speed. It counts from
+    `start` seconds on, when it is in line. The follower aims to have some room in hand.
+    """
+    highest, braking = inf, max(-leader_a, 1e-9)
+    for horizon in _FORESIGHT:
+        t = max(horizon, start)
+        slowing, share = min(t, u / braking), min(t / _SPARE_BY, 1.0)
+        later = u - braking * slowing
+        place = gap + (u + later) / 2.0 * slowing - share * _SPARE_GAP
+        stop, lag = place + later * later / (2.0 * leader_b), t / 2.0 + 0.15 + share * _SPARE_TIME
+        if place <= v * t / 2.0:  # it must stand before then
+            highest = min(highest, -v * v / (2.0 * max(place, 1e-3)))
+            continue
+        # Its speed w at t must have (v + w) t / 2 <= place, and a stopping point behind `stop`.
+        w = b * (sqrt(lag * lag + 2.0 * (stop - v * t / 2.0) / b) - lag)
+        highest = min(highest, (min(w, 2.0 * place / t - v) - v) / t)
+    return highest
+
+
+@compiled
+def following_acceleration(surplus: float, v: float, u: float, leader_a: float) -> float:
+    """Return the acceleration that holds a time gap, m/s^2. `surplus` is the gap beyond it, m.
+
+        a = 0.2 surplus + 0.6 (u - v) + 0.45 leader_a
+
+    With the leader's acceleration fed forward, a disturbance fades down a column at time gaps from
+    0.7 s. After a cut-in the first term is limited, so that the gap is regained gently.
+    """
+    return max(_ON_GAP * surplus, -_DROPPING_BACK) + _ON_SPEED * (u - v) + _ON_LEADER * leader_a

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from rsu.roster import Roster
 from v2x_sim.game.rules import Verdict
+from v2x_sim.game.terms import Answer, Terms
 from v2x_sim.model.arrays import Array
 from v2x_sim.network.messages import RSU
 from v2x_sim.network.reports import GameReport, StageReport
@@ -48,6 +49,7 @@ class StageContext:
     silent: set[str] = field(default_factory=set)  # CAVs that are not asked any more
     deadline_share: float = 1.0  # of the stage's deadline, that the present phase may use
     votes: dict[str, dict[int, Array]] = field(default_factory=dict)  # answers in planning
+    answered: dict[str, tuple[Terms, Answer]] = field(default_factory=dict)  # each one's last
     serial: int = 0  # of the last requests for votes, which are kept by CAV and serial
 
     @property

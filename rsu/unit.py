@@ -23,8 +23,8 @@ from v2x_sim.network.node import Node
 from v2x_sim.network.reports import phase_of
 from v2x_sim.network.setups import RsuSetup
 
-_REPLY_PER_REQUEST_BYTE = 12  # an answer is seldom more than this many times its question's size
-_SHORT_REPLY_BYTES = 200
+_REPLY_PER_REQUEST_BYTE = 2  # an answer is seldom more than this many times its question's size
+_SHORT_REPLY_BYTES = 300
 _LONGEST_WAIT = 100  # for a neighbour who is in service, in times that a request may take
 
 _Key = tuple[str, str, int]  # the other party, the game, and the serial or a wired message's round

@@ -5,6 +5,7 @@ giving a new one the same requests, and a checksum shows that it answered them t
 """
 
 import logging
+import pickle
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
@@ -14,7 +15,7 @@ from typing import Any
 from zlib import crc32
 
 from launch.backends.actor_manager import Actor, ActorManager, call_timeout
-from launch.backends.host import is_rsu, plugins_of
+from launch.backends.host import in_turn, is_rsu, plugins_of
 from launch.backends.journal import Journal
 from launch.backends.machines import assign, least_loaded
 from launch.backends.memory import BASE_BYTES, check_fit, free_memory
@@ -27,6 +28,7 @@ from v2x_sim.results.schema import Placement
 from v2x_sim.scenario.settings import Cluster
 
 MOST_RESTARTS = 3  # of one actor
+_LEAST_JOBS = 2  # that are worth a call to an actor
 
 _Call = Callable[[], Any]  # waits for what an actor was asked
 
@@ -77,6 +79,28 @@ class Actors:
             self._groups[number].append(name)
             changes[number][0][name] = setup
         self._call(changes)
+
+    def spread(self, function: Callable[..., Any], jobs: list[tuple[Any, ...]]) -> list[Any]:
+        """Deal jobs out to the RSUs' actors, which are idle between negotiations.
+
+        Jobs leave nothing behind there, so they are not in the journal.
+        """
+        numbers = [number for number, (rsu, _) in enumerate(self._roles) if rsu]
+        numbers = numbers[: len(jobs) // _LEAST_JOBS]
+        if len(numbers) < 2:
+            return in_turn(function, jobs)
+        shares = [(function, jobs[first :: len(numbers)]) for first in range(len(numbers))]
+        asks = [
+            partial(self._ask, number, pack(pickle.dumps(share)))
+            for number, share in zip(numbers, shares, strict=True)
+        ]
+        results: list[Any] = [None] * len(jobs)
+        for first, call in enumerate([ask() for ask in asks]):
+            reply = unpack(self._result(numbers[first], call, asks[first]))
+            if isinstance(reply, str):
+                raise RunError(reply)
+            results[first :: len(numbers)] = pickle.loads(reply)
+        return results
 
     def wait_built(self) -> None:
         """Wait until every node is built."""

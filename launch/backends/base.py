@@ -1,8 +1,8 @@
 """What the coordinator needs of a back end, and the choice between the two."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Protocol
+from typing import Any, Protocol
 
 from launch.backends.addresses import check_address
 from launch.backends.cpus import check_cpus
@@ -25,6 +25,9 @@ class Backend(Protocol):
 
     def restaff(self, setups: Mapping[str, bytes], gone: Iterable[str]) -> None:
         """End the nodes that are `gone`, and build new ones from their packed setups."""
+
+    def spread(self, function: Callable[..., Any], jobs: list[tuple[Any, ...]]) -> list[Any]:
+        """Return `function(*job)` for each job. This is the world's work, which no node sees."""
 
     def placement(self) -> dict[str, Placement]:
         """Say where each node is."""

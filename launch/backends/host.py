@@ -1,14 +1,22 @@
 """One process's nodes. The central back end has one host, and on Ray each actor is one."""
 
 import os
+import pickle
 import socket
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from v2x_sim.errors import InputError, RunError
 from v2x_sim.network.codec import builder, pack, unpack
 from v2x_sim.network.node import Node, Output, Timed
 from v2x_sim.network.setups import CavSetup, RsuSetup
+
+Spread = Callable[[Callable[..., Any], list[tuple[Any, ...]]], list[Any]]
+
+
+def in_turn(function: Callable[..., Any], jobs: list[tuple[Any, ...]]) -> list[Any]:
+    """Return `function(*job)` for each job: the `Spread` that stays in this process."""
+    return [function(*job) for job in jobs]
 
 
 def is_rsu(setup: bytes) -> bool:
@@ -50,16 +58,22 @@ class Host:
         """Return each node's output."""
         return {name: self._nodes[name].handle(frames) for name, frames in batches.items()}
 
-    def call(self, request: bytes) -> bytes:
-        """`deliver` or `restaff` in msgpack, for another process.
+    def spread(self, function: Callable[..., Any], jobs: list[tuple[Any, ...]]) -> list[Any]:
+        """Do work of the world's, which no node sees."""
+        return in_turn(function, jobs)
 
-        A request is the map of batches, or the pair of setups and names. The reply is the map of
-        outputs, or the text of a clear error.
+    def call(self, request: bytes) -> bytes:
+        """`deliver`, `restaff` or `spread` in msgpack, for another process.
+
+        A request is the map of batches, the pair of setups and names, or the coordinator's pickled
+        jobs. The reply is the map of outputs, the pickled results, or the text of a clear error.
         """
         try:
             asked = unpack(request)
             if isinstance(asked, dict):
                 return pack(self.deliver(asked))
+            if isinstance(asked, bytes):
+                return pack(pickle.dumps(self.spread(*pickle.loads(asked))))
             self.restaff(*asked)
             return pack({})
         except (InputError, RunError) as error:

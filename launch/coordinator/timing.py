@@ -17,9 +17,9 @@ _LINK = 2e-3  # s between RSUs, unless the channel is ideal
 _HANDOVER_SLACK = 0.01  # s
 _BROADCAST_SHARE = 0.025  # of the data rate: about what congestion control leaves one station
 # What a stage is expected to need, from which the default lead follows:
-_ROUND_TRIPS = 10
-_BYTES_A_CAV = 8000  # on a medium with a data rate
-_BROADCAST_LEAD, _BROADCAST_LEAD_A_CAV = 0.4, 0.04  # s on 802.11p
+_ROUND_TRIPS = 12
+_BYTES_A_CAV = 2000  # on a medium with a data rate
+_BROADCAST_LEAD, _BROADCAST_LEAD_A_CAV = 0.3, 0.018  # s on 802.11p
 _RSU_ROUNDS, _RSU_ROUNDS_A_HUMAN = 5, 6
 _MEASURED_CAV, _MEASURED_RSU = 3e-3, 5e-3  # s for an answer, and for a round
 _USUAL_CAVS, _USUAL_HUMANS = 25, 10  # in a stretch, where the scenario does not list its vehicles
@@ -110,6 +110,7 @@ def _expected_seconds(scenario: Scenario, fleet: Fleet) -> float:
         seconds += 8e-6 * _BYTES_A_CAV * cavs / channel.data_rate_mbps
     if _is_ideal(scenario) and not charges_computing(scenario):
         return seconds
-    # A round lasts until its unluckiest request is through.
+    # A round lasts until its unluckiest request is through. Waiting for the gate is counted above.
+    trip = _round_trip(scenario) - SHORTEST_WAIT * channel.is_802_11p
     tries = 1.0 / max(1.0 - channel.loss, 0.1) ** 4
-    return seconds + _ROUND_TRIPS * tries * _round_trip(scenario)
+    return seconds + _ROUND_TRIPS * tries * trip

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from rsu.games.asking import still_stands
 from rsu.tasks import Request, StageContext, Task
 from v2x_sim.game.base import Game
 from v2x_sim.game.best_response import BestResponseGame
@@ -27,6 +28,7 @@ def play(
 
     `weights` are the humans'; others are typical, unless CAVs are to use their `private` ones.
     Typical weights are common knowledge, so outside a plan the RSU stands in for a silent CAV.
+    There it asks only those who pay a price, and in a plan only those whose problem has changed.
     """
     setup, roster = context.setup, context.roster
     vehicles = {p.vehicle.id: p.vehicle for p in players if p.fixed is None}
@@ -43,17 +45,26 @@ def play(
     report.warm = game.warm if not report.rounds else report.warm
     while not game.verdict.stop:
         terms, judged, answers = game.terms(), game.verdict.round, {}
-        heard = [
-            n for n in terms if n in cavs and n not in context.silent and n not in roster.foreign
-        ]
+        due = [name for name in terms if name in cavs]
+        if isinstance(game, PriceGame) and not private:
+            due = [name for name in due if game.pays(name)]  # nobody depends on the others
+        for name in due if isinstance(game, PriceGame) and private else ():
+            if name in context.answered and still_stands(*context.answered[name], terms[name]):
+                terms[name], answers[name] = context.answered[name]  # the game's own record
+        absent = context.silent | roster.foreign
+        heard = [name for name in due if name not in answers and name not in absent]
         if heard:
             replies = yield [
                 Request(name, report.name, report.rounds + 1, Question(terms[name], private))
                 for name in heard
             ]
             context.charge(report.name)
-            answers = {name: reply for name, reply in zip(heard, replies, strict=True) if reply}
-        missing = [name for name in terms if name in cavs and name not in answers]
+            for name, reply in zip(heard, replies, strict=True):
+                if reply:
+                    answers[name] = reply
+                if reply and phase_of(report.name) == "plan":
+                    context.answered[name] = terms[name], reply
+        missing = [name for name in due if name not in answers]
         context.silent.update(missing)
         if missing and phase_of(report.name) == "plan":
             game.fail(f"no answer in time from {', '.join(missing[:5])}")

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from v2x_sim.model.arrays import Array
+from v2x_sim.model.vehicle import Vehicle
 
 
 @dataclass(slots=True)
@@ -32,6 +33,7 @@ class Handover:
 
     humans: dict[str, bytes] = field(default_factory=dict)  # each learner's memory
     plans: dict[str, Committed] = field(default_factory=dict)
+    models: dict[str, Array] = field(default_factory=dict)  # the weights that CAVs' answers show
 
 
 @dataclass(slots=True)
@@ -44,3 +46,4 @@ class Outlook:
 
     paths: dict[str, Array] = field(default_factory=dict)  # (steps + 1, 4)
     margins: dict[str, Array] = field(default_factory=dict)  # (steps + 1, 2), m
+    humans: list[Vehicle] = field(default_factory=list)  # as learned, once for each likely intent

@@ -6,9 +6,10 @@ for each value that is not zero, and those values. All numbers are little-endian
 """
 
 import struct
+import threading
 from collections.abc import Callable
 from dataclasses import MISSING, fields, is_dataclass
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from math import prod
 from types import UnionType
 from typing import Any, get_args, get_origin, get_type_hints
@@ -16,13 +17,20 @@ from typing import Any, get_args, get_origin, get_type_hints
 import msgpack
 import numpy as np
 
-_DTYPES = {1: "<f8", 2: "<f4", 3: "<u2"}
+_DTYPES = {1: np.dtype("<f8"), 2: np.dtype("<f4"), 3: np.dtype("<u2")}
 _MOST_VALUES = 10_000_000
+
+
+class _Packers(threading.local):
+    """Making a packer costs more than packing a small message, so each thread keeps one."""
+
+    def __init__(self) -> None:
+        self.pack = msgpack.Packer(default=_plain).pack
 
 
 def pack(value: Any) -> bytes:
     """Encode plain data, dataclasses and arrays."""
-    packed: bytes = msgpack.packb(value, default=_plain)
+    packed: bytes = _PACKERS.pack(value)
     return packed
 
 
@@ -70,14 +78,32 @@ def _defaults(cls: type) -> list[tuple[str, Any]]:
     ]
 
 
+def _extension(array: np.ndarray) -> Any:
+    code = 3 if array.dtype.kind != "f" else 2 if array.dtype.itemsize == 4 else 1
+    head, full = _layout(array.shape)
+    count = np.count_nonzero(array)
+    if count == array.size:
+        data = head + full + array.astype(_DTYPES[code], copy=False).tobytes()
+    elif count:
+        used = array != 0
+        values = array[used].astype(_DTYPES[code], copy=False)
+        data = head + np.packbits(used).tobytes() + values.tobytes()
+    else:
+        data = head + bytes(len(full))
+    return tuple.__new__(msgpack.ExtType, (code, data))  # without its slow checks
+
+
+@lru_cache(maxsize=256)
+def _layout(shape: tuple[int, ...]) -> tuple[bytes, bytes]:
+    """Return how a shape is written, and the bits of an array of it that has no zero."""
+    whole, rest = divmod(prod(shape), 8)
+    full = b"\xff" * whole + bytes([0xFF00 >> rest & 0xFF] if rest else [])
+    return struct.pack(f"<B{len(shape)}H", len(shape), *shape), full
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
-        code = 3 if value.dtype.kind != "f" else 2 if value.dtype == np.float32 else 1
-        flat = value.ravel()
-        used = flat != 0
-        head = struct.pack(f"<B{value.ndim}H", value.ndim, *value.shape)
-        values = flat[used].astype(_DTYPES[code], copy=False)
-        return msgpack.ExtType(code, head + np.packbits(used).tobytes() + values.tobytes())
+        return _extension(value)
     if isinstance(value, np.generic):
         return value.item()
     kept = {}
@@ -86,7 +112,7 @@ def _plain(value: Any) -> Any:
         if isinstance(member, np.ndarray):
             if member.size or not isinstance(default, np.ndarray):
                 kept[name] = member
-        elif member != default:
+        elif member is not default and (default is MISSING or member != default):
             kept[name] = member
     return kept
 
@@ -96,11 +122,20 @@ def _array(code: int, data: bytes) -> np.ndarray:
     size, start = prod(shape), 1 + 2 * data[0]
     if size > _MOST_VALUES:
         raise ValueError("an array is too large")
-    used = np.unpackbits(np.frombuffer(data, np.uint8, (size + 7) // 8, start), count=size)
-    array = np.zeros(size, dtype=np.intp if code == 3 else np.float64)
-    values = np.frombuffer(data, _DTYPES[code], offset=start + (size + 7) // 8)
+    end = start + (size + 7) // 8
+    values = np.frombuffer(data, _DTYPES[code], offset=end)
+    if code == 2:
+        with np.errstate(invalid="ignore"):  # which widening a signalling NaN raises
+            values = values.astype(np.float64)
+    kind = np.intp if code == 3 else np.float64
+    if len(values) == size and data[start:end] == _layout(shape)[1]:
+        return values.astype(kind).reshape(shape)
+    used = np.unpackbits(np.frombuffer(data[start:end], np.uint8), count=size).view(bool)
     if len(values) != np.count_nonzero(used):  # numpy would spread a single value over them all
         raise ValueError("damaged msgpack: an array has the wrong number of values")
-    with np.errstate(invalid="ignore"):  # which widening a signalling NaN raises
-        array[used.view(bool)] = values
+    array = np.zeros(size, kind)
+    array[used] = values
     return array.reshape(shape)
+
+
+_PACKERS = _Packers()

@@ -48,7 +48,7 @@ def test_latency_is_paid_twice_a_round():
 
 
 def test_a_games_traffic_is_what_the_log_holds(tmp_path):
-    result = run(out=tmp_path, channel__loss=0.2, clock__mode="waiting")
+    result = run(out=tmp_path, channel__loss=0.4, clock__mode="waiting")
     game = result.stages[1].games[-1]
     sent = [
         m for m in v2x_sim.read_log(tmp_path) if (m.stage, m.game) == (2, game.name) and m.packets
@@ -144,3 +144,26 @@ def test_the_coordinator_carries_nothing_that_a_verdict_forbids():
     Exchange(Rogue(), radio_of(), log, Clock(), 0.0).negotiate(referee, 0.0, ["rsu"], [opening])
     stopped = [kind for kind, why in log if why == "stopped"]
     assert stopped == ["question", "question", "prepare", "decision"]
+
+
+def test_only_those_in_a_conflict_are_asked_again_or_about_a_humans_game(tmp_path):
+    far = {"vehicles__cav3__x": -60.0, "vehicles__cav3__weights": [9.0, 2.0, 1.0]}
+    result = run(out=tmp_path, vehicles__cav1__weights=[3, 1, 2, 1, 4, 1], **far)
+    asked = defaultdict(list)
+    for message in v2x_sim.read_log(tmp_path):
+        if message.kind == "question" and message.stage == 1:
+            asked[message.receiver].append(message.game.partition(":")[0])
+    assert asked["cav3"] == ["plan"]
+    assert "predict" in asked["cav1"] and asked["cav1"].count("plan") > 1
+    assert result.converged
+
+
+def test_on_802_11p_two_dozen_vehicles_get_fresh_plans_within_congestion_control(tmp_path):
+    radio = {"channel__preset": "802.11p", "roadside__spacing_m": 300}
+    result = run("highway", out=tmp_path, steps=48, **radio)
+    assert result.fresh_share > 0.9
+    assert max(stage.radio.used_allowance for stage in result.stages) < 1.0
+    sent = [m for m in v2x_sim.read_log(tmp_path) if m.sender == "rsu-1" and m.packets]
+    assert {(m.kind, m.packets) for m in sent} == {("broadcast", 1)}
+    assert np.diff(sorted(m.arrival for m in sent if m.delivered)).min() > 0.025
+    assert max(len(m.heard) for m in sent) > 10

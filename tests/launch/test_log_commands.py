@@ -21,11 +21,12 @@ from v2x_sim.network.messages import decode, encode
 
 SHORT = {"steps": 24, "certificate.enabled": False}
 LOSSY = {
-    "vehicles.cav1.weights": [3, 1, 2, 1, 1, 4],
-    "channel.packet_bytes": 200,
     "channel.preset": "its-g5",
     "channel.loss": 0.3,
+    "channel.packet_bytes": 200,
     "clock.mode": "waiting",
+    "vehicles.cav1.weights": [3, 1, 2, 1, 4, 1],  # not typical, so that its answers are long
+    "vehicles.cav2.weights": [1, 5, 2],
 }
 
 

@@ -10,7 +10,14 @@ from launch.backends.ray_session import ray_session
 from tests.launch.backends.support import PACKED, assert_same_trajectories, disturb, short_run
 from v2x_sim import InputError, RunError, read_log
 
-LOSSY = {"channel.preset": "its-g5", "channel.loss": 0.3, "clock.mode": "waiting"}
+LOSSY = {
+    "channel.preset": "its-g5",
+    "channel.loss": 0.3,
+    "channel.packet_bytes": 200,
+    "clock.mode": "waiting",
+    "vehicles.cav1.weights": [3, 1, 2, 1, 4, 1],  # not typical, so that its answers are long
+    "vehicles.cav2.weights": [1, 5, 2],
+}
 
 
 @pytest.fixture(scope="module", autouse=True)

@@ -34,18 +34,24 @@ class Neighbours:
         """Send each neighbour its handover, and return theirs."""
         return (yield from self._swap("status", 0, handovers, self.borders))
 
-    def share_outlook(self, players: Mapping[str, Player]) -> Task[Outlook]:
-        """Say how these fixed players will move, and return the same of the neighbours'."""
+    def share_outlook(self, players: Mapping[str, list[Player]]) -> Task[Outlook]:
+        """Say how these vehicles will move, and return the same of the neighbours'.
+
+        Each has one fixed player, and a human one more for each other intent.
+        """
         outlooks = {border.rsu: Outlook() for border in self.borders}
         for border in self.borders:
-            for name in border.ours:
-                player, outlook = players[name], outlooks[border.rsu]
+            outlook = outlooks[border.rsu]
+            for player in (player for name in border.ours for player in players[name]):
                 assert player.fixed is not None and player.margin is not None
+                name = player.vehicle.id
                 outlook.paths[name], outlook.margins[name] = player.fixed, player.margin
+                outlook.humans += [player.vehicle] * (player.vehicle.kind == "hv")
         theirs = Outlook()
         for outlook in (yield from self._swap("predict", 1, outlooks, self.borders)):
             theirs.paths |= outlook.paths
             theirs.margins |= outlook.margins
+            theirs.humans += outlook.humans
         return theirs
 
     def share_plans(self, paths: Mapping[str, Array]) -> Task[dict[str, Array]]:

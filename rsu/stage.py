@@ -25,7 +25,8 @@ from v2x_sim.network.reports import HumanReport
 from v2x_sim.network.setups import RsuSetup
 
 _BEFORE_PLANNING = 0.4  # of a deadline: after it the RSU finishes the predictions alone
-_PLANNING_BYTES = 3000  # of broadcasts that a CAV's plan is given, resends included
+_HEARD_BY = 0.25  # of a deadline: where the air is short, it polls for no longer than this
+_PLANNING_BYTES = 1200  # of broadcasts that a CAV's plan is given, resends included
 
 
 class Hypergame:
@@ -43,29 +44,27 @@ class Hypergame:
     def negotiate(self, context: StageContext, seen: Observation) -> Task[None]:
         """Fill in the context's report."""
         setup, roster, neighbours = self._setup, self.roster, Neighbours(seen.borders)
-        context.deadline_share = _BEFORE_PLANNING
         leaving = {border.rsu: self._handover(border.crossed) for border in seen.borders}
         roster.update(setup, seen)
+        short = self._air_is_short()
+        context.deadline_share = _HEARD_BY if short else _BEFORE_PLANNING
         both: list[Task[Any]] = [self._hear(context), neighbours.hand_over(leaving)]
         statuses, handovers = yield from side_by_side(both)
         states = {**roster.obstacles, **{n: self._sighted(n, seen) for n in seen.sighted}}
         states |= {name: status.state for name, status in statuses.items()}
         for handover in handovers:
             self._planner.committed |= handover.plans
+            roster.models |= handover.models
         if setup.cognition == "level0":
             for name in roster.humans:
                 states[name] = (seen.tracks.get(name, seen.history.get(name)))[-1, :4]  # type: ignore[index]
         else:
-            context.silent |= set(roster.vehicles) if self._air_is_short() else roster.foreign
+            context.silent |= set(roster.vehicles) if short else roster.foreign
             memories = {name: memory for h in handovers for name, memory in h.humans.items()}
             yield from self._learn_and_predict(context, seen, states, memories)
         context.silent = set(context.report.unplanned)
         starts = {name: self._at_start(name, state, statuses) for name, state in states.items()}
-        predicted = {
-            player.vehicle.id: player
-            for name, human in context.report.humans.items()
-            for player in self._predicted(name, human)
-        }
+        predicted = {name: self._predicted(name, h) for name, h in context.report.humans.items()}
         yield from self._planner.plan(context, starts, predicted, set(seen.hazards), neighbours)
         if setup.cognition == "level0":
             self._report_known_humans(context, states)
@@ -84,6 +83,7 @@ class Hypergame:
         return Handover(
             {name: learners[name].memory() for name in crossed if name in learners},
             {name: plans[name] for name in crossed if name in plans},
+            {name: self.roster.models[name] for name in crossed if name in self.roster.models},
         )
 
     def _air_is_short(self) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from math import isfinite
+from typing import Any
 
 import numpy as np
 
@@ -12,11 +13,13 @@ from agents.human import Human, Intention
 from agents.idm import Idm
 from agents.perception import Sensed
 from agents.steering import within_limits
+from launch.backends.host import Spread, in_turn
 from v2x_sim.extending import Driver, View
 from v2x_sim.model.arrays import Array
 from v2x_sim.model.dynamics import roll_out
 from v2x_sim.model.full_space import strategy
 from v2x_sim.model.neighbours import within_sight
+from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.reports import StageReport
 from v2x_sim.plugins import blaming, load_plugin
 from v2x_sim.scenario.fleet import Fleet, rules_of
@@ -45,9 +48,14 @@ class Humans:
         self._driving: dict[str, Driver] = {}
         self.intentions: dict[str, Intention] = {}
 
-    def decide(self, states: Mapping[str, Array], report: StageReport) -> None:
-        """Make this stage's plans. At level0 a human drives its part of the one game."""
-        self.intentions = {}
+    def decide(
+        self, states: Mapping[str, Array], report: StageReport, spread: Spread = in_turn
+    ) -> None:
+        """Make this stage's plans. At level0 a human drives its part of the one game.
+
+        `spread` may solve the humans' games in other processes.
+        """
+        self.intentions, jobs = {}, {}
         games = {game.name: game for game in report.games}
         playing = [
             n for n in self._minds if n not in self._drivers and n not in self._fleet.replays
@@ -63,7 +71,9 @@ class Humans:
                 }
                 self.intentions[name] = Intention(human.predicted_controls, believed)
             else:
-                self.intentions[name] = self._intend(name, near, states, self._minds[name])
+                jobs[name] = self._minds[name], *self._view(name, near, states)
+        for name, done in zip(jobs, spread(_intend, list(jobs.values())), strict=True):
+            self._minds[name], self.intentions[name] = done
 
     def rehearse(self, states: Mapping[str, Array]) -> dict[str, Array]:
         """Return the offline recording: each human, among others who drive as it expects."""
@@ -75,7 +85,7 @@ class Humans:
                 continue
             vehicle, method = fleet.vehicles[name], self._scenario.solver.method
             mind = Human(vehicle, fleet.weights[name], rules_of(self._scenario), method)
-            intention = self._intend(name, near, states, mind)
+            intention = mind.intend(*self._view(name, near, states))
             self.intentions = {} if name in self._drivers else {name: intention}
             path, controls = [states[name]], np.zeros_like(intention.controls)
             for step in range(len(controls)):
@@ -112,12 +122,18 @@ class Humans:
         driver = self._driving.get(name)
         return isinstance(driver, Erratic) and driver.on_a_whim
 
-    def _intend(
-        self, name: str, near: list[str], states: Mapping[str, Array], mind: Human
-    ) -> Intention:
+    def _view(
+        self, name: str, near: list[str], states: Mapping[str, Array]
+    ) -> tuple[dict[str, Vehicle], dict[str, Array], int]:
+        """Return the arguments of `Human.intend`."""
         seen, blur = {name: states[name]}, self._scenario.human_noise_std
         for other in sorted(near):
             moving = self._fleet.vehicles[other].kind != "obstacle"
             error = blur * self._random[name].standard_normal() if moving and blur else 0.0
             seen[other] = states[other] + [error, 0.0, 0.0, 0.0]
-        return mind.intend(self._fleet.public, seen, self._scenario.stage_steps)
+        return {n: self._fleet.public[n] for n in seen}, seen, self._scenario.stage_steps
+
+
+def _intend(mind: Human, *view: Any) -> tuple[Human, Intention]:
+    """Return the human too, since it remembers its plan, and may be a copy."""
+    return mind, mind.intend(*view)

@@ -74,7 +74,7 @@ class Simulation:
         expected = pilots.expect(first, self._lead, truth.states)
         referee, radio = self._negotiate(number, first, truth, seen, expected)
         report, plans, agreed = referee.report(), pilots.held(first), dict[str, int]()
-        traffic.begin(report)
+        traffic.begin(report, self._nodes.spread)
         lead = min(self._lead, steps)
         traffic.drive(lead)
         starts = self._lead == lead and first + lead < scenario.steps

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
+from launch.backends.host import Spread
 from launch.coordinator.humans import Humans
 from launch.coordinator.pilots import Pilots
 from launch.coordinator.world import World
@@ -65,7 +66,7 @@ class Traffic(Protocol):
     def states(self) -> Mapping[str, Array]:
         """Return the present state of at least every CAV, at any step."""
 
-    def begin(self, report: StageReport) -> None:
+    def begin(self, report: StageReport, spread: Spread) -> None:
         """Let the humans make up their minds for the stage."""
 
     def drive(self, steps: int) -> None:
@@ -125,9 +126,9 @@ class ListedTraffic:
         """Return everyone's present state."""
         return self._world.now()
 
-    def begin(self, report: StageReport) -> None:
+    def begin(self, report: StageReport, spread: Spread) -> None:
         """Let the humans make up their minds for the stage."""
-        self._humans.decide(self._world.now(), report)
+        self._humans.decide(self._world.now(), report, spread)
 
     def drive(self, steps: int) -> None:
         """Move everyone on by these steps."""

@@ -9,6 +9,7 @@ from time import perf_counter
 from typing import Any
 
 import v2x_sim
+from launch.backends.host import Spread
 from launch.coordinator.traffic import Outcome, Snapshot
 from launch.sumo.scoring import SumoScorer
 from launch.sumo.session import Session, Site, command_line, survey
@@ -74,7 +75,7 @@ class SumoTraffic:
         """Return everyone's present state."""
         return self._world.states()
 
-    def begin(self, report: StageReport) -> None:
+    def begin(self, report: StageReport, spread: Spread) -> None:
         """Do nothing: SUMO's drivers decide step by step."""
 
     def drive(self, steps: int) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import chain
 
 from rsu.games.agreement import agree
 from rsu.games.groups import groups_of, in_conflict, unplanned, within_reach
@@ -46,13 +47,14 @@ class Planner:
         self,
         context: StageContext,
         starts: Mapping[str, Array],
-        predicted: Mapping[str, Player],
+        predicted: Mapping[str, list[Player]],
         hazards: set[str],
         neighbours: Neighbours,
     ) -> Task[None]:
         """Solve the groups side by side, settle the borders, and commit what has converged.
 
-        `starts` are everyone's expected states at `context.start`, and `predicted` the humans.
+        `starts` are everyone's expected states at `context.start`, and `predicted` the humans,
+        each with a player for every likely intent.
         """
         context.charge("plan")
         own, self._step = set(self._roster.own("cav")) - hazards, context.start
@@ -81,7 +83,7 @@ class Planner:
         self,
         context: StageContext,
         starts: Mapping[str, Array],
-        predicted: Mapping[str, Player],
+        predicted: Mapping[str, list[Player]],
         hazards: set[str],
         neighbours: Neighbours,
     ) -> Task[list[Player]]:
@@ -89,15 +91,16 @@ class Planner:
         vehicles, rules = self._roster.vehicles, self._setup.rules
         others = [name for name in vehicles if name not in predicted]
         everyone = WarmStart().players(others, vehicles, starts, rules.steps)
-        players = {**predicted, **{player.vehicle.id: player for player in everyone}}
+        players = {p.vehicle.id: p for p in (*chain(*predicted.values()), *everyone)}
         shown = neighbours.seen_from(ahead=True) | neighbours.seen_from(ahead=False)
         outlook = yield from neighbours.share_outlook(
-            {name: predicted.get(name) or self._unplanned(players[name]) for name in shown}
+            {name: predicted.get(name) or [self._unplanned(players[name])] for name in shown}
         )
         context.charge("plan")
+        records = vehicles | {human.id: human for human in outlook.humans}
         for name, path in outlook.paths.items():
             margin = outlook.margins[name]
-            players[name] = Player(vehicles[name], path[0], fixed=path, margin=margin)
+            players[name] = Player(records[name], path[0], fixed=path, margin=margin)
         for name in (context.silent | self._roster.foreign) - outlook.paths.keys():
             players[name] = self._unplanned(players[name])
         for border in neighbours.silent:

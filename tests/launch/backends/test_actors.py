@@ -4,7 +4,8 @@ import signal
 import psutil
 import pytest
 
-from launch.backends.actors import MOST_RESTARTS
+import v2x_sim
+from launch.backends.actors import MOST_RESTARTS, Actors
 from launch.backends.pool import run_in_pool
 from launch.backends.ray_session import ray_session
 from tests.launch.backends.support import PACKED, assert_same_trajectories, disturb, short_run
@@ -119,3 +120,14 @@ def test_the_pool_tries_a_dead_workers_job_once_more(tmp_path):
     assert list(run_in_pool("builtins:eval", dying(1))) == [(0, "done")]
     with pytest.raises(RunError, match="job 1 lost its worker twice"):
         list(run_in_pool("builtins:eval", dying(2)))
+
+
+def test_humans_who_are_spread_over_the_rsus_actors_drive_as_on_central(monkeypatch):
+    calls, spread = [], Actors.spread
+    monkeypatch.setattr(Actors, "spread", lambda *a: calls.append(len(a[2])) or spread(*a))
+    road = {"roadside.spacing_m": 150, "traffic.human_share": 0.4, "traffic.density": 20.0}
+    road |= {"traffic.vehicles": 16, "steps": 36, "cluster.cavs_per_actor": 16}
+    ray, central = (v2x_sim.run("highway", backend=b, overrides=road) for b in ("ray", "central"))
+    assert_same_trajectories(ray, central)
+    assert min(calls) >= 4
+    assert ray.placement["rsu-1"].pid != ray.placement["rsu-2"].pid

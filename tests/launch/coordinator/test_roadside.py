@@ -111,7 +111,9 @@ class Changing(ListedTraffic):
 
 
 def test_vehicles_come_go_and_change_and_the_log_replays_without_weights(monkeypatch, tmp_path):
-    monkeypatch.setattr(running, "open_traffic", contextmanager(lambda *a: iter([Changing(*a)])))
+    monkeypatch.setattr(
+        running, "open_traffic", contextmanager(lambda *a: iter([Changing(*a[:3])]))
+    )
     result = run(out=tmp_path, vehicles__cav3__x=-30.0, vehicles__cav3__weights=[7.0, 3.0, 2.0])
     assert ["cav3" in stage.plan_ages for stage in result.stages] == [True, False, True, True, True]
     assert result.fresh_share == 1.0

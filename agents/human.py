@@ -4,12 +4,13 @@ It knows its own weights, and takes everyone else for typical of their style.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from v2x_sim.game.base import Game
 from v2x_sim.game.best_response import BestResponseGame
 from v2x_sim.game.joint import play_out
 from v2x_sim.game.prices import PriceGame
-from v2x_sim.game.rules import Rules
+from v2x_sim.game.rules import Player, Rules
 from v2x_sim.game.warm_start import WarmStart
 from v2x_sim.model.arrays import Array
 from v2x_sim.model.neighbours import seen_by
@@ -25,6 +26,9 @@ class Intention:
     believed: dict[str, Array]  # states, (steps + 1, 4)
     failure: str = ""
     conflicts: tuple[list[str], ...] = ()
+    # Under the road terms:
+    traits: dict[str, float] = field(default_factory=dict)  # its own, as they are now
+    pace: Array | None = None  # (steps,): its reference's accelerations
 
 
 class Human:
@@ -32,8 +36,7 @@ class Human:
 
     def __init__(self, vehicle: Vehicle, weights: Array, rules: Rules, method: str) -> None:
         self._vehicle, self._weights = vehicle, weights
-        self._rules = rules
-        self._method = BestResponseGame if method == "best-response" else PriceGame
+        self._rules, self._method = rules, method
         self._warm = WarmStart()
 
     def intend(
@@ -44,11 +47,18 @@ class Human:
         vehicles = {name: self._vehicle if name == me else public[name] for name in seen}
         names = seen_by(me, vehicles, seen, list(seen))
         players = self._warm.players(names, vehicles, seen, self._rules.steps)
-        weights = {name: typical_weights(vehicles[name]) for name in names} | {me: self._weights}
-        game = self._method(players, self._rules, weights)
-        play_out(game, weights)
-        verdict = game.verdict
-        self._warm = WarmStart.of(game).after(driven) if verdict.converged else WarmStart()
-        believed = dict(zip(game.names, game.states, strict=True))
-        controls = game.controls[game.index[me]]
-        return Intention(controls, believed, verdict.failure, tuple(verdict.conflicts))
+        game, intention = solve_perceived(players, me, self._weights, self._rules, self._method)
+        self._warm = WarmStart.of(game).after(driven) if game.verdict.converged else WarmStart()
+        return intention
+
+
+def solve_perceived(
+    players: list[Player], me: str, weights: Array, rules: Rules, method: str
+) -> tuple[Game, Intention]:
+    """Solve a human's game, in which it has its own `weights` and everyone else typical ones."""
+    assumed = {p.vehicle.id: typical_weights(p.vehicle) for p in players} | {me: weights}
+    game = (BestResponseGame if method == "best-response" else PriceGame)(players, rules, assumed)
+    play_out(game, assumed)
+    verdict, believed = game.verdict, dict(zip(game.names, game.states, strict=True))
+    controls = game.controls[game.index[me]]
+    return game, Intention(controls, believed, verdict.failure, tuple(verdict.conflicts))

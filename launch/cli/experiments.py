@@ -89,8 +89,8 @@ def reproduce(
         list[str] | None,
         Option(
             metavar="NAME",
-            help="noise, trajectories, level1, online, theorem, safety, or network (which "
-            "runs only when named). Repeatable.",
+            help="noise, trajectories, level1, online, theorem, safety, merges, or network "
+            "(which runs only when named). Repeatable.",
         ),
     ] = None,
     out: Annotated[

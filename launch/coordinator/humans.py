@@ -12,6 +12,7 @@ from agents.fallback import evade
 from agents.human import Human, Intention
 from agents.idm import Idm
 from agents.perception import Sensed
+from agents.road_human import RoadHuman
 from agents.steering import within_limits
 from launch.backends.host import Spread, in_turn
 from v2x_sim.extending import Driver, View
@@ -32,8 +33,8 @@ class Humans:
 
     def __init__(self, scenario: Scenario, fleet: Fleet, plugins: Sequence[str]) -> None:
         self._scenario, self._fleet, names = scenario, fleet, fleet.of_kind("hv")
-        rules, method = rules_of(scenario), scenario.solver.method
-        self._minds = {n: Human(fleet.vehicles[n], fleet.weights[n], rules, method) for n in names}
+        self._rules = rules_of(scenario)
+        self._minds = {name: self._mind(name) for name in names}
         self._random = {name: stream(scenario.seed, "human", name) for name in names}
         ending = {end.lane for end in scenario.road.ends}
         built_in: dict[str, Callable[[], Driver]] = {
@@ -83,9 +84,8 @@ class Humans:
                 replay = fleet.replays[name]
                 recordings[name] = strategy(replay.states, replay.controls)
                 continue
-            vehicle, method = fleet.vehicles[name], self._scenario.solver.method
-            mind = Human(vehicle, fleet.weights[name], rules_of(self._scenario), method)
-            intention = mind.intend(*self._view(name, near, states))
+            vehicle = fleet.vehicles[name]
+            intention = self._minds[name].intend(*self._view(name, near, states))
             self.intentions = {} if name in self._drivers else {name: intention}
             path, controls = [states[name]], np.zeros_like(intention.controls)
             for step in range(len(controls)):
@@ -95,6 +95,7 @@ class Humans:
                 controls[step] = self.control(name, step, step, path[-1], around.copy)
                 path.append(roll_out(vehicle, path[-1], controls[step : step + 1])[1])
             recordings[name] = strategy(np.array(path), controls)
+            self._minds[name] = self._mind(name)
         self._driving = {}
         return recordings
 
@@ -113,6 +114,9 @@ class Humans:
                 if not (isfinite(acceleration) and isfinite(steering)):
                     raise ValueError(f"it returned {acceleration}, {steering}")
             return within_limits(vehicle, state, acceleration, steering)
+        mind = self._minds[name]
+        if isinstance(mind, RoadHuman) and self.intentions[name].pace is not None:
+            return mind.control(into_stage, state, sense())
         if self.intentions[name].failure:
             return evade(vehicle, state, sense(), self._scenario.safety.zone)
         return self.intentions[name].controls[into_stage]
@@ -121,6 +125,14 @@ class Humans:
         """Return whether a human's last control was braking that the traffic did not call for."""
         driver = self._driving.get(name)
         return isinstance(driver, Erratic) and driver.on_a_whim
+
+    def _mind(self, name: str) -> Human | RoadHuman:
+        scenario, fleet = self._scenario, self._fleet
+        facts = fleet.vehicles[name], fleet.weights[name], self._rules, scenario.solver.method
+        if not self._rules.road:
+            return Human(*facts)
+        random, drivers = stream(scenario.seed, "driver", name), scenario.drivers
+        return RoadHuman(*facts, random, drivers.variety, drivers.noise_std)
 
     def _view(
         self, name: str, near: list[str], states: Mapping[str, Array]
@@ -134,6 +146,6 @@ class Humans:
         return {n: self._fleet.public[n] for n in seen}, seen, self._scenario.stage_steps
 
 
-def _intend(mind: Human, *view: Any) -> tuple[Human, Intention]:
+def _intend(mind: Human | RoadHuman, *view: Any) -> tuple[Human | RoadHuman, Intention]:
     """Return the human too, since it remembers its plan, and may be a copy."""
     return mind, mind.intend(*view)

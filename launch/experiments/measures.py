@@ -8,9 +8,16 @@ import numpy as np
 
 from launch.coordinator.run import run_scenario
 from launch.experiments.traffic import traffic_measures
+from v2x_sim.model.arrays import HEADING, SPEED, X, Y
+from v2x_sim.model.reference import reference_path
+from v2x_sim.model.styles import tracking_cost
 from v2x_sim.network.reports import phase_of
-from v2x_sim.results.schema import Result
+from v2x_sim.results.schema import SAFETY_CHECK, Result
+from v2x_sim.scenario.fleet import fleet_of
 from v2x_sim.scenario.loading import parse_scenario
+from v2x_sim.scenario.schema import Scenario
+
+_ARRIVED = 0.5  # m from the centre of its target lane
 
 
 def measure(scenario: dict[str, Any], plugins: Sequence[str]) -> dict[str, Any]:
@@ -19,7 +26,7 @@ def measure(scenario: dict[str, Any], plugins: Sequence[str]) -> dict[str, Any]:
     result = run_scenario(loaded, backend="central", plugins=plugins)
     if result.traffic:
         return traffic_measures(loaded, result)
-    return {**_outcome(result), **_network(result), **_learning(result)}
+    return {**_outcome(result), **_network(result), **_learning(result), **_merging(loaded, result)}
 
 
 def _outcome(result: Result) -> dict[str, Any]:
@@ -34,6 +41,32 @@ def _outcome(result: Result) -> dict[str, Any]:
         "fallbacks": len(result.fallbacks),
         "least_clearance": min(clearances, default=None),
         **{name: getattr(result.certificate, name, None) for name in names},
+    }
+
+
+def _merging(scenario: Scenario, result: Result) -> dict[str, Any]:
+    """Of the CAVs that change lane. A change is timed from where it is due, until it arrives or
+    the run ends. The cost is the tracking cost of speed, lane and controls, as driven, a second."""
+    fleet, times, done, costs = fleet_of(scenario), [], [], []
+    for driven in result.vehicles:
+        vehicle, states = fleet.vehicles.get(driven.id), np.array(driven.states)
+        if vehicle and vehicle.kind == "cav" and vehicle.changes_lane:
+            due = states[:, X] >= vehicle.change_start
+            away = np.abs(states[:, Y] - vehicle.target_y) > _ARRIVED
+            times.append(scenario.dt * float((due & away).sum()))
+            done.append(driven.arrived)
+            reference = states.copy()
+            reference[:, Y], reference[:, HEADING] = reference_path(vehicle, states[:, X])
+            reference[:, SPEED] = vehicle.desired_speed
+            controls = np.array(driven.controls)
+            cost = tracking_cost(fleet.weights[driven.id], states, controls, reference)
+            costs.append(cost / (scenario.dt * len(controls)))
+    return {
+        "time_to_merge": fmean(times) if times else None,
+        "merges_done": fmean(done) if done else None,
+        "cav_cost": fmean(costs) if costs else None,
+        "forced_braking": result.measures.forced_braking if result.measures else None,
+        "interventions": sum(fallback.action == SAFETY_CHECK for fallback in result.fallbacks),
     }
 
 

@@ -5,7 +5,16 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from launch.experiments.paper import level1, network, noise, online, safety, theorem, trajectories
+from launch.experiments.paper import (
+    level1,
+    merges,
+    network,
+    noise,
+    online,
+    safety,
+    theorem,
+    trajectories,
+)
 from launch.experiments.paper.setting import Claim
 from launch.experiments.trials import Trial, Workers, run_trials, write_csv
 from v2x_sim.errors import InputError, suggestion
@@ -13,7 +22,7 @@ from v2x_sim.files import write_whole
 
 EXPERIMENTS: dict[str, Any] = {
     module.__name__.rpartition(".")[2]: module
-    for module in (noise, trajectories, level1, online, theorem, safety, network)
+    for module in (noise, trajectories, level1, online, theorem, safety, merges, network)
 }
 _ON_REQUEST = ("network",)
 VERDICTS = {True: "yes", False: "NO", None: ""}

@@ -133,8 +133,10 @@ def _truth(name: str, facts: StageFacts, fleet: Fleet) -> dict[str, float]:
         fleet.vehicles[name],
         fleet.weights[name],
     )
-    if intention is None or facts.report.humans[name].intents:
+    if intention is None:
         return {}
+    if facts.report.humans[name].intents:
+        return intention.traits
     ratios = {n: float(np.exp(r @ np.log(weights))) for n, r in weight_ratios(len(weights)).items()}
     return ratios | {"time_gap": vehicle.time_gap, "desired_speed": vehicle.desired_speed}
 

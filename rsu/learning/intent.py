@@ -47,6 +47,11 @@ def lane_centre(vehicle: Vehicle, y: float) -> float:
     return vehicle.lane_y + vehicle.lane_width * round((y - vehicle.lane_y) / vehicle.lane_width)
 
 
+def on_course(vehicle: Vehicle, motion: Array) -> bool:
+    """Return whether a vehicle is on the path that it has declared."""
+    return bool(abs(motion[Y] - reference_path(vehicle, motion[[X]])[0][0]) < _ON_ITS_WAY)
+
+
 def intents(
     vehicle: Vehicle, motion: Array, drift: float, x: Array, lanes: int
 ) -> tuple[dict[str, float], dict[str, Array]]:
@@ -76,13 +81,12 @@ def intents(
     for name in INTENTS[1:]:
         side = SIDES[name]
         paths[name] = toward(centre + side * width, max(side * speed, _CHANGING_SPEED))
-    if vehicle.changes_lane:
-        line = reference_path(vehicle, np.r_[motion[X], x])[0]
-        if abs(y - line[0]) < _ON_ITS_WAY:
-            side = int(np.sign(lane_centre(vehicle, line[-1]) - centre))
-            paths[INTENTS[side]] = line[1:] + (y - line[0]) * np.exp(-times / 2.0)
-            if side:
-                found = (1.0 - _DECLARED) * found + _DECLARED * np.eye(3)[side]
+    if vehicle.changes_lane and on_course(vehicle, motion):
+        line = reference_path(vehicle, x)[0]
+        side = int(np.sign(lane_centre(vehicle, line[-1]) - centre))
+        paths[INTENTS[side]] = line + (y - line[0]) * np.exp(-times / 2.0)
+        if side:
+            found = (1.0 - _DECLARED) * found + _DECLARED * np.eye(3)[side]
     return dict(zip(INTENTS, found.tolist(), strict=True)), paths
 
 

@@ -16,7 +16,7 @@ from rsu.learning.belief import LOGS, STATE, Belief, first_belief
 from rsu.learning.custom import CustomEstimator
 from rsu.learning.margin import safety_margin
 from rsu.learning.perceived import Forecast, Scene, forecast
-from rsu.learning.road_driver import RoadDriver
+from rsu.learning.road_driver import RoadDriver, RoadScene
 from rsu.learning.surroundings import Surroundings
 from rsu.learning.update import Track, Update, condition, position_std
 from rsu.roster import Roster
@@ -91,7 +91,8 @@ class Learner:
             learning.prior_std if self._estimator == "fit" else 0.0,
         )
         self._positions = history[:, :2]
-        papers = not self._setup.rules.road and learning.prediction == "game"
+        papers = not self._setup.rules.road or self._estimator == "kkt"  # which knows no other
+        papers &= learning.prediction == "game"
         if not papers or refutation.at_first_sight(self._belief, history, learning.noise_std):
             self._take_road_terms()
 
@@ -103,15 +104,15 @@ class Learner:
 
     def memory(self) -> bytes:
         """Return what was learned, after `predict`, for the RSU that takes the human over."""
-        return pack(
-            [self._belief, self._scene, self._has_learned, self._positions, bool(self._road)]
-        )
+        scene = None if self._road else self._scene
+        return pack([self._belief, scene, self._has_learned, self._positions])
 
     def resume(self, memory: bytes) -> None:
         """Go on from another RSU's `memory`, in place of `meet`. The next call may be `learn`."""
-        belief, scene, self._has_learned, self._positions, on_road = unpack(memory)
-        self._belief, self._scene = builder(Belief)(belief), builder(Scene)(scene)
-        if on_road:
+        belief, scene, self._has_learned, self._positions = unpack(memory)
+        self._belief = builder(Belief)(belief)
+        self._scene = builder(Scene)(scene) if scene else Scene({}, {}, {}, self._setup.rules)
+        if not scene:
             self._road = RoadDriver(self._setup, self._belief.assumed)
             self._road.see(self._belief, self._positions)
 
@@ -123,9 +124,10 @@ class Learner:
         around: Surroundings,
     ) -> None:
         """Settle who is in its game now. `variances` are those of other humans' estimated x."""
-        vehicles, blur = self._roster.vehicles, self._setup.learning.human_noise_std
         if self._road:
-            self._road.look_around(around, near)
+            self._scene = self._road.look_around(around, near, self._belief)
+            return
+        vehicles, blur = self._roster.vehicles, self._setup.learning.human_noise_std
         names = [n for n in seen_by(self._name, vehicles, states, near) if n != self._name]
         moving = [name for name in names if vehicles[name].kind != "obstacle"]
         self._scene = Scene(
@@ -143,7 +145,7 @@ class Learner:
             kept = round(_REMEMBERED / prior.assumed.dt)
             self._positions = np.vstack([self._positions, samples[:, :2]])[-kept:]
         if self._road:
-            self._learn_traits(self._road, samples)
+            yield from self._learn_on_road(context, self._road, samples)
             return
         track = Track.of(samples, self._setup.learning.noise_std, prior.assumed.changes_lane)
         report, self._note = GameReport(name), ""
@@ -179,11 +181,13 @@ class Learner:
     def predict(self, context: StageContext) -> Task[HumanReport]:
         """Solve its perceived game at the estimate, and say how much room to leave around it."""
         setup, scene, belief = self._setup, self._scene, self._belief
-        if self._road:
-            context.charge(self._game(context, "predict"))
-            self._forecast = self._road.forecast(scene, belief)
+        if self._road and isinstance(scene, RoadScene):
+            game = self._game(context, "predict")
+            context.charge(game)
+            ahead = self._forecast = yield from scene.forecast(context, game, belief)
             note = "learning is off" if self._estimator == "none" else self._note
-            return self._road.report(belief, self._forecast, self._described(belief, "", note))
+            described = self._described(belief, game if ahead.game else "", note)
+            return self._road.report(belief, ahead, described)
         report = context.open_game(self._game(context, "predict"))
         ahead = yield from forecast(
             context, report, scene, belief, scene.centre(belief), self._warm
@@ -225,12 +229,15 @@ class Learner:
         belief = self._road.model.first_belief(self._belief, self._estimator == "fit")
         self._belief, self._forecast = self._road.see(belief, self._positions), None
 
-    def _learn_traits(self, road: RoadDriver, samples: Array) -> None:
+    def _learn_on_road(self, context: StageContext, road: RoadDriver, samples: Array) -> Task[None]:
+        """One Gauss-Newton step does, since a real driver's noise hides what it leaves out."""
         belief, scene, last = self._belief, self._scene, self._forecast
-        if not self._setup.online:
-            last = road.forecast(scene, belief)
+        if not self._setup.online and isinstance(scene, RoadScene):
+            last = yield from scene.forecast(context, self._game(context, "learn"), belief)
         if last is not None:
+            weights = self._custom.estimate(belief, scene, last, samples) if self._custom else None
             belief = road.model.learn(belief, scene, last, samples, self._setup.learning.noise_std)
+            belief = belief if weights is None else belief.with_weights(weights)
         if self._setup.online:
             belief = road.model.forget(belief, len(samples) * belief.assumed.dt)
         self._belief = road.see(belief, self._positions)

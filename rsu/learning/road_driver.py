@@ -1,20 +1,23 @@
 """One human of a run under the road terms: its track, its situation, its intents and its report."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rsu.learning import intent, marginals
-from rsu.learning.belief import TRAITS, Belief
+from rsu.learning.belief import STATE, TRAITS, Belief
 from rsu.learning.margin import safety_margin
-from rsu.learning.perceived import Forecast, Scene
+from rsu.learning.perceived import Forecast, Scene, forecast
 from rsu.learning.road_terms import DriverModel, at_present
 from rsu.learning.surroundings import Surroundings
 from rsu.learning.tracker import track
+from rsu.tasks import StageContext, Task
 from v2x_sim.drivers.pace import pace
-from v2x_sim.drivers.population import bundled
+from v2x_sim.drivers.perception import from_here, in_conflict, others_in_game
+from v2x_sim.drivers.population import bundled, typical_of
 from v2x_sim.drivers.situation import COLUMNS, GOAL, Situations, situation_of
-from v2x_sim.drivers.traits import encode
+from v2x_sim.game.rules import Player
+from v2x_sim.game.warm_start import WarmStart
 from v2x_sim.model.arrays import ACCELERATION, SPEED, Array, X, Y
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.reports import LIKELY_INTENT, HumanReport
@@ -23,18 +26,43 @@ from v2x_sim.network.setups import RsuSetup
 _CHANGE_SECONDS = 4.0  # that a lane change is taken to last, in the record that plans are given
 
 
-class RoadDriver:
-    """Each stage: `see`, `look_around`, `forecast`, `report`."""
+@dataclass(frozen=True)
+class RoadScene(Scene):
+    """A human's perceived game, in which its reference follows its pace."""
 
+    human: Vehicle
+    others: list[Player]
+    model: DriverModel
     situation: Situations
+
+    def players(self, belief: Belief, point: Array, warm: WarmStart) -> list[Player]:
+        """See `Scene`."""
+        start = point[STATE] * [1.0, 1.0, 1.0, self.human.changes_lane]
+        paced = self.model.paces(point[None, TRAITS], self.situation)[0]
+        return [Player(self.human, start, pace=paced), *self.others]
+
+    def forecast(self, context: StageContext, game: str, belief: Belief) -> Task[Forecast]:
+        """Return its pace; or if a zone is in the way, the solution of a `game` of this name."""
+        point = belief.mean
+        if self.others and in_conflict(
+            self.players(belief, point, WarmStart())[0], self.others, self.rules
+        ):
+            played = yield from forecast(
+                context, context.open_game(game), self, belief, point, WarmStart()
+            )
+            if played.game:
+                return played
+        return self.model.forecast(point, self.situation)
+
+
+class RoadDriver:
+    """Each stage: `see`, `look_around`, `report`."""
+
     _tracked: Array
 
     def __init__(self, setup: RsuSetup, declared: Vehicle) -> None:
         self._setup, self.declared, self._drift = setup, declared, 0.0
-        self.model = DriverModel.of(bundled())
-        if declared.time_gap:
-            values = bundled().values | {"time_gap": declared.time_gap}
-            self.model = replace(self.model, parameters=encode(self.model.table, values))
+        self.model = replace(DriverModel.of(bundled()), parameters=typical_of(declared))
         if setup.learning.prediction != "game":
             self.model = replace(self.model, law=_constant_velocity)
         self._likeliest = "keep"
@@ -72,14 +100,23 @@ class RoadDriver:
         self._likeliest = max(chances, key=lambda name: chances[name])
         return at_present(belief, self._tracked)
 
-    def look_around(self, around: Surroundings, near: list[str]) -> None:
-        """Settle whom it reacts to."""
-        steps = self._setup.rules.steps
-        self.situation = around.situation(self.declared.id, near, steps, self.declared.dt)
-
-    def forecast(self, scene: Scene, belief: Belief) -> Forecast:
-        """Return its course along the road."""
-        return self.model.forecast(scene.centre(belief), len(belief.mean), self.situation)
+    def look_around(self, around: Surroundings, near: list[str], belief: Belief) -> RoadScene:
+        """Return whom it reacts to, and who else is in its game if it has one."""
+        me, rules = self.declared, self._setup.rules
+        situation, others = around.situation(me.id, near, rules.steps, me.dt), []
+        state = belief.human()[2]
+        on_course = (
+            intent.on_course(me, self._tracked) if me.changes_lane else self._likeliest == "keep"
+        )
+        if not me.changes_lane:
+            me = replace(me, lane_y=float(state[Y]), target_y=float(state[Y]))
+        if rules.road and on_course and self._setup.learning.prediction == "game":
+            vehicles, motions = around.of(near)
+            own, parameters = situation.own[0], self.model.parameters
+            others = others_in_game(me, own, vehicles, motions, parameters, rules.steps)
+        me = from_here(replace(me, time_gap=0.0, max_speed=max(me.max_speed, state[SPEED])), state)
+        vehicles = {other.vehicle.id: other.vehicle for other in others}
+        return RoadScene(vehicles, {}, {}, rules, me, others, self.model, situation)
 
     def report(self, belief: Belief, ahead: Forecast, report: HumanReport) -> HumanReport:
         """Return the report with the prediction of its likeliest intent, and the likely others."""

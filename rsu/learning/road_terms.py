@@ -79,24 +79,20 @@ class DriverModel:
         parameters[0, :, :PERSONAL] = own
         return self.law(parameters, situation)[0]
 
-    def forecast(self, point: Array, size: int, situation: Situations) -> Forecast:
-        """Return the driver's course along the road when no zone binds, which is its pace.
-
-        The first `size` entries of the `point` are a belief's parameters.
-        """
+    def forecast(self, point: Array, situation: Situations) -> Forecast:
+        """Return the driver's course along the road when no zone binds, which is its pace."""
         nudges = _NUDGE * np.eye(PERSONAL + 1, PERSONAL, -1)
-        paces = self.paces(point[:size][TRAITS] + nudges, situation)
+        paces = self.paces(point[TRAITS] + nudges, situation)
         own, steps, dt = situation.own[0], situation.steps, situation.dt
         distance, speed = travel(paces, own[SPEED], dt)
         states, controls = np.zeros((steps + 1, 4)), np.zeros((steps, 2))
         states[:, X], states[:, Y], states[:, SPEED] = own[X] + distance[0], own[Y], speed[0]
         controls[:, 0] = paces[0]
         derivative = np.zeros((steps + 1, 4, len(point)))
-        mine = derivative[:, :, :size]
-        mine[:, :, STATE] = np.eye(4)
-        mine[:, X, STATE.start + SPEED] = dt * np.arange(steps + 1)
-        mine[:, X, TRAITS] = (distance[1:] - distance[0]).T / _NUDGE
-        mine[:, SPEED, TRAITS] = (speed[1:] - speed[0]).T / _NUDGE
+        derivative[:, :, STATE] = np.eye(4)
+        derivative[:, X, STATE.start + SPEED] = dt * np.arange(steps + 1)
+        derivative[:, X, TRAITS] = (distance[1:] - distance[0]).T / _NUDGE
+        derivative[:, SPEED, TRAITS] = (speed[1:] - speed[0]).T / _NUDGE
         return Forecast(point, states, controls, derivative, None)
 
     def learn(

@@ -18,6 +18,7 @@ class Surroundings:
 
     def __init__(self, stage_steps: int) -> None:
         self._stage_steps = stage_steps
+        self._vehicles: Mapping[str, Vehicle] = {}
         self._motions: dict[str, Array] = {}
         self._plans: dict[str, Array] = {}
 
@@ -31,6 +32,7 @@ class Surroundings:
     ) -> None:
         """Take in the `states` at a step, the `tracked` humans' motions, and the CAVs' plans."""
         before, self._motions, self._plans = self._motions, dict(tracked), {}
+        self._vehicles = vehicles
         for name, state in states.items() if tracked else ():
             vehicle, plan = vehicles[name], committed.get(name)
             if name not in tracked:
@@ -40,6 +42,10 @@ class Surroundings:
                 path = roll_out(vehicle, plan.state, plan.controls)[step - plan.start :, :2]
                 if abs(path[0, X] - state[X]) < _ON_PLAN:
                     self._plans[name] = path
+
+    def of(self, names: list[str]) -> tuple[Mapping[str, Vehicle], dict[str, Array]]:
+        """Return everyone's records, and the motions of these vehicles."""
+        return self._vehicles, {name: self._motions[name] for name in names}
 
     def situation(self, name: str, near: list[str], steps: int, dt: float) -> Situations:
         """Return a human's situation among the vehicles `near` it."""

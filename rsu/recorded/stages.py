@@ -70,5 +70,5 @@ def follow(
         if last is not None and len(stage.positions):
             belief = model.learn(belief, scene, last, stage.positions, noise)
         belief = at_present(model.forget(belief, stage.elapsed), stage.tracked)
-        last = model.forecast(belief.mean, len(belief.mean), stage.situations[plans])
+        last = model.forecast(belief.mean, stage.situations[plans])
         yield stage, belief, last

@@ -13,6 +13,7 @@ from v2x_sim.drivers.traits import TRAITS, encode
 from v2x_sim.errors import InputError, suggestion
 from v2x_sim.files import read_text
 from v2x_sim.model.arrays import Array
+from v2x_sim.model.vehicle import Vehicle
 
 BUNDLED = Path(__file__).with_name("population.toml")
 FORMAT = 2
@@ -71,6 +72,12 @@ class Population:
 def bundled() -> Population:
     """Return the population that was fitted on NGSIM."""
     return load_population(BUNDLED)
+
+
+def typical_of(vehicle: Vehicle) -> Array:
+    """Return the bundled log-parameters, with the vehicle's own time gap if it has one."""
+    given = {"time_gap": vehicle.time_gap} if vehicle.time_gap else {}
+    return encode(TRAITS, bundled().values | given)
 
 
 def load_population(path: Path) -> Population:

@@ -5,6 +5,7 @@ such rows from noisy positions, and a simulated human makes them from what it se
 """
 
 from dataclasses import dataclass
+from math import cos, exp, sin
 
 import numpy as np
 
@@ -116,12 +117,13 @@ def motion_of(
     Its speed is taken to have changed evenly over the `elapsed` seconds since.
     """
     x, y, speed, heading = state.tolist()
-    lateral, speed = speed * np.sin(heading), max(speed * np.cos(heading), 0.0)
+    lateral, speed = speed * sin(heading), max(speed * cos(heading), 0.0)
     goal = vehicle.target_y if vehicle.changes_lane and x >= vehicle.change_start else y
-    row = np.array([x, y, speed, lateral, 0.0, speed, speed, 0.0, 0.0, goal, vehicle.length])
+    acceleration, averages = 0.0, [speed, speed]
     if before is not None and elapsed > 0:
-        row[ACCELERATION] = (speed - before[SPEED]) / elapsed
-        for column, memory in zip((RECENT_SPEED, USUAL_SPEED), MEMORIES, strict=True):
-            lag = memory * row[ACCELERATION]  # by which an average trails an even change
-            row[column] += (before[column] - before[SPEED] + lag) * np.exp(-elapsed / memory) - lag
-    return row
+        was = before.tolist()
+        acceleration = (speed - was[SPEED]) / elapsed
+        for i, memory in enumerate(MEMORIES):
+            lag = memory * acceleration  # by which an average trails an even change
+            averages[i] += (was[RECENT_SPEED + i] - was[SPEED] + lag) * exp(-elapsed / memory) - lag
+    return np.array([x, y, speed, lateral, acceleration, *averages, 0.0, 0.0, goal, vehicle.length])

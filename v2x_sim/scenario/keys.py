@@ -153,6 +153,7 @@ class ScenarioKeys(Table):
     roadside: settings.Roadside = settings.Roadside()
     solver: settings.Solver = settings.Solver()
     learning: settings.Learning = settings.Learning()
+    drivers: settings.Drivers = settings.Drivers()
     safety: settings.Safety = settings.Safety()
     certificate: settings.Certificate = settings.Certificate()
     cluster: settings.Cluster = settings.Cluster()

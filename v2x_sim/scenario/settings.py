@@ -191,6 +191,16 @@ class Learning(Table):
     the dynamics. The paper uses the noisy x as it is."""
 
 
+class Drivers(Table):
+    """Under road rules, the humans who drive by their `game`."""
+
+    variety: float = Field(default=1.0, ge=0, le=2)
+    """How far each one's traits are drawn from the population's, as a factor on the spread between
+    drivers. 0: everyone is typical."""
+    noise_std: float = Field(default=0.4, ge=0, le=3)
+    """The acceleration that their model does not explain, m/s^2 rms."""
+
+
 class Safety(Table):
     """The safety zone, and the room that CAVs add to it."""
 

@@ -20,23 +20,31 @@ _FADING = 1.0  # s: the time in which an acceleration without a plan is expected
 
 
 def expected_state(
-    vehicle: Vehicle, state: Array, plan: Array | None, acceleration: float, steps: int
+    vehicle: Vehicle,
+    state: Array,
+    plan: Array | None,
+    acceleration: float,
+    steps: int,
+    held_back: bool = False,
 ) -> tuple[Array, Array]:
     """Return the controls of the next `steps`, shape (steps, 2), and the state that they lead to.
 
     They are the `plan`'s. Beyond it, the present `acceleration` fades, and a lane changer steers
-    for the nearer of its lanes.
+    for the nearer of its lanes. One that is `held_back` by its safety check steers by its plan, and
+    gains no more speed than that fading acceleration gives.
     """
     planned = np.zeros((0, 2)) if plan is None else plan[:steps]
-    controls = list(planned)
-    if controls:
-        state, acceleration = roll_out(vehicle, state, planned)[-1], 0.0
+    controls, fading = list[Array](), max(1.0 - vehicle.dt / _FADING, 0.0)
+    if len(planned) and not held_back:
+        controls, state, acceleration = list(planned), roll_out(vehicle, state, planned)[-1], 0.0
     lane = min(vehicle.lane_y, vehicle.target_y, key=lambda y: abs(y - state[Y]))
-    for _ in range(steps - len(planned)):
+    for step in range(len(controls), steps):
         offset = lane - state[Y] if vehicle.changes_lane else 0.0
         steering = float(steer_toward(vehicle, offset, state[SPEED], state[HEADING]))
-        acceleration *= max(1.0 - vehicle.dt / _FADING, 0.0)
-        controls.append(within_limits(vehicle, state, acceleration, steering))
+        wanted = acceleration = acceleration * fading
+        if step < len(planned):
+            wanted, steering = min(wanted, planned[step, ACCELERATION]), planned[step, STEERING]
+        controls.append(within_limits(vehicle, state, wanted, steering))
         state = roll_out(vehicle, state, controls[-1][None])[1]
     return np.array(controls).reshape(steps, 2), state
 

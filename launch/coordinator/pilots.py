@@ -86,7 +86,7 @@ class Pilots:
             vehicle, state = self._vehicles[name], states[name]
             plan, acceleration = autopilot.remaining(step), self._accelerations[name]
             controls, self._expected[name] = expected_state(
-                vehicle, state, plan, acceleration, lead
+                vehicle, state, plan, acceleration, lead, name in self.hazards
             )
             if name in self._new and lead:
                 autopilot.take(Drive(0, controls, step))

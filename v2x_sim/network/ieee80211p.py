@@ -21,9 +21,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from v2x_sim.model.arrays import Array
+from v2x_sim.model.arrays import Array, Indices
 from v2x_sim.network.congestion import LONGEST_WAIT, SHORTEST_WAIT, UPDATE, Station, adapted
-from v2x_sim.network.propagation import SLOT, air_time, busy_ratio, cell, links
+from v2x_sim.network.propagation import REACH, SLOT, air_time, busy_ratio, cell, links
 from v2x_sim.network.reports import Load
 from v2x_sim.network.setups import ChannelSetup
 from v2x_sim.seeds import stream
@@ -69,8 +69,8 @@ class Ieee80211p:
         self._x = np.array([place.x for place in places.values()])
         self._stations = {n: known.get(n) or self._station(time, p) for n, p in places.items()}
         stations = list(self._stations.values())
-        sensing = self._links.sensed[cell(self._x[:, None] - self._x)]
-        np.fill_diagonal(sensing, 0.0)
+        one, other = _pairs_within_reach(self._x)
+        sensing = self._links.sensed[cell(self._x[one] - self._x[other])] * (one != other)
         period, duty = np.array([[s.period, s.duty] for s in stations]).reshape(-1, 2).T
         protocol = np.array([self._negotiating.get(name, 0.0) for name in places])
         updates = int(min((time - self._updated) / UPDATE + 1e-9, _SETTLING))
@@ -79,7 +79,8 @@ class Ieee80211p:
             duty = adapted(duty, self._busy) if update else duty
             wait = np.clip(self._awareness / duty, SHORTEST_WAIT, LONGEST_WAIT)
             self._rate = 1.0 / np.maximum(period, self._awareness + wait * setup.congestion_control)
-            self._busy: Array = busy_ratio(sensing @ (self._rate * self._awareness + protocol))
+            load = self._rate * self._awareness + protocol
+            self._busy: Array = busy_ratio(np.bincount(one, sensing * load[other], len(load)))
         for station, allowed in zip(stations, duty.tolist(), strict=True):
             station.duty = allowed
         self._opened, self._places = time, places
@@ -176,3 +177,12 @@ class Ieee80211p:
         period = 1.0 / hertz if hertz else inf
         first = time + period * self._random.random() if hertz else inf
         return Station(period, self._awareness, first, self._setup.congestion_control)
+
+
+def _pairs_within_reach(x: Array) -> tuple[Indices, Indices]:
+    """Return the ordered pairs of stations that can sense each other, each with itself too."""
+    order = np.argsort(x, kind="stable")
+    first, last = (np.searchsorted(x[order], x + side * REACH) for side in (-1, 1))
+    counts = last - first
+    steps = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    return np.repeat(np.arange(len(x)), counts), order[np.repeat(first, counts) + steps]

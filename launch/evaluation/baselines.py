@@ -86,8 +86,8 @@ def papers_travel(now: Situations) -> Array:
         free, axes = coast(me, start, now.steps), semi_axes(me, me, "paper")
         if intrusion(free, paths, axes).max() <= 0:
             continue
-        players = [Player(me, start, exact=False)] + [
-            Player(Vehicle(str(j), "obstacle", dt=now.dt), path[0], fixed=path, exact=False)
+        players = [Player(me, start)] + [
+            Player(Vehicle(str(j), "obstacle", dt=now.dt), path[0], fixed=path)
             for j, path in enumerate(paths)
             if np.abs(path[:, X]).min() < 500.0
         ]

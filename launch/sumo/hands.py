@@ -17,6 +17,7 @@ from v2x_sim.model.vehicle import Vehicle
 
 _NO_SPEED_CHECKS = 0b1100000  # SUMO's speed mode in which it applies a speed as given
 _NO_LANE_CHECKS = 0  # its lane change mode in which it changes lane only, and always, when told
+_INDICATING = 0b1000000001  # the mode in which it asks others for the lane that its route needs
 _FACTOR_RATE = 0.02  # 1/s: 0.6 m/s^2 at 30 m/s
 _TIME_GAP_RATE = 0.05  # s/s
 _LEADER_SIGHT = 150.0  # m
@@ -91,12 +92,15 @@ class Hands:
             ask.setTau(sumo_id, max(leader[1] / max(speed, 1.0), 2 * self._dt))
         self._easing[sumo_id] = driver.speed_factor, driver.time_gap
 
-    def drive(self, user: RoadUser, vehicle: Vehicle, state: Array) -> None:
+    def drive(self, user: RoadUser, vehicle: Vehicle, state: Array, needs_lane: bool) -> None:
         """Have SUMO move a CAV through the next step as our model does from this state.
 
         Our model advances by the speed at a step's start, and SUMO by that at its end. So SUMO is
         given the former, and the two positions agree. Across the road SUMO makes a lane change of
         its own kind alongside ours, so that its drivers react as they do to each other's.
+
+        They make room only for a vehicle whose lane-change model asks them to. So that model runs
+        while the CAV `needs_lane`, but only in steps in which it cannot make the change itself.
         """
         ask, lane = self._api.vehicle, user.lane
         ask.setSpeed(user.sumo_id, max(float(state[SPEED]) * cos(state[HEADING]), 0.0))
@@ -107,6 +111,9 @@ class Hands:
         over = toward and abs(across) > leaving and not returning
         number = round((vehicle.target_y if over else vehicle.lane_y) / vehicle.lane_width)
         side = (number > lane.end_number) - (number < lane.end_number)
+        waiting = needs_lane and not over and not side
+        asks = waiting and self._is_blocked(user, vehicle.target_y < vehicle.lane_y)
+        ask.setLaneChangeMode(user.sumo_id, _INDICATING if asks else _NO_LANE_CHECKS)
         if side and self._stretch.beside(lane, side):
             ask.changeLane(user.sumo_id, lane.index + side, self._dt)
 
@@ -126,6 +133,17 @@ class Hands:
                 if value != goal:
                     most = rate * self._dt
                     setter(sumo_id, min(max(goal, value - most), value + most))
+
+    def _is_blocked(self, user: RoadUser, to_the_right: bool) -> bool:
+        """Whether a follower in the next lane will be too near, by SUMO's rule, after any step."""
+        ask, dt, speed = self._api.vehicle, self._dt, float(user.state[SPEED])
+        faster, braking = speed + 2 * dt * user.vehicle.max_acceleration, ask.getDecel(user.sumo_id)
+        for other, gap in ask.getNeighbors(user.sumo_id, int(to_the_right)):
+            slower = max(ask.getSpeed(other) - dt * ask.getEmergencyDecel(other), 0.0)
+            secure = ask.getSecureGap(other, slower, faster, braking, user.sumo_id)
+            if gap + dt * max(faster - slower, 0.0) < secure:
+                return True
+        return False
 
     def _cacc_type(self, own: str) -> str:
         """Return a type like the vehicle's own in all but its car-following model."""

@@ -31,7 +31,10 @@ _LAST_SECONDS = 5.0  # before the stretch's end, no optional change begins
 
 
 class Navigator:
-    """One CAV's. `stranded` says that it gave up because it could not reach its route's lane."""
+    """One CAV's.
+
+    `needs_lane` says that its wish is for its route, and `stranded` that it gave up on that.
+    """
 
     def __init__(
         self, api: Any, stretch: Stretch, user: RoadUser, time_gap: float, stage: float
@@ -44,7 +47,7 @@ class Navigator:
         self._since = _REST  # s since the last wish began or ended
         self._stood = 0.0  # s
         self._route: tuple[str, ...] = ()  # from the edge that it is on, or has just left
-        self.stranded = False
+        self.needs_lane = self.stranded = False
 
     def revise(self, state: Array, others: Sensed) -> bool:
         """Update `vehicle` for the next stage. Return False if SUMO must drive from here."""
@@ -62,6 +65,9 @@ class Navigator:
         self._set_speed(course, state)
         if not vehicle.changes_lane:
             self._wish(course, state, others)
+        own = self._course_at(vehicle.lane_y)
+        leaving = own is not None and self._ahead(own, state[X]).must_leave(state[X])
+        self.needs_lane = leaving and self.vehicle.changes_lane
         return True
 
     def _course_at(self, y: float) -> Course | None:
@@ -80,8 +86,7 @@ class Navigator:
         if straight and abs(state[Y] - vehicle.target_y) < _ON_CENTRE:
             self.vehicle, self._since = replace(vehicle, lane_y=vehicle.target_y), 0.0
         elif straight and abs(state[Y] - vehicle.lane_y) < _BEGUN and self._since > _PATIENCE:
-            course = self._course_at(vehicle.lane_y)
-            if not (course and self._ahead(course, state[X]).must_leave(state[X])):
+            if not self.needs_lane:
                 self.vehicle, self._since = replace(vehicle, target_y=vehicle.lane_y), 0.0
 
     def _must_hand_back(self, course: Course, state: Array) -> bool:

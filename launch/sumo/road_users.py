@@ -1,5 +1,6 @@
 """SUMO's vehicles on the stretch, as vehicles and states in the road's own coordinates."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from math import atan2
 from typing import Any
@@ -58,10 +59,12 @@ class RoadUsers:
             lane.speed_limit = self._api.lane.getMaxSpeed(lane.id)
             lane.barred = frozenset(self._api.lane.getDisallowed(lane.id))
 
-    def update(self) -> None:
-        """Read everyone's place after a step."""
+    def update(self, teleported: Collection[str]) -> None:
+        """Read everyone's place after a step. Whoever was teleported is met anew."""
         ask, width = self._api.vehicle, self._stretch.lane_width
         known, self.present = {user.sumo_id: user for user in self.present.values()}, {}
+        for sumo_id in teleported:
+            known.pop(sumo_id, None)
         for lane in self._stretch.lanes.values():
             for sumo_id in self._api.lane.getLastStepVehicleIDs(lane.id):
                 position = ask.getLanePosition(sumo_id)

@@ -99,10 +99,10 @@ class SumoWorld:
         frame, api = self.frames[-1], self._session.api
         frame.controls = self.pilots.control(self.step, frame.states, self._sense)
         for cav in self._cavs.values():
-            self._hands.drive(cav.user, cav.navigator.vehicle, cav.state)
+            self._hands.drive(cav.user, cav.navigator.vehicle, cav.state, cav.navigator.needs_lane)
         self._session.step()
         self.step += 1
-        self._users.update()
+        self._users.update(api.simulation.getStartingTeleportIDList())
         self.figures.update(self._users.present.values())
         self._hands.ease(api.simulation.getArrivedIDList())
         for name, cav in list(self._cavs.items()):

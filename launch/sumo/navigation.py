@@ -83,11 +83,11 @@ class Navigator:
         if not vehicle.changes_lane:
             return
         straight = abs(state[HEADING]) < _STRAIGHT
+        lapsed = self._since > _PATIENCE and not self.needs_lane
         if straight and abs(state[Y] - vehicle.target_y) < _ON_CENTRE:
             self.vehicle, self._since = replace(vehicle, lane_y=vehicle.target_y), 0.0
-        elif straight and abs(state[Y] - vehicle.lane_y) < _BEGUN and self._since > _PATIENCE:
-            if not self.needs_lane:
-                self.vehicle, self._since = replace(vehicle, target_y=vehicle.lane_y), 0.0
+        elif straight and abs(state[Y] - vehicle.lane_y) < _BEGUN and lapsed:
+            self.vehicle, self._since = replace(vehicle, target_y=vehicle.lane_y), 0.0
 
     def _must_hand_back(self, course: Course, state: Array) -> bool:
         """SUMO settles right of way, turns at splits, serves stops, and rescues the stranded."""

@@ -6,6 +6,7 @@ import socket
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+from launch.backends.garbage import exempt_what_is_loaded
 from v2x_sim.errors import InputError, RunError
 from v2x_sim.network.codec import builder, pack, unpack
 from v2x_sim.network.node import Node, Output, Timed
@@ -103,4 +104,6 @@ def plugins_of(setups: Mapping[str, bytes]) -> list[str]:
 
 def moved_host(setups: Mapping[str, bytes], moved: Mapping[str, str]) -> Host:
     """Build an actor's host."""
-    return Host(setups, moved)
+    host = Host(setups, moved)
+    exempt_what_is_loaded()
+    return host

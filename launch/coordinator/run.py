@@ -8,6 +8,7 @@ from time import perf_counter
 from threadpoolctl import threadpool_limits
 
 from launch.backends.base import check_backend, open_backend
+from launch.backends.garbage import collecting_between_stages
 from launch.coordinator.setups import node_setups
 from launch.coordinator.simulation import Simulation
 from launch.coordinator.timing import channel_of
@@ -55,8 +56,10 @@ def run_scenario(
             start_folder(out, scenario, force)
             log = stack.enter_context(closing(LogWriter(out / LOG_NAME)))
         simulation = Simulation(scenario, fleet, allowed, traffic, nodes, radio, log)
+        collect = stack.enter_context(collecting_between_stages())
         while not traffic.finished:
             stage = simulation.stage()
+            collect()
             if log:
                 log.flush()
             if on_stage:

@@ -6,6 +6,7 @@ from math import atan, tan
 
 import numpy as np
 
+from agents.cut_ins import make_room
 from agents.fallback import drive_alone
 from agents.perception import Neighbour, Perception, Sensed
 from agents.safety_check import Bound, check_ahead, threat
@@ -86,10 +87,11 @@ class Autopilot:
             heeded = -_ADVICE_OFF_PLAN
         binding = min(limit, advice) if advice.acceleration < heeded else limit
         if max(binding.acceleration, -me.max_braking, -speed / me.dt) < acceleration - 1e-3:
-            if left is not None and on_plan:
-                self._path = np.c_[roll_out(me, state, left)[:-1], left[:, STEERING]]
-                self.action, self.cause = SAFETY_CHECK, f"it had to brake for {binding.who}"
+            self._hold_back(state, left, f"it had to brake for {binding.who}")
             acceleration = binding.acceleration
+        if settings.road and (room := make_room(me, state, neighbours)):
+            self._hold_back(state, left, f"it had to make room for {room[1]}")
+            steering = room[0]
         if settings.road and self._acceleration is not None and acceleration > -EMERGENCY:
             change = MAX_JERK * me.dt
             smooth = min(
@@ -99,6 +101,12 @@ class Autopilot:
         control = within_limits(me, state, acceleration, steering)
         self._acceleration = float(control[0])
         return control
+
+    def _hold_back(self, state: Array, left: Array | None, cause: str) -> None:
+        """Note that the check has acted, and keep the line of the plan, to steer along it."""
+        if left is not None and self._path is None:
+            self._path = np.c_[roll_out(self.vehicle, state, left)[:-1], left[:, STEERING]]
+            self.action, self.cause = SAFETY_CHECK, cause
 
     def _usable_plan(
         self,

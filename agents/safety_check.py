@@ -9,16 +9,13 @@ from collections.abc import Iterable
 from math import inf
 from typing import NamedTuple
 
+from agents.cut_ins import time_to_cut_in
 from agents.perception import Neighbour
 from v2x_sim.model.arrays import SPEED, Array, X, Y
 from v2x_sim.model.following import acceleration_to_stay_safe, safe_speed
 from v2x_sim.model.vehicle import Vehicle
 
 _IN_LINE, _BODY_ROOM = 0.85, 0.1  # of the zone's width, and at least the bodies plus this, m
-_DRIFTING = 0.15  # m/s toward the CAV's line: clear of the sensing's noise
-_CLOSE = 0.45  # m from being in line, within which half that drift counts
-_LONGEST_CUT_IN = 6.0  # s
-_SWERVE_LASTS = 0.5  # s for which a drift is expected to go on growing
 _STANDING = 0.3  # m/s below which the advice leaves the last centimetres to the limit
 
 
@@ -51,28 +48,13 @@ def check_ahead(
             slowest = max(other.speed - error, 0.0)
             allowed = safe_speed(gap - error, speed, slowest, b, leader_b, me.dt)
             limit = min(limit, Bound((allowed - speed) / me.dt, other.vehicle.id))
-        elif (start := _time_to_cut_in(me, speed, other, aside)) == inf:
+        elif (start := time_to_cut_in(me, speed, other)) == inf:
             continue
         if speed > _STANDING and not (trusting and (not start or other.vehicle.kind != "hv")):
             motion = gap, speed, other.speed, other.acceleration
             needed = acceleration_to_stay_safe(*motion, b, leader_b, start)
             advice = min(advice, Bound(needed, other.vehicle.id))
     return limit, advice
-
-
-def _time_to_cut_in(me: Vehicle, speed: float, other: Neighbour, aside: float) -> float:
-    """Return when it will be in line, s; or infinity if it will not, or the CAV passes first."""
-    toward = -1.0 if other.left > 0 else 1.0
-    drift = toward * other.drift
-    if (
-        drift < _DRIFTING * (0.5 if aside < _CLOSE else 1.0)
-        or abs(other.left) > 1.1 * me.lane_width
-    ):
-        return inf
-    drift += _SWERVE_LASTS * max(toward * other.swerve, 0.0)
-    start, length = aside / drift, (me.length + other.vehicle.length) / 2
-    passes = (speed - other.speed) * start > other.ahead + length
-    return inf if passes or start > _LONGEST_CUT_IN else start
 
 
 def threat(me: Vehicle, path: Array, neighbours: Iterable[Neighbour]) -> str | None:

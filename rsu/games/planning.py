@@ -115,7 +115,9 @@ class Planner:
         listed = [players[name] for name in sorted(players)]
         if not (rules.road and rules.stopping):
             return listed
-        return with_road_references(listed, self._accelerations(), rules, self._setup.stage_steps)
+        return with_road_references(
+            listed, vehicles, self._accelerations(), rules, self._setup.stage_steps
+        )
 
     def _accelerations(self) -> dict[str, float]:
         """Return the last acceleration before the new plans of each CAV that is on an old one."""

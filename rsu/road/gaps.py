@@ -15,15 +15,16 @@ from v2x_sim.model.arrays import SPEED, Array, X, Y
 from v2x_sim.model.following import acceleration_to_stay_safe
 from v2x_sim.solver.problem import Records
 
-FOLLOWER_BRAKING = 2.5  # m/s^2: below the 3 that is promised, for the error of a prediction
+FOLLOWER_BRAKING, _MOST_FOLLOWER_BRAKING = 2.3, 3.0  # m/s^2 to begin a change, and to go on with it
+_LEAD_KEPT = 0.3  # the share of its lead in speed that a merging CAV is sure to keep
 YIELDING = 1.2  # m/s^2 at which a CAV makes room for one who asks
 YIELDS_UP_TO = 8.0  # m/s by which it may be the faster
 _CAV_BRAKING, _CAV_TIME_GAP = 1.5, 0.45  # m/s^2, and s: what a merge may ask of a CAV
 _JAM_GAP, _IDM_BRAKING = 2.0, 2.0  # m and m/s^2 of a human follower
 _JUDGED_AT = (0.6, 1.8, 3.0)  # s into a lane change
 _SEEKING = (0.0, 0.4, -0.4, 0.9, -0.8, -1.3)  # m/s^2, in order of preference
-_SEEKS_FOR, _OVER_DESIRED = 12, 2.5  # s, and m/s above its desired speed
-_EFFORT = 2.0  # s that an acceleration of 1 m/s^2 counts for
+_SEEKS_FOR, _OVER_DESIRED = 16, 2.5  # s, and m/s above its desired speed
+_EFFORT, _CHANGE_OF_MIND = 2.0, 3.0  # s that 1 m/s^2 counts for, and reversing its acceleration
 
 
 @kernel
@@ -36,8 +37,10 @@ def _may_follow(
         needed = acceleration_to_stay_safe(gap, v, u, 0.0, b, max(front.max_braking, b), 0.0)
         return gap * leniency >= 0.5 + _CAV_TIME_GAP * v and needed >= -_CAV_BRAKING * leniency
     a = rear.max_acceleration
-    wanted = _JAM_GAP + max(v * (rear.time_gap + (v - u) / sqrt(4.0 * a * _IDM_BRAKING)), 0.0)
-    return gap > 0.0 and a * (wanted / (gap + 0.5)) ** 2 <= FOLLOWER_BRAKING * leniency
+    closing = max(v - u, _LEAD_KEPT * (v - u))
+    wanted = _JAM_GAP + max(v * (rear.time_gap + closing / sqrt(4.0 * a * _IDM_BRAKING)), 0.0)
+    allowed = min(FOLLOWER_BRAKING * leniency, _MOST_FOLLOWER_BRAKING)
+    return gap > 0.0 and a * (wanted / (gap + 0.5)) ** 2 <= allowed
 
 
 @kernel
@@ -99,13 +102,14 @@ def seek(users: Records, paths: Array, i: int, lane: float, dt: float, bodies: b
     top = max(me.desired_speed + _OVER_DESIRED, paths[i, 0, SPEED])
     for a in _SEEKING:
         x, v = paths[i, 0, X], paths[i, 0, SPEED]
+        effort = _EFFORT * abs(a) + _CHANGE_OF_MIND * (a * me.acceleration < -0.08)
         for second in range(1, _SEEKS_FOR + 1):
             after = min(max(v + min(a, me.max_acceleration), 0.0), top)
             x, v, t = x + (v + after) / 2.0, after, float(second)
-            if t + _EFFORT * abs(a) >= soonest or _is_held_up(users, paths, i, t, x, v, dt, bodies):
+            if t + effort >= soonest or _is_held_up(users, paths, i, t, x, v, dt, bodies):
                 break
             if _is_free(users, paths, i, lane, t, x, v, dt, bodies, 1.0):
-                best, soonest = a, t + _EFFORT * abs(a)
+                best, soonest = a, t + effort
     return best
 
 

@@ -16,7 +16,11 @@ from v2x_sim.model.vehicle import Vehicle
 
 
 def with_road_references(
-    players: list[Player], accelerations: Mapping[str, float], rules: Rules, stage_steps: int
+    players: list[Player],
+    records: Mapping[str, Vehicle],
+    accelerations: Mapping[str, float],
+    rules: Rules,
+    stage_steps: int,
 ) -> list[Player]:
     """Return the players, with a manoeuvre and a pace for each CAV that decides.
 
@@ -27,7 +31,7 @@ def with_road_references(
     if not free:
         return players
     dt, bodies, result = players[0].vehicle.dt, rules.zone == "bodies", list(players)
-    users, paths = describe(players, accelerations, rules.steps)
+    users, paths = describe(players, records, accelerations, rules.steps)
 
     def turn(i: int) -> tuple[bool, float]:
         vehicle, start = players[i].vehicle, players[i].start
@@ -49,4 +53,4 @@ def load_road_rules() -> None:
     """Compile or load them ahead of a run, with a CAV that must wait for a gap."""
     cars = Vehicle("a", target_y=4.0), Vehicle("b", lane_y=4.0, target_y=4.0)
     players = [Player(car, np.array([0.0, car.lane_y, 10.0, 0.0])) for car in cars]
-    compile_once((set_paces,), lambda: with_road_references(players, {}, Rules(12), 12))
+    compile_once((set_paces,), lambda: with_road_references(players, {}, {}, Rules(12), 12))

@@ -9,6 +9,7 @@ from v2x_sim.game.rules import Player
 from v2x_sim.model.arrays import SPEED, Array, X, Y
 from v2x_sim.model.following import USUAL_TIME_GAP
 from v2x_sim.model.safety_zone import zone_axes
+from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.solver.problem import Records
 
 SIGHT = 250.0  # m ahead and behind
@@ -28,9 +29,15 @@ _zone_axes = kernel(zone_axes)
 
 
 def describe(
-    players: Sequence[Player], accelerations: Mapping[str, float], steps: int
+    players: Sequence[Player],
+    records: Mapping[str, Vehicle],
+    accelerations: Mapping[str, float],
+    steps: int,
 ) -> tuple[Records, Array]:
-    """Return the users, and paths of shape (users, steps + 1, 4). A free one's is at its speed."""
+    """Return the users, and paths of shape (users, steps + 1, 4). A free one's is at its speed.
+
+    A human's time gap is the longer of the learned one and that of its public record.
+    """
     rows, paths = [], np.empty((len(players), steps + 1, 4))
     for path, player in zip(paths, players, strict=True):
         v, (x, y, speed, _) = player.vehicle, player.start.tolist()
@@ -43,7 +50,8 @@ def describe(
         if x + _SIGNALS_FOR * speed < v.change_start:
             signal = np.nan
         facts = v.length, v.width, v.max_acceleration, v.max_braking
-        wishes = min(v.desired_speed, v.max_speed), v.time_gap or USUAL_TIME_GAP
+        time_gap = max(v.time_gap, records.get(v.id, v).time_gap or USUAL_TIME_GAP)
+        wishes = min(v.desired_speed, v.max_speed), time_gap
         motion = accelerations.get(v.id, np.nan), signal, y, path[-1, Y], 0.0, 1.0, np.nan, 0.0
         rows.append((*facts, *wishes, *motion, player.fixed is None, v.kind == "cav"))
     return np.array(rows, USER), paths

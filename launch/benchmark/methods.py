@@ -65,9 +65,12 @@ def methods(quick: bool, folder: Path) -> Section:
 def papers_comparison(quick: bool) -> Section:
     """The last figure of arXiv:2510.15573: its scheme by the slowest CAV, or on one computer."""
     section = Section("The paper's comparison, on its online scene: mean ms a stage")
-    paper = {"solver.method": "best-response", "solver.update": "simultaneous"}
-    paper |= {"learning.estimator": "kkt", "observation.signals": "paper"}
-    for name, changes in (("the paper's", paper), ("ours", {})):
+    paper: dict[str, Any] = {"solver.method": "best-response", "learning.estimator": "kkt"}
+    paper |= {"observation.signals": "paper"}
+    at_once = {"solver.update": "simultaneous", "solver.damping": 0.5}  # undamped, it can cycle
+    schemes = {"the paper's, in turn": paper, "the paper's, all at once": paper | at_once}
+    schemes["ours"] = {}
+    for name, changes in schemes.items():
         scene, settings = bundled_scenarios()["online"], {"certificate.enabled": False, **changes}
         runs = [
             run_scenario(load_scenario(scene, seed=seed, overrides=settings), backend="central")

@@ -8,6 +8,7 @@ import numpy as np
 
 from launch.coordinator.run import run_scenario
 from launch.experiments.traffic import traffic_measures
+from launch.scoring.cost import driven_cost
 from v2x_sim.model.arrays import HEADING, SPEED, X, Y
 from v2x_sim.model.reference import reference_path
 from v2x_sim.model.styles import tracking_cost
@@ -26,7 +27,8 @@ def measure(scenario: dict[str, Any], plugins: Sequence[str]) -> dict[str, Any]:
     result = run_scenario(loaded, backend="central", plugins=plugins)
     if result.traffic:
         return traffic_measures(loaded, result)
-    return {**_outcome(result), **_network(result), **_learning(result), **_merging(loaded, result)}
+    network = {**_network(result), "driven_cost": driven_cost(loaded, result)}
+    return {**_outcome(result), **network, **_learning(result), **_merging(loaded, result)}
 
 
 def _outcome(result: Result) -> dict[str, Any]:
@@ -73,9 +75,13 @@ def _merging(scenario: Scenario, result: Result) -> dict[str, Any]:
 def _network(result: Result) -> dict[str, Any]:
     games = [game for stage in result.stages for game in stage.games]
     plans = [game.cost for game in games if phase_of(game.name) == "plan"]
+    allowances = [stage.radio.used_allowance for stage in result.stages if stage.radio]
     per_stage = ("air_ms", "critical_path_ms")
     return {
         "plan_cost": None if None in plans else sum(cost or 0.0 for cost in plans),
+        "fresh_share": result.fresh_share,
+        "used_allowance": max(allowances, default=None),
+        "air_bytes_per_stage": fmean(stage.air_bytes for stage in result.stages),
         "rounds_per_game": fmean(game.rounds for game in games) if games else None,
         "exchanges_per_stage": fmean(stage.exchanges for stage in result.stages),
         **{

@@ -30,6 +30,7 @@ from v2x_sim.seeds import stream
 
 SPREAD = 0.02  # s: a CAV sends after a random wait of up to this, or all would reply in one slot
 _AIFS, _WINDOW = 32e-6 + 2 * SLOT, 15  # s of silence before a packet, and most slots of backoff
+_FRAGMENTS_WITHIN = 0.25  # s from a long message's first packet to its last
 _SETTLING = 300  # updates: congestion control has been at work before the run
 
 
@@ -59,6 +60,8 @@ class Ieee80211p:
         self._awareness = air_time(setup.awareness_bytes, self._mbps)
         self._stations: dict[str, Station] = {}
         self._packets: list[Packet] = []
+        # A message is judged as it arrives, against the packets that overlapped its own.
+        self._memory = _FRAGMENTS_WITHIN + 1e-3 * (setup.latency_ms + setup.jitter_ms)  # s
         self._negotiating: dict[str, float] = {}  # last stage's duty cycles, the protocol's part
         self._opened = self._updated = -inf
 
@@ -80,7 +83,8 @@ class Ieee80211p:
             wait = np.clip(self._awareness / duty, SHORTEST_WAIT, LONGEST_WAIT)
             self._rate = 1.0 / np.maximum(period, self._awareness + wait * setup.congestion_control)
             load = self._rate * self._awareness + protocol
-            self._busy: Array = busy_ratio(np.bincount(one, sensing * load[other], len(load)))
+            offered = np.bincount(one, sensing * load[other], len(load)).astype(float)
+            self._busy: Array = busy_ratio(offered)
         for station, allowed in zip(stations, duty.tolist(), strict=True):
             station.duty = allowed
         self._opened, self._places = time, places
@@ -110,8 +114,7 @@ class Ieee80211p:
         start += _AIFS
         if random.random() < self._busy[self._index[sender]]:
             start += self._awareness * random.random() + SLOT * int(random.integers(_WINDOW + 1))
-        # A packet is judged when it ends, against those that overlap it. Older ones can go.
-        self._packets = [packet for packet in self._packets if packet.end > time - LONGEST_WAIT / 4]
+        self._packets = [packet for packet in self._packets if packet.end > time - self._memory]
         for other in sorted(packet for packet in self._packets if packet.end > start):
             if other.start >= start + seconds:
                 break

@@ -71,6 +71,8 @@ STANDING = 0.4  # m/s
 _QUEUE = 20.0  # m of gap within which a standing driver moves off with the vehicle ahead
 _HARD = 1.5  # m/s^2 of braking from which it is expected to go on, on a smooth track
 _LOST = 1.5  # m/s below its usual speed that it must have fallen to as well
+_IMPOSSIBLE = 10.5  # m/s^2 of measured braking, which only a glitch of the sensor gives
+_LASTED = 1.5  # times its recent loss of speed: more is lost only in over 0.5 s, unlike a glitch
 _WOBBLY = 0.13  # m/s^2 of wobble at which that takes 1 m/s more
 _LEAST_GAP = 0.5  # m that a driver who must brake aims to keep
 _NOTICE = 2.0  # s by which a driver foresees where another's plan leads across the road
@@ -131,10 +133,11 @@ def _trust(p: Array, motion: Array) -> float:
 @kernel
 def _hard_braking(motion: Array) -> tuple[float, float]:
     """Return how surely, from 0 to 1, a vehicle is braking hard, and its braking, m/s^2."""
-    lately = (motion[RECENT_SPEED] - motion[SPEED]) / MEMORIES[0]
-    braking = min(-motion[ACCELERATION], 1.3 * lately)
-    lost = (motion[USUAL_SPEED] - motion[SPEED]) / (_LOST + (motion[WOBBLE] / _WOBBLY) ** 2)
-    return min(max(3.0 * (min(braking / _HARD, lost) - 1.0), 0.0), 1.0), braking
+    lately, lost = motion[RECENT_SPEED] - motion[SPEED], motion[USUAL_SPEED] - motion[SPEED]
+    braking = min(-motion[ACCELERATION], 1.3 * lately / MEMORIES[0])
+    enough = max(_LOST + (motion[WOBBLE] / _WOBBLY) ** 2, _LASTED * lately)
+    possible = _IMPOSSIBLE / max(-motion[ACCELERATION], 1.0)
+    return min(max(4.0 * (min(braking / _HARD, lost / enough, possible) - 1.0), 0.0), 1.0), braking
 
 
 @kernel

@@ -99,6 +99,11 @@ def test_repeated_unannounced_lane_changes_are_followed_and_foreseen(rules):
     assert said[5].intents["keep"] > 0.9
 
 
+def test_a_glitch_of_the_sensor_is_not_taken_for_an_emergency_stop():
+    said = stages(20 * TIME - 1.5 * np.clip((TIME - 4.5) / 0.3, 0, 1), 0 * TIME, "road")[4]
+    assert said.predicted_states[-1][2] > 12
+
+
 def test_a_doubtful_drift_is_planned_for_both_ways():
     said = stages(25 * TIME, np.clip(0.4 * (TIME - 2.4), 0, 1.0), "road")[4]
     assert said.intents["keep"] > said.intents["left"] > 0.14

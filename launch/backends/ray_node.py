@@ -6,15 +6,12 @@ from contextlib import contextmanager, suppress
 
 import psutil
 
-from launch.backends.addresses import LOOPBACK, split_address
+from launch.backends.addresses import split_address
 from launch.backends.ray_process import Failed, RayProcess, Silent, ray_process
 from launch.backends.ray_program import MULTI_NODE
 from v2x_sim.errors import RunError
 
 START_S = 120.0
-# `ray start --address` replaces "127.0.0.1" by the machine's outward address, but not this form
-# of it. The system's resolver reads it as a number; gRPC's own would ask a name server.
-SHORT_LOOPBACK = "127.1"
 _OPTIONS = (
     "--num-gpus=0",
     '--resources={"TPU": 0}',  # Ray would ask a cloud about any TPU that it found
@@ -59,13 +56,12 @@ def member_node(
     With `cpus=0` it is only a way in: Ray's driver needs a node on its own machine.
     Raises Refused.
     """
-    host, port = split_address(head)
-    spelled = f"{SHORT_LOOPBACK}:{port}" if host == LOOPBACK else head
-    ip = ip or _facing(host, port)
-    place = [f"--address={spelled}", *([] if ip == LOOPBACK else [f"--node-ip-address={ip}"])]
-    with ray_process(token, {MULTI_NODE: "1", "GRPC_DNS_RESOLVER": "native"}) as process:
+    facing = _facing(*split_address(head))
+    place = [f"--address={head}", f"--node-ip-address={ip or facing}"]
+    with ray_process(token, {MULTI_NODE: "1"}) as process:  # or `ray start` refuses to join
+        process.tell("know_address", facing)
         _start(process, place, cpus, f"{head} cannot be joined")
-        yield process, spelled
+        yield process, head
 
 
 def node_name(process: RayProcess) -> str:

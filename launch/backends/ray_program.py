@@ -99,6 +99,16 @@ class Driver:
         self._actors: dict[int, Any] = {}
         self._calls: dict[int, Any] = {}
 
+    def know_address(self, ip: str) -> None:
+        """Answer Ray's question for this machine's address, before a node joins a cluster.
+
+        This is the one place that reaches past Ray's public interface. `ray start --address` looks
+        up the route to a public name server even when it is given an address, and then replaces
+        127.0.0.1 by what it found. No option prevents either.
+        """
+        question = self._ray.util.get_node_ip_address
+        setattr(sys.modules[question.__module__], question.__name__, lambda *_, **__: ip)
+
     def start_node(self, options: list[str]) -> str | None:
         """Run `ray start` with these options. Return the cluster's address, if this is its head."""
         os.environ[MULTI_NODE] = "0"  # for the node's processes; this one has read it already

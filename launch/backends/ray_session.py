@@ -16,7 +16,7 @@ from launch.backends import addresses
 from launch.backends.addresses import AUTO, LOCAL, LOOPBACK
 from launch.backends.cpus import usable_cpus
 from launch.backends.machines import Machine
-from launch.backends.ray_node import SHORT_LOOPBACK, START_S, has_node, head_node, member_node
+from launch.backends.ray_node import START_S, has_node, head_node, member_node
 from launch.backends.ray_process import (
     ANSWER_S,
     Failed,
@@ -191,8 +191,7 @@ def connected(process: RayProcess, address: str, code: Code, runtime_env: Any = 
         head, node = process.ask("connect", address, runtime_env, seconds=START_S)
     except (Failed, Silent) as fault:
         raise RunError(f"the cluster at {address} cannot be joined: {fault}") from None
-    host, _, port = head.rpartition(":")
-    return Session(process, f"{LOOPBACK if host == SHORT_LOOPBACK else host}:{port}", node, code)
+    return Session(process, head, node, code)
 
 
 def leave(process: RayProcess) -> None:

@@ -4,6 +4,7 @@ It has loopback alone, sees only its own processes, and takes them all with it w
 """
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -44,6 +45,16 @@ class Machine:
             out.seek(0), error.seek(0)
             return subprocess.CompletedProcess(words, code, out.read(), error.read())
 
+    def trace(self, *words, **variables):
+        """As `run`. Also return every IP address that the command's processes connect to."""
+        if not shutil.which("strace"):
+            pytest.skip("needs strace")
+        file = self.folder / "trace"
+        strace = ["strace", "-f", "--seccomp-bpf", "-e", "trace=connect", "-o", file]
+        done = self.run(*strace, *words, **variables)
+        found = re.findall(r'(?:inet_addr\(|AF_INET6, )"(?:::ffff:)?([^"]+)"', file.read_text())
+        return done, set(found)
+
     def ray_start(self, *options):
         head = ["ray", "start", "--head", "--node-ip-address=127.0.0.1", "--disable-usage-stats"]
         done = self.run(*head, "--num-cpus=2", "--object-store-memory=100000000", *options)
@@ -54,7 +65,9 @@ class Machine:
 def machine(token=None):
     if not all(map(shutil.which, ["unshare", "nsenter", "ip"])):
         pytest.skip("needs unshare, nsenter and ip")
-    words = [*OWN_PROCESSES, "--net", "sh", "-c", "ip link set lo up && echo up && read end"]
+    # With no address but 127.0.0.1, the resolver would hide Ray's attempts to look outward.
+    setup = "ip link set lo up && ip address add 192.0.2.1/32 dev lo && echo up && read end"
+    words = [*OWN_PROCESSES, "--net", "sh", "-c", setup]
     pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
     with (
         tempfile.TemporaryDirectory(dir=short_temp(), ignore_cleanup_errors=True) as folder,

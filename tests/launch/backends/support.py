@@ -103,3 +103,7 @@ def wait_for_a_stage(process, folder):
             return any(m.kind == "report" for m in v2x_sim.read_log(folder, on_cut_off=len))
 
     wait_until(has_one)
+
+
+def beyond_progress(text):
+    return [line for line in text.splitlines() if not line.startswith("Stages: ")]

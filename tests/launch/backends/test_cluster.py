@@ -110,5 +110,6 @@ def test_a_dead_or_silent_head_ends_the_run_with_one_line(tmp_path, fail):
             fail(support.descendants(process))
             out, error = run.communicate(timeout=support.PATIENCE_S)
     assert (run.returncode, out) == (1, "")
-    assert error == f"error: the cluster's head at {place['address']} no longer answers\n"
+    said = f"error: the cluster's head at {place['address']} no longer answers"
+    assert support.beyond_progress(error) == [said]
     assert not (tmp_path / "result.json").exists()

@@ -80,7 +80,8 @@ def test_an_actors_error_is_one_line_and_leaves_nothing_even_beside_foreign_pack
         processes, folder = ray_of(run)
         out, error = run.communicate(timeout=PATIENCE_S)
     assert (run.returncode, out) == (1, "")
-    assert error == "error: plugin mine:Mine failed: ZeroDivisionError: division by zero\n"
+    said = "error: plugin mine:Mine failed: ZeroDivisionError: division by zero"
+    assert support.beyond_progress(error) == [said]
     assert not living(processes) and not folder.exists()
 
 

@@ -88,7 +88,9 @@ def test_a_cluster_with_a_token_takes_the_right_one_from_a_machine_with_no_node(
         assert wrong.stderr.startswith(f"the cluster at {HEAD} refused the token; set RAY_AUTH_")
         (machine.folder / "token").write_text(TOKEN + "\n")
         by_file = {"RAY_AUTH_TOKEN": None, "RAY_AUTH_MODE": None, "RAY_AUTH_TOKEN_PATH": "token"}
-        right = machine.run(*namespace.OWN_PROCESSES, "python", "-c", POOL, HEAD, **by_file)
+        apart = [*namespace.OWN_PROCESSES, "python", "-c", POOL, HEAD]
+        right, contacted = machine.trace(*apart, **by_file)
+        assert contacted - {"::1"} == {"127.0.0.1"}
         assert right.stdout.startswith(str(machine.folder / "ray")), right.stderr
 
 
@@ -121,5 +123,6 @@ def test_a_run_leaves_its_process_as_it_was_and_later_uses_the_users_own_ray():
     print("then", ray.get(ray.remote(lambda: 7).remote()))
     """
     with namespace.machine(TOKEN) as machine:
-        done = machine.run("python", "-c", textwrap.dedent(script))
+        done, contacted = machine.trace("python", "-c", textwrap.dedent(script))
+    assert contacted - {"::1"} == {"127.0.0.1"}
     assert (done.returncode, done.stdout) == (0, "then 7\n"), done.stderr

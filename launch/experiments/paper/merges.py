@@ -56,7 +56,9 @@ def merge_scenario(seed: int, driver: str) -> dict[str, Any]:
         cav = {"id": f"cav{number}", "kind": "cav", "lane": 0, "x": start, "time_gap": 1.2}
         cav |= {"speed": speed + random.uniform(-2.0, 1.0), "desired_speed": speed}
         change = {"to": 1, "start_x": start + 3.6 * speed, "length": 4.0 * speed}
-        vehicles.append(cav | {"style": "comfort", "lane_change": change} | _CAR)
+        weights = np.array(style_ratios("comfort", True)) * np.exp(0.5 * random.standard_normal(6))
+        cav |= {"style": "comfort", "weights": weights.tolist(), "lane_change": change}
+        vehicles.append(cav | _CAR)
     return {
         "mode": "online",
         "steps": 216,

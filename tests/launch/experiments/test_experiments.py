@@ -5,7 +5,9 @@ from dataclasses import replace
 import pytest
 
 from launch.experiments import trials as machinery
-from launch.experiments.reproduce import EXPERIMENTS, plan_trials, reproduce
+from launch.experiments.paper import merges
+from launch.experiments.paper.setting import OURS, OURS_EXACT, PAPER
+from launch.experiments.reproduce import plan_trials, reproduce
 from launch.experiments.sweep import parse_axes, sweep_trials
 from launch.experiments.trials import Workers, run_trials
 from tests.running import command
@@ -60,18 +62,72 @@ def test_the_full_set_has_the_papers_numbers_of_trials():
     assert len({trial.text for trial in planned["level1"]}) == 2 * 1000
 
 
-def test_reproduce_draws_and_judges_every_experiment(tmp_path):
-    planned = plan_trials(list(EXPERIMENTS), quick=True)
-    few = {
-        name: [t for t in trials if t.labels["seed"] % 100 == 0] for name, trials in planned.items()
-    }
-    claims = reproduce(few, tmp_path, CENTRAL, lambda _: None, force=False)
-    for name in EXPERIMENTS:
+# Each judged claim of `reproduce --quick` by its first words, and its verdict under each scheme.
+# None: this few trials leave it too close to call.
+VERDICTS = {
+    "Weights stay accurate": {PAPER: None, OURS_EXACT: True, OURS: False},
+    "Prediction error is below": {PAPER: True, OURS_EXACT: True, OURS: True},
+    "With learning, 100%": {PAPER: False, OURS_EXACT: True, OURS: True},
+    "Without noise, weight error is under 0.04": {PAPER: True, OURS_EXACT: True},
+    "Without noise, weight error is under 0.001": {OURS: True},
+    "At 0.2 m of noise": {OURS: True},
+    "Offline, the 95% band": {OURS: True},
+    "CAVs' model of how": {PAPER: None, OURS: True},
+    "Step by step": {PAPER: True, OURS: True},
+    "At level 1": {"level 1, no margin": True, "level 1, our fixed margin": False},
+    "Online weight error": {
+        PAPER: False,
+        OURS_EXACT: True,
+        OURS: False,
+        "paper's, looking 3.6 s ahead": False,
+        "our defaults, KKT estimator": True,
+    },
+    "The human's gain": {"no margin": True, "our margin": False},
+    **{
+        claim: {f"{OURS}, offline": True, f"{OURS}, online": True}
+        for claim in ("No run enters", "99% of lane changes", "The 95% band covers")
+    },
+    **{
+        claim: {"population humans": False, "IDM humans": False}  # one seed shows nothing
+        for claim in ("Predicting by the hypergame", "Learning lowers")
+    },
+    "No merge ends": {"all": True},
+}
+
+
+def test_reproduce_draws_every_experiment_and_these_claims_hold(tmp_path):
+    planned = plan_trials([], quick=True)
+    planned["merges"] = [t for t in planned["merges"] if t.labels["seed"] == 1000]
+    claims = reproduce(planned, tmp_path, CENTRAL, lambda _: None, force=False)
+    for name in planned:
         assert list(tmp_path.glob(f"{name}*.png"))
         assert (tmp_path / f"{name}.csv").stat().st_size
-    assert {claim.holds for claim in claims} == {True, False, None}
-    assert all(claim.holds for claim in claims if claim.claim.startswith("Without noise"))
     assert len((tmp_path / "claims.md").read_text().splitlines()) == len(claims) + 2
+    found = {start: {} for start in VERDICTS}
+    for claim in (claim for claim in claims if claim.holds is not None):
+        (start,) = [start for start in VERDICTS if claim.claim.startswith(start)] or [claim.claim]
+        pinned = VERDICTS.get(start, {}).get(claim.scheme, True) is not None
+        found.setdefault(start, {})[claim.scheme] = claim.holds if pinned else None
+    assert found == VERDICTS
+
+
+def test_over_a_poor_network_no_run_enters_a_zone(tmp_path):
+    few = [t for t in plan_trials(["network"], quick=True)["network"] if not t.labels["seed"] % 100]
+    claims = reproduce({"network": few}, tmp_path, CENTRAL, lambda _: None, force=False)
+    assert {claim.holds for claim in claims if claim.claim.startswith("No run enters")} == {True}
+    assert list(tmp_path.glob("network*.png"))
+
+
+def test_a_paired_interval_is_students():
+    mean, half = merges.paired([3.0, 15.0, 107.0], [2.0, 13.0, 104.0])
+    assert (mean, half) == pytest.approx((2.0, 4.303 / 3**0.5), abs=1e-3)
+
+
+def test_the_schemes_of_the_merges_differ_in_nothing_but_the_prediction():
+    scenes = [t.scenario for t in merges.trials(quick=True) if t.labels["seed"] == 1000][:4]
+    rest = [{k: v for k, v in s.items() if k not in ("learning", "cognition")} for s in scenes]
+    assert rest == [rest[0]] * 4
+    assert len({json.dumps(scene) for scene in scenes}) == 4
 
 
 def test_the_benchmark_compares_the_same_game_and_draws_its_stages(tmp_path):

@@ -7,6 +7,7 @@ import v2x_sim
 from rsu.learning.intent import probabilities
 from rsu.learning.margin import laplace_quantile
 from rsu.learning.tracker import STDS, track
+from tests.running import run
 
 TIME = np.arange(145) / 10
 RULES = pytest.mark.parametrize("rules", ["paper", "road"])
@@ -121,3 +122,68 @@ def test_constant_velocity_prediction_keeps_the_tracked_speed():
     learning = {"prediction": "constant-velocity"}
     said = stages(25 * TIME - 0.5 * TIME**2, 0 * TIME, "road", learning=learning)[5]
     assert np.array(said.predicted_states)[:, 2] == pytest.approx(19, abs=0.3)
+
+
+def merging(**settings):
+    """A slower CAV signals just ahead of a human who drives by the road terms."""
+    car = {"style": "comfort", "length": 4.5, "width": 1.8, "limits": {"max_speed": 45}}
+    change = {"to": 1, "start_x": 8.0, "length": 60.0}
+    scenario = {
+        "mode": "online",
+        "steps": 24,
+        "road": {"lanes": 2, "lane_width": 3.5},
+        "safety": {"zone": "bodies"},
+        "certificate": {"enabled": False},
+        "drivers": {"variety": 0.0, "noise_std": 0.0},
+        "observation": {"noise_std": 0.01},
+        "vehicles": [
+            {"id": "hv", "kind": "hv", "lane": 1, "x": 0, "speed": 25} | car,
+            {"id": "cav", "kind": "cav", "lane": 0, "x": 8, "speed": 22, "lane_change": change}
+            | car,
+        ],
+    }
+    return run(scenario, **settings)
+
+
+def test_a_road_human_is_a_player_in_a_game_that_the_cav_answers_in():
+    stage = merging().stages[0]
+    (game,) = [game for game in stage.games if game.name == "predict"]
+    assert (sorted(game.players), game.converged) == (["cav", "hv"], True)
+    assert game.messages > 0
+    human = stage.humans["hv"]
+    assert np.array(human.modelled["hv"]) == pytest.approx(np.array(human.believed["hv"]), abs=1)
+    assert human.predicted_states[-1][2] < 24
+
+
+def test_the_one_estimator_learns_a_road_humans_weights_with_its_traits():
+    before, after = (np.trace(stage.humans["hv"].covariance) for stage in merging().stages)
+    assert after < before
+
+
+def test_a_private_time_gaps_estimate_moves_toward_the_truth_under_the_road_terms():
+    leader = {"desired_speed": 22, "x": 30, "lane": 1, "lane_change": None}
+    human = {"time_gap": 2.0, "assumed_time_gap": 0.9, "speed": 22, "desired_speed": 25}
+    settings = {f"vehicles__cav__{key}": value for key, value in leader.items()}
+    settings |= {f"vehicles__hv__{key}": value for key, value in human.items()}
+    gap = merging(steps=240, **settings).stages[-1].humans["hv"].traits["time_gap"]
+    assert (gap.truth, gap.prior[1]) == (2.0, 0.9)
+    assert 1.1 < gap.posterior[1] < 2
+    assert gap.variance_left < 0.8
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"mode": "offline"}, {"cognition": "level0"}, {"cognition": "level1"}, {"dt": 0.25}],
+    ids=str,
+)
+def test_road_humans_drive_in_every_mode(settings):
+    assert merging(drivers__noise_std=0.4, drivers__variety=1.0, **settings).exit_code == 0
+
+
+def test_the_papers_human_has_its_ratios_posterior_beside_the_prior():
+    first, *_, last = (s.humans["hv"].traits for s in run(observation__signals="paper").stages)
+    assert list(first) == ["x / a", "v / a"]
+    assert first["x / a"].posterior == pytest.approx(first["x / a"].prior)
+    assert (last["x / a"].truth, last["x / a"].prior[1]) == pytest.approx((8, 10))
+    assert last["x / a"].posterior[1] == pytest.approx(8, rel=0.05)
+    assert last["x / a"].variance_left < 0.01

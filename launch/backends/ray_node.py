@@ -12,6 +12,8 @@ from launch.backends.ray_program import MULTI_NODE
 from v2x_sim.errors import RunError
 
 START_S = 120.0
+# The head is known to answer, and older releases would repeat a refused attempt for 20 s.
+JOINING = {"RAY_NUM_REDIS_GET_RETRIES": "3"}
 _OPTIONS = (
     "--num-gpus=0",
     '--resources={"TPU": 0}',  # Ray would ask a cloud about any TPU that it found
@@ -58,7 +60,7 @@ def member_node(
     """
     facing = _facing(*split_address(head))
     place = [f"--address={head}", f"--node-ip-address={ip or facing}"]
-    with ray_process(token, {MULTI_NODE: "1"}) as process:  # or `ray start` refuses to join
+    with ray_process(token, {**JOINING, MULTI_NODE: "1"}) as process:  # at 0, it may not join
         process.tell("know_address", facing)
         _start(process, place, cpus, f"{head} cannot be joined")
         yield process, head

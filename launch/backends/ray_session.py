@@ -16,7 +16,7 @@ from launch.backends import addresses
 from launch.backends.addresses import AUTO, LOCAL, LOOPBACK
 from launch.backends.cpus import usable_cpus
 from launch.backends.machines import Machine
-from launch.backends.ray_node import START_S, has_node, head_node, member_node
+from launch.backends.ray_node import JOINING, START_S, has_node, head_node, member_node
 from launch.backends.ray_process import (
     ANSWER_S,
     Failed,
@@ -171,17 +171,22 @@ def admitted(
     The attempt without comes first. A cluster that wants none would let a driver with a token in,
     and its workers could then not call that driver back.
     """
+    hint = f"{addresses.TOKEN_HINT} to its own"
     with ExitStack() as stack:
         try:
             opened = stack.enter_context(connect(None))
-        except Refused:
-            token, hint = addresses.user_token(), f"{addresses.TOKEN_HINT} to its own"
-            if token is None:
+        except (Refused, RunError) as first:  # older releases of Ray do not say why they fail
+            token = addresses.user_token()
+            if token is None and isinstance(first, Refused):
                 raise RunError(f"the cluster at {head} asks for a token; {hint}") from None
+            if token is None:
+                raise RunError(f"{first}; if it has a token, {hint}") from None
             try:
                 opened = stack.enter_context(connect(token))
             except Refused:
                 raise RunError(f"the cluster at {head} refused the token; {hint}") from None
+            except RunError as second:
+                raise RunError(f"{second}; if it has a token, {hint}") from None
         yield opened
 
 
@@ -221,7 +226,7 @@ def _joined(choice: Choice, plugins: Sequence[str]) -> AbstractContextManager[Se
             if way_in:
                 process, address = stack.enter_context(way_in(token, ip=None, cpus=0))
             else:
-                process, address = stack.enter_context(ray_process(token, {})), head or AUTO
+                process, address = stack.enter_context(ray_process(token, JOINING)), head or AUTO
             code, runtime_env = shipped_code(plugins, process.folder, choice.runtime_env)
             session = connected(process, address, code, runtime_env)
             stack.callback(leave, process)

@@ -85,7 +85,7 @@ def test_a_cluster_with_a_token_takes_the_right_one_from_a_machine_with_no_node(
     with namespace.machine(TOKEN) as machine:
         machine.ray_start("--include-dashboard=false")
         wrong = machine.run("python", "-c", POOL, HEAD, RAY_AUTH_TOKEN="another")
-        assert wrong.stderr.startswith(f"the cluster at {HEAD} refused the token; set RAY_AUTH_")
+        assert wrong.returncode == 1 and "RAY_AUTH_TOKEN_PATH to its own" in wrong.stderr
         (machine.folder / "token").write_text(TOKEN + "\n")
         by_file = {"RAY_AUTH_TOKEN": None, "RAY_AUTH_MODE": None, "RAY_AUTH_TOKEN_PATH": "token"}
         apart = [*namespace.OWN_PROCESSES, "python", "-c", POOL, HEAD]

@@ -7,8 +7,8 @@ import psutil
 
 from v2x_sim.errors import InputError
 
-ACTOR_BYTES = 80e6  # what one more CAV's actor takes, shared libraries apart
-BASE_BYTES = 500e6  # a local Ray, and what the RSU and the scoring add
+ACTOR_BYTES = 110e6  # what one more CAV's actor takes, shared libraries apart
+BASE_BYTES = 700e6  # a local Ray, and what the RSU and the scoring add
 _CGROUP = Path("/sys/fs/cgroup")
 
 

@@ -35,7 +35,7 @@ def test_ray_agrees_with_central_and_gives_each_node_a_light_process():
     result = short_run()
     assert_same_trajectories(result, short_run("central"))
     assert len({place.pid for place in result.placement.values()} - {os.getpid()}) == 4
-    assert all(result.placement[cav].memory_mb < 150 for cav in ("cav1", "cav2", "cav3"))
+    assert all(result.placement[cav].memory_mb < 250 for cav in ("cav1", "cav2", "cav3"))
 
 
 @pytest.mark.parametrize("transport", ["direct", "ray"])

@@ -7,10 +7,7 @@ from typing import Any
 from v2x_sim.network.codec import pack
 from v2x_sim.network.messages import KIND_OF, Broadcast, Header, Missing, Part, decode
 
-# Congestion control allows a packet every 25 ms at most, and makes a longer one wait in proportion.
-# So packets below about 500 bytes waste air, and much longer ones only collide more often.
-_BROADCAST_BYTES = 700
-_HEADER_BYTES = 48
+_HEADER_BYTES = 40  # of a broadcast's frame, beside the fields of its header
 
 
 @dataclass(slots=True)
@@ -43,8 +40,9 @@ def bundle(due: list[OpenRequest], packet_bytes: int) -> tuple[list[OpenRequest]
     """Return as many requests as fit one broadcast, those sent least often first.
 
     Requests that differ only in their receiver, such as polls and decisions, are written once.
+    Congestion control leaves at least 25 ms between packets, so full ones make the most of the air.
     """
-    room = min(_BROADCAST_BYTES, packet_bytes) - _HEADER_BYTES
+    room = packet_bytes - _HEADER_BYTES - len(pack(due[0].header))
     taken: list[OpenRequest] = []
     entries: dict[bytes, list[Any]] = {}
     for request in sorted(due, key=lambda request: (request.sends, request.place)):

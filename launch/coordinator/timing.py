@@ -19,7 +19,7 @@ _BROADCAST_SHARE = 0.025  # of the data rate: about what congestion control leav
 # What a stage is expected to need, from which the default lead follows:
 _ROUND_TRIPS = 12
 _BYTES_A_CAV = 2000  # on a medium with a data rate
-_BROADCAST_LEAD, _BROADCAST_LEAD_A_CAV = 0.3, 0.018  # s on 802.11p
+_BROADCAST_LEAD, _BROADCAST_LEAD_A_CAV = 0.3, 0.02  # s on 802.11p
 _RSU_ROUNDS, _RSU_ROUNDS_A_HUMAN = 5, 6
 _MEASURED_CAV, _MEASURED_RSU = 3e-3, 5e-3  # s for an answer, and for a round
 _USUAL_CAVS, _USUAL_HUMANS = 25, 10  # in a stretch, where the scenario does not list its vehicles

@@ -60,8 +60,8 @@ class Belief:
 
     def under(self, style: str) -> "Belief":
         """Return what the same data would have led to from another style's prior."""
-        pull = (self.centres[style] - self.centres[self.style]) / self.prior_std**2
-        return replace(self, mean=self.mean + self.covariance[:, LOGS] @ pull, style=style)
+        gradient = (self.centres[style] - self.centres[self.style]) / self.prior_std**2
+        return replace(self, mean=self.mean + self.covariance[:, LOGS] @ gradient, style=style)
 
     def styles(self) -> dict[str, float]:
         """Return each style's probability."""
@@ -69,10 +69,12 @@ class Belief:
             return {}
         centre, evidence = self.centres[self.style], []
         for style, other in self.centres.items():
-            pull = (other - centre) / self.prior_std**2
-            fit = pull @ (self.mean[LOGS] - (centre + other) / 2)
+            gradient = (other - centre) / self.prior_std**2
+            fit = gradient @ (self.mean[LOGS] - (centre + other) / 2)
             prior = _SHOWN_STYLE if style == self.assumed.style else (1 - _SHOWN_STYLE) / 2
-            evidence.append(np.log(prior) + fit + pull @ self.covariance[LOGS, LOGS] @ pull / 2)
+            evidence.append(
+                np.log(prior) + fit + gradient @ self.covariance[LOGS, LOGS] @ gradient / 2
+            )
         odds = np.exp(np.array(evidence) - max(evidence))
         return dict(zip(self.centres, (odds / odds.sum()).tolist(), strict=True))
 

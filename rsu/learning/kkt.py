@@ -103,12 +103,12 @@ def invert(
     deviation = full_space.strategy(states - reference, controls)[:, columns]
     by_weights = (deviation[:, :, None] * np.eye(len(columns))).reshape(-1, len(columns))
     active = inequalities(states, controls) >= 0
-    walls = full_space.stepwise_rows(vehicle, inequalities, states, controls, active)
+    active_rows = full_space.stepwise_rows(vehicle, inequalities, states, controls, active)
     dynamics = full_space.dynamics_rows(vehicle, states, controls)
     theta, mu = cp.Variable(len(columns)), cp.Variable(dynamics.shape[0])
     residual = by_weights @ theta + dynamics.T @ mu
     if active.any():
-        residual += walls.T @ cp.Variable(walls.shape[0], nonneg=True)
+        residual += active_rows.T @ cp.Variable(active_rows.shape[0], nonneg=True)
     counted = np.ones(deviation.shape, dtype=bool)
     counted[-1] = whole_plan | (np.array(columns) >= 4)
     residual = residual[np.flatnonzero(counted)]

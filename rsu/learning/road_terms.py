@@ -102,7 +102,11 @@ class DriverModel:
         steps, dt = len(positions), belief.assumed.dt
         drift = drift_std(max(steps, 2), dt)
         blurred = float(np.hypot(noise, _MODEL_ERROR * drift * belief.process_noise))
-        update = condition(belief, scene, last, Track.of(positions[:, :2], blurred, False))
+        end = steps + 1  # what lies beyond the track would only add unknowns
+        seen = Forecast(
+            last.point, last.states[:end], last.controls[:steps], last.derivative[:end], None
+        )
+        update = condition(belief, scene, seen, Track.of(positions[:, :2], blurred, False))
         error = positions[-1, X] - last.states[steps, X]
         share = -np.expm1(-steps * dt / _NOISE_MEMORY) * min(steps * dt / _SHORTEST_LESSON, 1) ** 4
         variance = (1.0 - share) * belief.process_noise**2 + share * (error / drift) ** 2

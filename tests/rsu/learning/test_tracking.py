@@ -180,6 +180,13 @@ def test_road_humans_drive_in_every_mode(settings):
     assert merging(drivers__noise_std=0.4, drivers__variety=1.0, **settings).exit_code == 0
 
 
+def test_what_was_learned_goes_with_a_human_to_the_next_rsu():
+    one, many = (merging(steps=96, **more) for more in ({}, {"roadside__spacing_m": 150}))
+    left = [r.stages[-1].humans["hv"].traits["speed_wish"].variance_left for r in (one, many)]
+    assert left[1] == pytest.approx(left[0], abs=0.03)
+    assert left[1] < 0.97
+
+
 def test_the_papers_human_has_its_ratios_posterior_beside_the_prior():
     first, *_, last = (s.humans["hv"].traits for s in run(observation__signals="paper").stages)
     assert list(first) == ["x / a", "v / a"]

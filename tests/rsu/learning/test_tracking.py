@@ -181,10 +181,10 @@ def test_road_humans_drive_in_every_mode(settings):
 
 
 def test_what_was_learned_goes_with_a_human_to_the_next_rsu():
-    one, many = (merging(steps=96, **more) for more in ({}, {"roadside__spacing_m": 150}))
-    left = [r.stages[-1].humans["hv"].traits["speed_wish"].variance_left for r in (one, many)]
-    assert left[1] == pytest.approx(left[0], abs=0.03)
-    assert left[1] < 0.97
+    result = merging(steps=96, roadside__spacing_m=150)
+    left = [stage.humans["hv"].traits["speed_wish"].variance_left for stage in result.stages]
+    assert sum(node.startswith("rsu") for node in result.placement) > 1
+    assert max(left[3:]) < 0.95  # a new start would be 1
 
 
 def test_the_papers_human_has_its_ratios_posterior_beside_the_prior():

@@ -183,7 +183,7 @@ def test_road_humans_drive_in_every_mode(settings):
 def test_what_was_learned_goes_with_a_human_to_the_next_rsu():
     result = merging(steps=96, roadside__spacing_m=150)
     left = [stage.humans["hv"].traits["speed_wish"].variance_left for stage in result.stages]
-    assert sum(node.startswith("rsu") for node in result.placement) > 1
+    assert "rsu-2" in result.placement
     assert max(left[3:]) < 0.95  # a new start would be 1
 
 

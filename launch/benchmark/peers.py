@@ -99,7 +99,7 @@ class PeerGame:
         found = self._solver(x0=guess, **self._limits)
         elapsed = 1e3 * (perf_counter() - began)
         nx, nu = self._states.sum(), self._controls.sum()
-        stages = np.r_[np.ravel(found["x"]), np.zeros(nu)].reshape(length, -1)
+        stages = np.r_[found["x"].full().ravel(), np.zeros(nu)].reshape(length, -1)
         states, controls = np.tile(self._starts, (length, 1, 1)), np.zeros((length, count, 2))
         states[:, self._states], controls[:, self._controls] = stages[:, :nx], stages[:, nx:]
         solved = bool(self._solver.stats()["success"])

@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from v2x_sim.game.base import Game, Variant
-from v2x_sim.game.equilibrium import find_equilibrium
 from v2x_sim.game.pairs import find_pairs
 from v2x_sim.game.rules import Player, Rules, Verdict
+from v2x_sim.game.search import find_equilibrium
 from v2x_sim.game.statement import state_problem
 from v2x_sim.game.terms import Answer, Others, Terms
 from v2x_sim.model.arrays import Array

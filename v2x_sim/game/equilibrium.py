@@ -9,13 +9,11 @@ A time gap can link a whole lane. It is smooth and weak, so sections that it alo
 small, and are solved in turn until none moves (block coordinate descent).
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from v2x_sim.game.pairs import FREE, SOFT, STIFF, survey
-from v2x_sim.game.passing_order import reverse
 from v2x_sim.model.arrays import Array
 from v2x_sim.solver.constraints.assembly import MOST_SHARED
 from v2x_sim.solver.constraints.rows import empty_rows
@@ -25,7 +23,6 @@ from v2x_sim.solver.problem import Problem, Records
 from v2x_sim.solver.section import Residuals, Section, solve_section
 
 _PRICED = 1e-4  # a multiplier above this marks a constraint as active
-_BETTER = 1e-6  # the share of the cost that another order must save, so that rounding picks none
 _CAUSES = {INFEASIBLE: "no strategies meet the constraints", NOT_FINITE: "a cost was not finite"}
 
 
@@ -77,7 +74,7 @@ class Equilibrium:
         found: list[tuple[int, ...]] = []
         for section in self.each_section():
             if not section.solved:
-                dear = [pair for _, pair in _priced_pairs(section)]
+                dear = [pair for _, pair in priced_pairs(section)]
                 found += dear or [(i,) for i in section.members]
         return found
 
@@ -139,67 +136,8 @@ class Equilibrium:
         return {*fresh["rear"].tolist(), *fresh["front"].tolist()}
 
 
-def find_equilibrium(
-    problem: Problem,
-    pairs: Records,
-    cold: Array,
-    warm: Array | None = None,
-    explore: bool = True,
-    options: Options = OPTIONS,
-) -> Equilibrium:
-    """Settle from the warm or else the cold guess. With `explore`, try other passing orders.
-
-    Without it they are tried only if the first fails. The best outcome is kept.
-    """
-    deciding = np.flatnonzero(~problem.players["fixed"]).tolist()
-    z = (cold if warm is None else warm).copy()
-    best = Equilibrium(problem, z, pairs.copy(), {}, options).settle(deciding)
-    tried: set[tuple[int, int, str]] = set()
-    while len(tried) < options.max_alternatives and (explore or best.failure):
-        trial = next(_alternatives(best, cold, tried, warm is not None), None)
-        if trial is None:
-            break
-        best = trial if _rank(trial, _BETTER) < _rank(best, 0.0) else best
-    return best
-
-
-def _rank(found: Equilibrium, handicap: float) -> tuple[int, float]:
-    unsolved = sum(not section.solved for section in found.sections.values())
-    return unsolved + (not found.settled), found.cost() * (1.0 + handicap)
-
-
-def _alternatives(
-    best: Equilibrium, cold: Array, tried: set[tuple[int, int, str]], was_warm: bool
-) -> Iterator[Equilibrium]:
-    """Yield outcomes that differ from the best in one pair, which starts from cold again."""
-    sections = [section for section in best.each_section() if len(section.pairs)]
-    priced = [(s.solved, -price, *ends) for s in sections for price, ends in _priced_pairs(s)]
-    for solved, _, rear, front in sorted(priced):
-        n = int(((best.pairs["rear"] == rear) & (best.pairs["front"] == front)).argmax())
-        if best.pairs["in_line"][n] and solved:
-            continue
-        changes = ["cold"] * was_warm + ["reversed"] * (not best.pairs["in_line"][n])
-        for change in changes + ["firm"] * (not solved):
-            key = (min(rear, front), max(rear, front), change)
-            if key in tried:
-                continue
-            trial = best.copy()
-            trial.pairs["firm"][n] |= change == "firm"
-            if change == "reversed":
-                old, new = reverse(trial.problem, trial.pairs, n, cold)
-                if (
-                    solved
-                    and new
-                    > best.options.plausible_ratio * max(old, 0.0) + best.options.plausible_effort
-                ):
-                    continue
-            tried.add(key)
-            trial.z[[rear, front]] = cold[[rear, front]]
-            yield trial.settle([rear, front])
-
-
-def _priced_pairs(section: Section) -> list[tuple[float, tuple[int, int]]]:
-    """Return the pairs that pay. In an unsolved section, those near the highest price."""
+def priced_pairs(section: Section) -> list[tuple[float, tuple[int, int]]]:
+    """Return the pairs that pay, and how much. In an unsolved section, those near the highest."""
     if not len(section.pairs):
         return []
     prices, pairs = section.pair_multipliers(), section.pairs

@@ -7,7 +7,7 @@ which their trajectories are in line:
     effort = max over those steps of 2 (length - lead(t)) / t^2        (m/s^2)
 
 The order of least effort comes first, and a tie goes to the player that is listed first.
-`equilibrium` then tries the other order wherever the pair pays a price and that order is plausible.
+`search` then tries the other order wherever the pair pays a price and that order is plausible.
 """
 
 import numpy as np

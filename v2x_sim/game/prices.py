@@ -12,9 +12,9 @@ from collections.abc import Collection, Iterable, Mapping
 import numpy as np
 
 from v2x_sim.game.base import Game, Variant
-from v2x_sim.game.equilibrium import find_equilibrium
 from v2x_sim.game.inference import refit
 from v2x_sim.game.rules import Player, Rules, Verdict
+from v2x_sim.game.search import find_equilibrium
 from v2x_sim.game.terms import Answer, Terms, single
 from v2x_sim.model.arrays import Array
 from v2x_sim.solver.options import OPTIONS, WARM_OPTIONS

@@ -2,7 +2,7 @@
 
 Under prices p, and a proposal whose states are x_hat, it solves
 
-    minimise    J(s; weights) + p . x + rho / 2 |x - x_hat|^2 over the steps that have a price
+    minimise    J(s; weights) + p . x + 1/2 sum rho (x - x_hat)^2
     subject to  the dynamics and its own limits
 
 At an equilibrium's prices the answer is the proposal, and the proximal term vanishes. The term is
@@ -12,18 +12,19 @@ do so by weaving. For a best response it has its neighbours' zones in place of p
 
 import numpy as np
 
-from v2x_sim.game.equilibrium import find_equilibrium
 from v2x_sim.game.pairs import find_pairs
 from v2x_sim.game.rules import Player
+from v2x_sim.game.search import find_equilibrium
 from v2x_sim.game.statement import put_strategy, state_problem
 from v2x_sim.game.terms import Answer, Terms, single
-from v2x_sim.model.arrays import Array, X
+from v2x_sim.model.arrays import HEADING, SPEED, Array, X
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.solver.options import OPTIONS, WARM_OPTIONS
 from v2x_sim.solver.problem import PAIR, Problem
 from v2x_sim.solver.section import solve_section
 
 _SCALING = np.array([[1.0], [1.0], [1.0], [9.0]])  # a radian moves a zone's edge about 3 m
+_WEAVING = 1.2  # times the curvature that is to be cancelled, for changes of speed
 _NO_PAIRS = np.zeros(0, PAIR)
 
 
@@ -33,7 +34,11 @@ def respond(vehicle: Vehicle, weights: Array, terms: Terms, qp: str = "riccati")
     me.stops = bool(others and others.stops)
     problem, cold, z = own_problem([me, *(others.players if others else ())], weights)
     if terms.prices.size:
-        proximal, weight, target = proximal_weights(terms.prices), problem.weight, problem.target
+        proximal, weight, target = (
+            proximal_weights(terms, vehicle.dt),
+            problem.weight,
+            problem.target,
+        )
         gradient = weight[0, :4] * (z[0, :4] - target[0, :4]) + terms.prices
         weight[0, :4] += proximal
         target[0, :4, 1:] = z[0, :4, 1:] - gradient[:, 1:] / weight[0, :4, 1:]
@@ -71,7 +76,14 @@ def own_problem(players: list[Player], weights: Array) -> tuple[Problem, Array, 
     return problem, cold, z
 
 
-def proximal_weights(prices: Array) -> Array:
-    """Return rho for each state at each step, in the shape of the prices: (4, steps + 1)."""
-    sizes = np.abs(prices, dtype=float)
-    return (OPTIONS.proximal_weight * sizes.max()) * _SCALING * sizes.any(axis=0)
+def proximal_weights(terms: Terms, dt: float) -> Array:
+    """Return rho for each state at each step, in the shape of the prices: (4, steps + 1).
+
+    Turning by a heading h at a step loses v dt h^2 / 2 of every later x. So the heading also gets
+    v dt times the later prices on x, which cancels what weaving would gain.
+    """
+    sizes = np.abs(terms.prices, dtype=float)
+    weights = (OPTIONS.proximal_weight * sizes.max()) * _SCALING * sizes.any(axis=0)
+    later = np.cumsum(terms.prices[X, ::-1], dtype=float)[::-1]
+    weights[HEADING] += _WEAVING * dt * terms.start[SPEED] * np.maximum(later, 0.0)
+    return weights

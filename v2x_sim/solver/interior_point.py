@@ -95,7 +95,7 @@ def minimise(
         damping = max(damping / 2, 0.05) if _swings(stages) else min(1.5 * damping, 1.0)
         share, mean, size = _advance(members, z, rows, duals, stages, counted, mu, damping, options)
         if mu > 0.0:
-            hindered = share < options.least_share or (not exact and size * size > mu)
+            hindered = share < options.long_share or (not exact and size * size > mu)
             mu = max(_next_barrier(mean, share, options), mu if hindered else least_barrier)
     return status, iteration, mu, stationarity, feasibility, complementarity
 
@@ -162,7 +162,7 @@ def _advance(
     damping: float,
     options: Options,
 ) -> tuple[float, float, float]:
-    """Take a share of the step that keeps the slacks and multipliers positive.
+    """Take a share of the step. A slack or multiplier that it would exhaust stops short alone.
 
     Returns the share that the boundary allowed, the mean of m s, and the step's largest entry.
     """
@@ -176,7 +176,8 @@ def _advance(
     boundary = max(options.to_boundary, 1.0 - barrier)
     primal = max(1.0 / max(1.0, of_slack / boundary), options.least_share)
     primal = min(primal, damping / max(1.0, turn / options.longest_turn))
-    dual = min(damping, 1.0 / max(1.0, of_multiplier / boundary))
+    dual = max(1.0 / max(1.0, of_multiplier / boundary), min(primal, options.long_share))
+    dual = min(dual, damping)
     for i in members:
         for column in range(6):
             a = stages.place[6 * i + column]
@@ -188,6 +189,6 @@ def _advance(
         s, m = duals.slack[f], duals.multiplier[f]
         for k in range(len(s)):
             s[k] += max(primal * duals.stiffness[f, k], -boundary * s[k])
-            m[k] += dual * duals.estimate[f, k]
+            m[k] += max(dual * duals.estimate[f, k], -boundary * m[k])
             total += m[k] * s[k]
     return min(primal, dual) / damping, total / max(families * rows.value.shape[1], 1), size

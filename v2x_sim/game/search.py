@@ -1,0 +1,116 @@
+"""The search among a game's local equilibria, which differ in who passes whom.
+
+The first outcome has every pair in its order of least effort (`passing_order`). Then each pair that
+pays a price is tried in other ways, dearest first, and an outcome of lower cost is kept:
+
+    cold        as it is, but from the references, in case a warm start has kept it waiting
+    reversed    the other one ahead, if the effort of that is plausible
+    abreast     neither ahead: the lane changer waits beside, if that could cost less
+    firm        never abreast; only where the game has failed
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from v2x_sim.game.equilibrium import Equilibrium, priced_pairs
+from v2x_sim.game.passing_order import reverse
+from v2x_sim.model.arrays import HEADING, Array, X, Y
+from v2x_sim.solver.options import OPTIONS, Options
+from v2x_sim.solver.problem import STEER, Problem, Records
+
+_BETTER = 1e-6  # the share of the cost that another outcome must save, so that rounding picks none
+
+_Tried = set[tuple[int, int, str]]
+
+
+def find_equilibrium(
+    problem: Problem,
+    pairs: Records,
+    cold: Array,
+    warm: Array | None = None,
+    explore: bool = True,
+    options: Options = OPTIONS,
+) -> Equilibrium:
+    """Settle from the warm or else the cold guess, and return the best outcome found.
+
+    Without `explore`, alternatives are tried only while it is unsolved.
+    """
+    deciding = np.flatnonzero(~problem.players["fixed"]).tolist()
+    z = (cold if warm is None else warm).copy()
+    best = Equilibrium(problem, z, pairs.copy(), {}, options).settle(deciding)
+    tried: _Tried = set()
+    most = options.alternatives + len(deciding) // options.players_per_alternative
+    while (explore and len(tried) < most) or (best.failure and len(tried) < 2 * most):
+        trial = next(_alternatives(best, cold, tried, warm is not None), None)
+        if trial is None:
+            break
+        best = trial if _rank(trial, _BETTER) < _rank(best, 0.0) else best
+    return best
+
+
+def _rank(found: Equilibrium, handicap: float) -> tuple[int, float]:
+    unsolved = sum(not section.solved for section in found.sections.values())
+    return unsolved + (not found.settled), found.cost() * (1.0 + handicap)
+
+
+def _alternatives(
+    best: Equilibrium, cold: Array, tried: _Tried, was_warm: bool
+) -> Iterator[Equilibrium]:
+    """Yield settled outcomes that differ from the best in one pair, which starts from cold."""
+    priced = [(s.solved, -p, *ends) for s in best.each_section() for p, ends in priced_pairs(s)]
+    for solved, _, rear, front in sorted(priced):
+        n = int(((best.pairs["rear"] == rear) & (best.pairs["front"] == front)).argmax())
+        ways = [] if best.pairs["in_line"][n] else ["reversed", "abreast"]
+        if not solved:
+            ways = ["cold"] * was_warm + ways + ["firm"]
+        elif was_warm and ways and _ends_abreast(best, n):
+            ways = ["cold", *ways]
+        for way in ways:
+            key = (min(rear, front), max(rear, front), way)
+            if key not in tried and (trial := _changed(best, cold, n, way, solved)):
+                tried.add(key)
+                yield trial.settle([rear, front])
+
+
+def _changed(best: Equilibrium, cold: Array, n: int, way: str, solved: bool) -> Equilibrium | None:
+    """Return the best outcome with pair n changed, or None if that cannot be expected to gain."""
+    two, options = [int(best.pairs["rear"][n]), int(best.pairs["front"][n])], best.options
+    if (
+        way == "abreast"
+        and solved
+        and (_ends_abreast(best, n) or _waiting_costs_more(best, two, n))
+    ):
+        return None
+    trial = best.copy()
+    trial.z[two] = cold[two]
+    trial.pairs["firm"][n] |= way == "firm"
+    if way == "reversed":
+        old, new = reverse(trial.problem, trial.pairs, n, cold)
+        if solved and new > options.plausible_ratio * max(old, 0.0):
+            return None
+    for i in two if way == "abreast" else ():
+        if not best.problem.players["fixed"][i]:
+            trial.z[i, Y, 1:], trial.z[i, [HEADING, STEER], 1:] = cold[i, Y, 0], 0.0
+    return trial
+
+
+def _ends_abreast(best: Equilibrium, n: int) -> bool:
+    pair = best.pairs[n]
+    lead = best.z[pair["front"], X, -1] - best.z[pair["rear"], X, -1]
+    return bool(lead < 0.9 * pair["rear_long"])
+
+
+def _waiting_costs_more(best: Equilibrium, two: list[int], n: int) -> bool:
+    """Compare what their sections cost now with the least cost in y of keeping a zone apart."""
+    problem, members = (
+        best.problem,
+        {m for i in two if i in best.sections for m in best.sections[i].members},
+    )
+    inside = list(members)
+    now = np.sum(problem.weight[inside] * (best.z[inside] - problem.target[inside]) ** 2)
+    lines = problem.target[two, Y]
+    lacking = np.maximum(best.pairs["rear_wide"][n] - np.abs(lines[0] - lines[1]), 0.0)
+    steering = [i for i in two if problem.players["steers"][i] and i in members]
+    softness = sum(1.0 / problem.weight[i, Y, -1] for i in steering)
+    return bool(lacking @ lacking >= now * softness)

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from rsu.games.play import play, record
 from rsu.tasks import StageContext, Task
 from v2x_sim.game.base import Game
@@ -11,7 +13,8 @@ from v2x_sim.model.arrays import X, Y
 from v2x_sim.network.reports import GameReport
 from v2x_sim.solver.constraints.arrival import ARRIVES_WITHIN
 
-_MARGIN_SHARES = (0.6, 0.25, 0.0)
+_MARGIN_SHARES = (0.5, 0.15, 0.0)
+_REACTION = 2.0  # m/s^2 at which, in the last resort, a human is expected to keep clear
 _OVERDUE = 2.0  # s after its reference has completed a lane change, from which arrival is due
 
 
@@ -35,16 +38,13 @@ def solve_plan(
     game = yield from attempt(players, warm)
     chosen, eased = players, set[str]()
     tight = {p.vehicle.id for p in players if p.margin is not None and p.margin.any()}
-    for share in _MARGIN_SHARES:
+    for share in (*_MARGIN_SHARES, None):
         clashing = {name for names in game.verdict.conflicts for name in names}
         if report.converged or not tight & clashing or context.silent & report.controls.keys():
             break
         eased |= clashing
         chosen = [
-            replace(p, margin=share * p.margin)
-            if p.margin is not None and p.vehicle.id in eased
-            else p
-            for p in players
+            _eased(p, share, context) if p.vehicle.id in eased & tight else p for p in players
         ]
         game = yield from attempt(chosen, warm)
     if not game.verdict.converged:
@@ -62,6 +62,18 @@ def solve_plan(
         record(game, report)
         context.announce(report.name, report.rounds, game.verdict)
     return game
+
+
+def _eased(player: Player, share: float | None, context: StageContext) -> Player:
+    """Return a predicted vehicle with a share of its margin.
+
+    With none, it is expected to react once this stage is over. That is a negative margin.
+    """
+    assert player.margin is not None
+    if share is not None:
+        return replace(player, margin=share * player.margin)
+    later = np.maximum(np.arange(len(player.margin)) - context.setup.stage_steps, 0)
+    return replace(player, margin=np.outer((player.vehicle.dt * later) ** 2, [-_REACTION / 2, 0.0]))
 
 
 def _due(game: Game, steps_left: int) -> dict[str, int]:

@@ -35,7 +35,8 @@ def refit(vehicle: Vehicle, model: Array, terms: Terms, answer: Answer) -> Array
     if answer.limit_prices.size:
         loads[6] = answer.limit_prices
     if terms.prices.size:
-        loads[6, :4] += terms.prices + proximal_weights(terms, vehicle.dt) * (z - proposed)[0, :4]
+        loads[6] += proximal_weights(terms, vehicle.dt) * (z - proposed)[0]
+        loads[6, :4] += terms.prices
     gradients = reduced_gradients(problem, z, loads)
     used = list(range(6)) if problem.players["steers"][0] else _KEEPING
     size = _PRECISION * np.linalg.norm(gradients[:6] * model[:, None]) + 1e-7

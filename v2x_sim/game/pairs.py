@@ -17,6 +17,7 @@ from v2x_sim.solver.problem import PAIR, Problem, Records
 
 FREE, SOFT, STIFF = range(3)  # a pair's link: none, by a time gap alone, or by a constraint
 _GAP_ACROSS = 0.2  # of the gap that humans keep along the road, where one of them steers
+_BETWEEN_CAVS = (0.1, 0.04)  # m along and across, for what their own checks may change
 _TURNED = 0.15  # of two lengths: how much further across a turned zone reaches
 
 _zone_axes = kernel(zone_axes)
@@ -106,6 +107,9 @@ def _find(
                 pair.rear_long, pair.rear_wide = mine
                 pair.front_long, pair.front_wide = theirs
                 pair.room_along, pair.room_across = along, along * _GAP_ACROSS * steering
+                pair.lenient = rear.fixed or front.fixed or rear.human or front.human
+                if rear.stops and front.stops:
+                    pair.room_along, pair.room_across = _BETWEEN_CAVS
     return count
 
 

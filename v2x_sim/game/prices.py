@@ -19,8 +19,9 @@ from v2x_sim.game.terms import Answer, Terms, single
 from v2x_sim.model.arrays import Array
 from v2x_sim.solver.options import OPTIONS, WARM_OPTIONS
 
-_EXPLORING_ROUNDS = 3  # after them the passing order stays, so that the rounds cannot cycle
-_MOST_STALLED_ROUNDS = 12
+_PROXIMAL_GROWTH = 10.0  # a round, from the third
+_EXPLORING_ROUNDS = 2  # after them the passing order stays, so that the rounds cannot cycle
+_MOST_STALLED_ROUNDS = 8
 
 
 class PriceGame(Game):
@@ -56,6 +57,8 @@ class PriceGame(Game):
             terms = self._sent[self.names[i]] = Terms.of(self.players[i], found.z[i, 4:, :-1].T)
             if self.pays(self.names[i]):
                 terms.prices = single(self._prices[i], OPTIONS.least_price)
+                # By now the model is right, and what still moves an answer is a concave problem.
+                terms.proximal = _PROXIMAL_GROWTH ** (rounds - 1) * (rounds > 1)
         return self._sent
 
     def advance(self, answers: Mapping[str, Answer]) -> Verdict:

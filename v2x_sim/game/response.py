@@ -20,10 +20,12 @@ from v2x_sim.game.terms import Answer, Terms, single
 from v2x_sim.model.arrays import HEADING, SPEED, Array, X
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.solver.options import OPTIONS, WARM_OPTIONS
-from v2x_sim.solver.problem import PAIR, Problem
+from v2x_sim.solver.problem import PAIR, STEER, Problem
 from v2x_sim.solver.section import solve_section
 
-_SCALING = np.array([[1.0], [1.0], [1.0], [9.0]])  # a radian moves a zone's edge about 3 m
+_SCALING = np.array(
+    [[1.0], [1.0], [1.0], [9.0], [0.0], [0.0]]
+)  # a radian moves a zone's edge about 3 m
 _WEAVING = 1.2  # times the curvature that is to be cancelled, for changes of speed
 _NO_PAIRS = np.zeros(0, PAIR)
 
@@ -34,14 +36,11 @@ def respond(vehicle: Vehicle, weights: Array, terms: Terms, qp: str = "riccati")
     me.stops = bool(others and others.stops)
     problem, cold, z = own_problem([me, *(others.players if others else ())], weights)
     if terms.prices.size:
-        proximal, weight, target = (
-            proximal_weights(terms, vehicle.dt),
-            problem.weight,
-            problem.target,
-        )
-        gradient = weight[0, :4] * (z[0, :4] - target[0, :4]) + terms.prices
-        weight[0, :4] += proximal
-        target[0, :4, 1:] = z[0, :4, 1:] - gradient[:, 1:] / weight[0, :4, 1:]
+        weight, target = problem.weight[0], problem.target[0]
+        gradient = weight * (z[0] - target)
+        gradient[:4] += terms.prices
+        weight += proximal_weights(terms, vehicle.dt)
+        target[:] = z[0] - gradient / np.where(weight > 0, weight, 1.0)
     pairs = find_pairs(problem, cold, others.rules) if others else _NO_PAIRS
     limit_prices = np.zeros_like(z)
     if qp == "osqp":
@@ -77,7 +76,7 @@ def own_problem(players: list[Player], weights: Array) -> tuple[Problem, Array, 
 
 
 def proximal_weights(terms: Terms, dt: float) -> Array:
-    """Return rho for each state at each step, in the shape of the prices: (4, steps + 1).
+    """Return rho for each state and control at each step, shape (6, steps + 1).
 
     Turning by a heading h at a step loses v dt h^2 / 2 of every later x. So the heading also gets
     v dt times the later prices on x, which cancels what weaving would gain.
@@ -86,4 +85,5 @@ def proximal_weights(terms: Terms, dt: float) -> Array:
     weights = (OPTIONS.proximal_weight * sizes.max()) * _SCALING * sizes.any(axis=0)
     later = np.cumsum(terms.prices[X, ::-1], dtype=float)[::-1]
     weights[HEADING] += _WEAVING * dt * terms.start[SPEED] * np.maximum(later, 0.0)
+    weights[[HEADING, STEER]] += terms.proximal
     return weights

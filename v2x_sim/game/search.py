@@ -7,6 +7,7 @@ pays a price is tried in other ways, dearest first, and an outcome of lower cost
     reversed    the other one ahead, if the effort of that is plausible
     abreast     neither ahead: the lane changer waits beside, if that could cost less
     firm        never abreast; only where the game has failed
+    lenient     as if its starts were estimates; likewise
 """
 
 from collections.abc import Iterator
@@ -63,7 +64,8 @@ def _alternatives(
         n = int(((best.pairs["rear"] == rear) & (best.pairs["front"] == front)).argmax())
         ways = [] if best.pairs["in_line"][n] else ["reversed", "abreast"]
         if not solved:
-            ways = ["cold"] * was_warm + ways + ["firm"]
+            lenient = ["lenient"] * (not best.pairs["lenient"][n])
+            ways = lenient + ["cold"] * was_warm + ways + ["firm"]
         elif was_warm and ways and _ends_abreast(best, n):
             ways = ["cold", *ways]
         for way in ways:
@@ -85,6 +87,7 @@ def _changed(best: Equilibrium, cold: Array, n: int, way: str, solved: bool) -> 
     trial = best.copy()
     trial.z[two] = cold[two]
     trial.pairs["firm"][n] |= way == "firm"
+    trial.pairs["lenient"][n] |= way == "lenient"
     if way == "reversed":
         old, new = reverse(trial.problem, trial.pairs, n, cold)
         if solved and new > options.plausible_ratio * max(old, 0.0):

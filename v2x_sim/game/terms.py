@@ -37,6 +37,7 @@ class Terms:
     manoeuvre: Array | None = None  # with a pace: this stage's lanes, and the change's place
     arrive_by: int = 0  # as `Vehicle.arrive_by`
     others: Others | None = None
+    proximal: float = 0.0  # added to the proximal weight of every heading and steering angle
 
     @classmethod
     def of(cls, player: Player, controls: Array) -> "Terms":

@@ -3,7 +3,8 @@
 An estimated or recorded start can lie inside a zone or beyond a limit, and no control undoes the
 first steps. So each family is evaluated on a plain *recovery*: everyone straightens up, and the
 rear one of a pair drops back. If it is violated within the first steps, it is relaxed to what the
-recovery achieves, until that satisfies it. The scoring forgives nothing.
+recovery achieves, until that satisfies it. A zone is never relaxed much further than the start is
+inside it, and between vehicles whose starts are exact, no further. The scoring forgives nothing.
 """
 
 from math import atan2
@@ -32,6 +33,8 @@ _RECOVERY, _MATCHING = 1.0, 2.0  # m/s^2 of dropping back, and 1/s on the closin
 _GRIP = 0.9  # the share of its steering that a recovery uses
 _TAIL_SWING = 1.5  # times the excess over a lane's edge: turning back first swings the tail out
 _DEEPER = 0.5  # m by which a recovery may go further into a zone; beyond it the game fails
+_EXACT = 1e-3  # m inside a zone, that the tolerance of an earlier game explains
+_TURNING_ROOM = 0.02  # m beyond the recovery, where turning a zone moves its edge
 _INTERIOR = 1e-6  # in a constraint's unit: what a relaxed row leaves to the barrier
 
 _step, _steering_limit = kernel(bicycle.bicycle_step), kernel(bicycle.steering_limit)
@@ -62,7 +65,7 @@ def relax_own(problem: Problem, i: int, z: Array, recovery: Array, rows: Rows, f
     end, steps = own(problem, i, recovery, rows, f), rows.value.shape[1]
     for g in range(f, end):
         due = g == end - 1 and problem.players[i].arrive_by > 0
-        _relax(rows, g, 0 if due else steps, _TAIL_SWING, np.inf)
+        _relax(rows, g, 0 if due else steps, _TAIL_SWING, _INTERIOR, np.inf)
     return end
 
 
@@ -71,22 +74,36 @@ def relax_shared(
     problem: Problem, pair: np.record, z: Array, recovery: Array, rows: Rows, f: int
 ) -> int:
     """Set the allowance of a pair's families. If the rear one is fixed, the other pulls away."""
-    pulls_away = 1.0 if problem.players[pair.rear].fixed else 0.0
-    _recover(problem, pair.front, pair.rear, pulls_away, z, recovery)
-    _recover(problem, pair.rear, pair.front, -1.0, z, recovery)
+    rear, front = problem.players[pair.rear], problem.players[pair.front]
+    for i in (pair.rear, pair.front):
+        for column in range(4):
+            for k in range(z.shape[2]):
+                recovery[i, column, k] = z[i, column, 0]
     end = shared(problem, pair, recovery, rows, f)
     for g in range(f, end):
+        rows.allowance[g, 0] = max(-rows.value[g, 0], 0.0)  # how far inside the start is
+    _recover(problem, pair.front, pair.rear, 1.0 if rear.fixed else 0.0, z, recovery)
+    _recover(problem, pair.rear, pair.front, -1.0, z, recovery)
+    shared(problem, pair, recovery, rows, f)
+    for g in range(f, end):
         within = 0 if g == end - 1 and pair.minds_gap else _UNAVOIDABLE_STEPS
-        _relax(rows, g, within, 1.0, _DEEPER if rows.softness[g, 0] == HARD else np.inf)
+        most, spare = rows.allowance[g, 0] + _INTERIOR, _INTERIOR
+        if rows.softness[g, 0] > HARD:
+            most = np.inf
+        elif pair.lenient or most > _EXACT:
+            most = max(most, -rows.value[g, 0]) + _DEEPER
+            spare = _TURNING_ROOM if rear.steers or front.steers else _INTERIOR
+        _relax(rows, g, within, 1.0, spare, most)
     return end
 
 
 @kernel
-def _relax(rows: Rows, f: int, within: int, factor: float, deeper: float) -> None:
-    relaxing, most = False, max(-rows.value[f, 0], 0.0) + deeper
+def _relax(rows: Rows, f: int, within: int, factor: float, spare: float, most: float) -> None:
+    """Allow `factor` times the shortfall and `spare`, from one that begins `within` some steps."""
+    relaxing = False
     for k in range(rows.value.shape[1]):
-        lacking = _INTERIOR - rows.value[f, k]
-        relaxing = lacking > 0.0 and (relaxing or k < within)
+        lacking = spare - rows.value[f, k]
+        relaxing = (relaxing and lacking > 0.0) or (k < within and rows.value[f, k] < _INTERIOR)
         rows.allowance[f, k] = factor * min(lacking, most) if relaxing else 0.0
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from v2x_sim.compiling import kernel
 from v2x_sim.model.arrays import Array, Indices
 
-WIDEST = 6  # entries that a family may depend on
+WIDEST = 7  # entries that a family may depend on
 HARD = 1e-9  # the inverse penalty weight of a hard constraint
 ON_CONTROLS, ON_STATES = 0, 1  # a family's row k is at step k, or at step k + 1
 SATISFIED = 1.0  # the value of a row that does not apply, whose gradient is zero

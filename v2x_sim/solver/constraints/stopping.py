@@ -11,10 +11,12 @@ sensing. The constraint is stiff but not hard: a plan that falls short of it is 
 none, and the check has the last word.
 """
 
+from math import cos, sin
+
 import numpy as np
 
 from v2x_sim.compiling import kernel
-from v2x_sim.model.arrays import SPEED, Array, X, Y
+from v2x_sim.model.arrays import HEADING, SPEED, Array, X, Y
 from v2x_sim.solver.constraints.rows import ON_STATES, Rows, open_family
 from v2x_sim.solver.constraints.zone import in_line_within, norm
 from v2x_sim.solver.problem import Problem
@@ -35,24 +37,29 @@ def linearise(problem: Problem, pair: np.record, z: Array, rows: Rows, f: int) -
     reaction = _REACTION_STEPS * problem.dt + _REACTION
     long, wide = max(pair.rear_long, pair.front_long), max(pair.rear_wide, pair.front_wide)
     in_line = in_line_within(problem, pair)
-    open_family(rows, f, ON_STATES, 6, 1, _SOFTNESS)
+    open_family(rows, f, ON_STATES, 7, 1, _SOFTNESS)
     entry, gradient, curvature = rows.entry[f], rows.gradient[f], rows.curvature[f]
     entry[0], entry[1], entry[2] = 6 * j + X, 6 * j + SPEED, 6 * j + Y
     entry[3], entry[4], entry[5] = 6 * i + X, 6 * i + SPEED, 6 * i + Y
+    entry[6] = 6 * j + HEADING
     for k in range(rows.value.shape[1]):
-        v, u, dy = z[i, SPEED, k + 1], z[j, SPEED, k + 1], z[j, Y, k + 1] - z[i, Y, k + 1]
+        v, speed, dy = z[i, SPEED, k + 1], z[j, SPEED, k + 1], z[j, Y, k + 1] - z[i, Y, k + 1]
+        s, c = sin(z[j, HEADING, k + 1]), cos(z[j, HEADING, k + 1])
+        u, w = speed * c, speed * s  # the leader's speed along the road, and across
         needed = ROOM + problem.margin[j, 0, k + 1] + reaction * v + v * v / (2 * b)
         p = (z[j, X, k + 1] - z[i, X, k + 1] + u * u / (2 * leader_b) - needed) / long
         q, on_y = abs(dy) / wide, (1.0 if dy > 0 else -1.0) / wide
         n, by_p, by_q, bend = norm(p, q, in_line)
         rows.value[f, k] = long * (n - 1.0)
-        along = (1.0, u / leader_b, 0.0, -1.0, -reaction - v / b, 0.0)  # long * dp
-        across = (0.0, 0.0, on_y, 0.0, 0.0, -on_y)  # dq
-        for m in range(6):
+        along = (1.0, u * c / leader_b, 0.0, -1.0, -reaction - v / b, 0.0, -u * w / leader_b)
+        across = (0.0, 0.0, on_y, 0.0, 0.0, -on_y, 0.0)  # dq; `along` is long * dp
+        for m in range(7):
             gradient[m, k] = by_p * along[m] + long * by_q * across[m]
             tangent = q * along[m] / long - p * across[m]
             for r in range(m + 1):
                 curvature[m, r, k] = long * bend * tangent * (q * along[r] / long - p * across[r])
-        curvature[1, 1, k] += by_p / leader_b
+        curvature[1, 1, k] += by_p * c * c / leader_b
+        curvature[6, 1, k] -= by_p * 2.0 * u * s / leader_b
+        curvature[6, 6, k] += by_p * (w * w - u * u) / leader_b
         curvature[4, 4, k] -= by_p / b
     return f + 1

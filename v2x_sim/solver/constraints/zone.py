@@ -54,7 +54,7 @@ def _one_zone(
         along = margin[i, 0, k + 1] + margin[j, 0, k + 1]
         across = margin[i, 1, k + 1] + margin[j, 1, k + 1] + pair.room_across
         if owner.steers:
-            across += min(_TURNED * along, _MOST_TURNED)
+            across += min(_TURNED * max(along, 0.0), _MOST_TURNED)
         dx, dy = z[j, X, k + 1] - z[i, X, k + 1], z[j, Y, k + 1] - z[i, Y, k + 1]
         s, c = sin(z[i, HEADING, k + 1]), cos(z[i, HEADING, k + 1])
         ahead, left = c * dx + s * dy, c * dy - s * dx

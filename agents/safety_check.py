@@ -16,6 +16,7 @@ from v2x_sim.model.following import acceleration_to_stay_safe, safe_speed
 from v2x_sim.model.vehicle import Vehicle
 
 _IN_LINE, _BODY_ROOM = 0.85, 0.1  # of the zone's width, and at least the bodies plus this, m
+_LEAVING = 3.5  # m/s^2 of braking for an obstacle, from which a lane changer is advised of it
 _STANDING = 0.3  # m/s below which the advice leaves the last centimetres to the limit
 
 
@@ -53,6 +54,8 @@ def check_ahead(
         if speed > _STANDING and not (trusting and (not start or other.vehicle.kind != "hv")):
             motion = gap, speed, other.speed, other.acceleration
             needed = acceleration_to_stay_safe(*motion, b, leader_b, start)
+            if other.vehicle.kind == "obstacle" and me.changes_lane and needed > -_LEAVING:
+                continue  # it means to be in another lane by then, and needs its speed to get there
             advice = min(advice, Bound(needed, other.vehicle.id))
     return limit, advice
 

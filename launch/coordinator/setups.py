@@ -78,6 +78,7 @@ def _rsu_setup(scenario: Scenario, fleet: Fleet, plugins: list[str]) -> RsuSetup
         timeouts=timeouts_of(scenario, fleet),
         lead_steps=lead_steps(scenario, fleet),
         lanes=0 if scenario.sumo else scenario.road.lanes,
+        merge_time_gap=scenario.safety.merge_time_gap,
         has_neighbours=scenario.roadside.spacing_m is not None,
         cav_weights={name: fleet.weights[name] for name in joint},
     )

@@ -18,6 +18,12 @@ from v2x_sim.model.vehicle import Vehicle
 _NO_SPEED_CHECKS = 0b1100000  # SUMO's speed mode in which it applies a speed as given
 _NO_LANE_CHECKS = 0  # its lane change mode in which it changes lane only, and always, when told
 _INDICATING = 0b1000000001  # the mode in which it asks others for the lane that its route needs
+# SUMO divides by a vehicle's assertiveness the gaps that it needs for its own lane changes, and
+# multiplies by it the gap that others leave it, while it brakes, in theirs.
+_ASSERTIVE, _TIMID, _BOLD = "laneChangeModel.lcAssertive", "0.001", "1000"
+_HOLD = 1.1  # s in which a returning driver may still act on what it wanted before
+_CONTENT = 0.9  # the share of its present gap that a returning driver at first wants
+_FIRM = 6.0  # m/s^2: the braking that others are told to expect of a CAV that asks for room
 _FACTOR_RATE = 0.02  # 1/s: 0.6 m/s^2 at 30 m/s
 _TIME_GAP_RATE = 0.05  # s/s
 _LEADER_SIGHT = 150.0  # m
@@ -36,7 +42,9 @@ class _Driver:
     type: str
     speed_factor: float
     time_gap: float
+    braking: float
     dawdling: float
+    assertive: str
     speed_mode: int
     lane_change_mode: int
 
@@ -48,10 +56,12 @@ class Hands:
         self._api, self._stretch, self._time_gap, self._dt = api, stretch, time_gap, dt
         self._drivers: dict[str, _Driver] = {}
         self._easing: dict[str, tuple[float, float]] = {}  # the speed factor and time gap to reach
+        self._indicating: set[str] = set()
         self._cacc_types: set[str] = set()
         options = ("lanechange.duration", "lateral-resolution")
         duration, resolution = (float(api.simulation.getOption(name)) for name in options)
         self._gradual = duration > dt or resolution > 0
+        self._holding: dict[str, int] = {}  # the steps for which each still keeps its speed
         self.taken: set[str] = set()
 
     def take(self, sumo_id: str, controller: str) -> None:
@@ -60,7 +70,8 @@ class Hands:
         factor, time_gap = ask.getSpeedFactor(sumo_id), ask.getTau(sumo_id)
         modes = ask.getSpeedMode(sumo_id), ask.getLaneChangeMode(sumo_id)
         own_type = ask.getTypeID(sumo_id).partition("@")[0]
-        own = _Driver(own_type, factor, time_gap, ask.getImperfection(sumo_id), *modes)
+        habits = ask.getImperfection(sumo_id), ask.getParameter(sumo_id, _ASSERTIVE)
+        own = _Driver(own_type, factor, time_gap, ask.getDecel(sumo_id), *habits, *modes)
         driver = self._drivers.setdefault(sumo_id, own)
         if controller == "steady":
             ask.setImperfection(sumo_id, 0.0)
@@ -70,6 +81,8 @@ class Hands:
         else:
             ask.setSpeedMode(sumo_id, _NO_SPEED_CHECKS)
             ask.setLaneChangeMode(sumo_id, _NO_LANE_CHECKS)
+            ask.setParameter(sumo_id, _ASSERTIVE, _BOLD)
+        self._holding.pop(sumo_id, None)
         ask.setColor(sumo_id, _CAV_COLOUR)
         self._easing[sumo_id] = 1.0, self._time_gap
         self.taken.add(sumo_id)
@@ -83,13 +96,21 @@ class Hands:
             ask.setType(sumo_id, driver.type)
         elif ask.getImperfection(sumo_id) != driver.dawdling:
             ask.setImperfection(sumo_id, driver.dawdling)
-        ask.setSpeed(sumo_id, -1)
+        self._indicate(sumo_id, False)
+        ask.setParameter(sumo_id, _ASSERTIVE, driver.assertive)
+        ask.setSpeed(sumo_id, speed)  # subject to its driver's own checks
+        self._holding[sumo_id] = round(_HOLD / self._dt)
         ask.setSpeedMode(sumo_id, driver.speed_mode)
         ask.setLaneChangeMode(sumo_id, driver.lane_change_mode)
         ask.setSpeedFactor(sumo_id, factor)
         leader = ask.getLeader(sumo_id, _LEADER_SIGHT)
-        if leader and leader[0] and leader[1] < speed * ask.getTau(sumo_id):
-            ask.setTau(sumo_id, max(leader[1] / max(speed, 1.0), 2 * self._dt))
+        if leader and leader[0]:
+            ahead = ask.getSpeed(leader[0]), ask.getDecel(leader[0]), leader[0]
+            short = ask.getSecureGap(sumo_id, speed, *ahead) - _CONTENT * leader[1]
+            if short > 0:
+                ask.setTau(
+                    sumo_id, max(ask.getTau(sumo_id) - short / max(speed, 1.0), 2 * self._dt)
+                )
         self._easing[sumo_id] = driver.speed_factor, driver.time_gap
 
     def drive(self, user: RoadUser, vehicle: Vehicle, state: Array, needs_lane: bool) -> None:
@@ -98,12 +119,10 @@ class Hands:
         Our model advances by the speed at a step's start, and SUMO by that at its end. So SUMO is
         given the former, and the two positions agree. Across the road SUMO makes a lane change of
         its own kind alongside ours, so that its drivers react as they do to each other's.
-
-        They make room only for a vehicle whose lane-change model asks them to. So that model runs
-        while the CAV `needs_lane`, but only in steps in which it cannot make the change itself.
         """
         ask, lane = self._api.vehicle, user.lane
-        ask.setSpeed(user.sumo_id, max(float(state[SPEED]) * cos(state[HEADING]), 0.0))
+        speed = max(float(state[SPEED]) * cos(state[HEADING]), 0.0)
+        ask.setSpeed(user.sumo_id, speed)
         across = state[Y] - vehicle.lane_y
         leaving = _LEAVING if self._gradual else (vehicle.lane_width - vehicle.width) / 2
         toward = across * (vehicle.target_y - vehicle.lane_y) > 0
@@ -111,9 +130,9 @@ class Hands:
         over = toward and abs(across) > leaving and not returning
         number = round((vehicle.target_y if over else vehicle.lane_y) / vehicle.lane_width)
         side = (number > lane.end_number) - (number < lane.end_number)
-        waiting = needs_lane and not over and not side
-        asks = waiting and self._is_blocked(user, vehicle.target_y < vehicle.lane_y)
-        ask.setLaneChangeMode(user.sumo_id, _INDICATING if asks else _NO_LANE_CHECKS)
+        waiting = needs_lane and not over and not side and lane in self._stretch.dead_ends
+        right = vehicle.target_y < vehicle.lane_y
+        self._indicate(user.sumo_id, waiting and self._is_blocked(user.sumo_id, speed, right))
         if side and self._stretch.beside(lane, side):
             ask.changeLane(user.sumo_id, lane.index + side, self._dt)
 
@@ -124,6 +143,11 @@ class Hands:
             self._easing.pop(sumo_id, None)
             self._drivers.pop(sumo_id, None)
             self.taken.discard(sumo_id)
+            self._indicating.discard(sumo_id)
+        self._holding = {name: left - 1 for name, left in self._holding.items() if name not in gone}
+        for sumo_id in [name for name, left in self._holding.items() if left <= 0]:
+            del self._holding[sumo_id]
+            ask.setSpeed(sumo_id, -1)
         for sumo_id, goals in list(self._easing.items()):
             now = ask.getSpeedFactor(sumo_id), ask.getTau(sumo_id)
             if now == goals:
@@ -134,16 +158,30 @@ class Hands:
                     most = rate * self._dt
                     setter(sumo_id, min(max(goal, value - most), value + most))
 
-    def _is_blocked(self, user: RoadUser, to_the_right: bool) -> bool:
-        """Whether a follower in the next lane will be too near, by SUMO's rule, after any step."""
-        ask, dt, speed = self._api.vehicle, self._dt, float(user.state[SPEED])
-        faster, braking = speed + 2 * dt * user.vehicle.max_acceleration, ask.getDecel(user.sumo_id)
-        for other, gap in ask.getNeighbors(user.sumo_id, int(to_the_right)):
-            slower = max(ask.getSpeed(other) - dt * ask.getEmergencyDecel(other), 0.0)
-            secure = ask.getSecureGap(other, slower, faster, braking, user.sumo_id)
-            if gap + dt * max(faster - slower, 0.0) < secure:
+    def _is_blocked(self, sumo_id: str, speed: float, to_the_right: bool) -> bool:
+        """Whether the follower in the next lane will be beside it, or need longer to stop."""
+        ask, dt = self._api.vehicle, self._dt
+        for other, gap in ask.getNeighbors(sumo_id, int(to_the_right)):
+            braking = ask.getDecel(other)
+            theirs = max(ask.getSpeed(other) - dt * braking, 0.0)
+            longer = theirs**2 / (2 * braking) - speed**2 / (2 * max(braking, _FIRM)) - dt * theirs
+            if gap < dt * min(theirs - speed, 0.0) or max(gap, 0.0) < longer / float(_TIMID):
                 return True
         return False
+
+    def _indicate(self, sumo_id: str, on: bool) -> None:
+        """Ask SUMO's drivers for room, or stop asking.
+
+        They make room only for a vehicle whose lane-change model asks them to. So that model runs,
+        as that of a driver so timid that it cannot make the change while `_is_blocked` holds.
+        """
+        ask = self._api.vehicle
+        if on != (sumo_id in self._indicating):
+            (self._indicating.add if on else self._indicating.remove)(sumo_id)
+            own = self._drivers[sumo_id].braking
+            ask.setDecel(sumo_id, min(_FIRM, ask.getEmergencyDecel(sumo_id)) if on else own)
+            ask.setParameter(sumo_id, _ASSERTIVE, _TIMID if on else _BOLD)
+            ask.setLaneChangeMode(sumo_id, _INDICATING if on else _NO_LANE_CHECKS)
 
     def _cacc_type(self, own: str) -> str:
         """Return a type like the vehicle's own in all but its car-following model."""

@@ -12,8 +12,8 @@ from agents.perception import Sensed
 from launch.sumo.road_users import RoadUser
 from launch.sumo.stretch import Course, Ending, Lane, Stretch
 from v2x_sim.model.arrays import HEADING, SPEED, Array, X, Y
-from v2x_sim.model.vehicle import Vehicle
 
+_STYLE = "pose"  # weights that hold it to its lane change even at a crawl
 _CURVE_SHARE = 0.6  # of the limit on lateral acceleration may go into a curve
 _LEAST_STEERING_SHARE = 0.2  # of it is left for steering, even on entering a curve too fast
 _SLOWING = 1.0  # m/s^2 toward a lower limit or a curve
@@ -42,7 +42,9 @@ class Navigator:
         """`stage` is the time between two calls of `revise`, s."""
         self._api, self._stretch, self._user, self._stage = api, stretch, user, stage
         y = user.lane.number * stretch.lane_width
-        self.vehicle = replace(user.vehicle, kind="cav", lane_y=y, target_y=y, time_gap=time_gap)
+        self.vehicle = replace(
+            user.vehicle, kind="cav", style=_STYLE, lane_y=y, target_y=y, time_gap=time_gap
+        )
         self._lateral_limit = self.vehicle.max_lateral_acceleration
         self._since = _REST  # s since the last wish began or ended
         self._stood = 0.0  # s
@@ -94,6 +96,11 @@ class Navigator:
         speed, left = state[SPEED], course.end - state[X] - self.vehicle.length / 2
         late = 2 * self._stage * speed + _SUMO_ROOM
         stopping = late + speed**2 / (2 * _SUMO_BRAKING)
+        self._stood = self._stood + self._stage if speed < _STANDING else 0.0
+        astride = abs(state[Y] - self.vehicle.lane_y) > _ON_CENTRE and self.vehicle.changes_lane
+        if astride and self._stood > _LONGEST_STAND:
+            self.stranded = True
+            return True
         edges = {lane.edge for lane in course.lanes}
         stops = self._api.vehicle.getStops(self._user.sumo_id, 1)
         if stops and stops[0].lane.rpartition("_")[0] in edges:
@@ -101,7 +108,6 @@ class Navigator:
         if course.ending is not Ending.CLOSED:
             return left < {Ending.GIVE_WAY: stopping, Ending.SPLIT: late}.get(course.ending, -inf)
         if course.lanes[-1] in self._stretch.dead_ends:  # the planner sees this end, and stops
-            self._stood = self._stood + self._stage if speed < _STANDING else 0.0
             self.stranded = self._stood > _LONGEST_STAND and left < 4 * _SUMO_ROOM
         else:
             self.stranded = left < stopping
@@ -163,23 +169,3 @@ class Navigator:
             if stretch.ways(lane, course.next_edge, self._user.vehicle_class)
         ]
         return LaneAhead(y, course.end, min(changes, key=abs, default=0), merged_into)
-
-
-def public_record(stretch: Stretch, user: RoadUser) -> Vehicle:
-    """Return a human's record. Anyone can tell from the map that it must leave a lane that ends."""
-    vehicle, lane, width = user.vehicle, user.lane, stretch.lane_width
-    y = width * round(user.state[Y] / width)
-    side, start = 0, 0.0
-    reached = [lane, *(link.lanes[-1] for link in lane.links if link.lanes)]
-    for end in stretch.dead_ends:
-        if end in reached and end.end - user.state[X] < _MERGE_NOTICE:
-            onward = [other.index - end.index for other in stretch.edges[end.edge] if other.links]
-            side, start = (LEFT if min(onward, key=abs) > 0 else RIGHT), end.start
-    return replace(
-        vehicle,
-        lane_y=y,
-        target_y=y + side * width,
-        change_start=start,
-        change_length=_CHANGE_SECONDS * vehicle.desired_speed if side else 1.0,
-        desired_speed=min(lane.speed_limit, vehicle.max_speed),
-    )

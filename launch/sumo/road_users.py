@@ -1,7 +1,7 @@
 """SUMO's vehicles on the stretch, as vehicles and states in the road's own coordinates."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import atan2
 from typing import Any
 
@@ -29,6 +29,7 @@ class RoadUser:
     equipped: bool  # it is a CAV, whoever drives it now
     lane: Lane
     state: Array  # x of its centre, y, speed and heading, as SUMO has it
+    sliding: float = 0.0  # m/s to the left, which may be more than its heading shows
 
 
 def is_equipped(api: Any, sumo_id: str, settings: Sumo, seed: int) -> bool:
@@ -75,11 +76,17 @@ class RoadUsers:
                 y, speed = width * (lane.number_at(position) + offset), ask.getSpeed(sumo_id)
                 user = known.get(sumo_id) or self._meet(sumo_id, lane, y)
                 length, across = user.vehicle.length, y - user.state[Y]
-                heading = atan2(across, self._dt * speed) if abs(across) < _JUMP * width else 0.0
+                user.sliding = across / self._dt if abs(across) < _JUMP * width else 0.0
                 steepest = 2 * _SWING / max(length, 2.0)
-                heading = min(max(heading, -steepest), steepest)
+                heading = min(max(atan2(user.sliding, speed), -steepest), steepest)
+                if lane is not user.lane and not lane.internal:
+                    user.vehicle = self._on_lane(user.vehicle, lane)
                 user.lane, user.state = lane, np.array([front - length / 2, y, speed, heading])
                 self.present[user.vehicle.id] = user
+
+    def _on_lane(self, vehicle: Vehicle, lane: Lane) -> Vehicle:
+        y, speed = lane.number * vehicle.lane_width, min(lane.speed_limit, vehicle.max_speed)
+        return replace(vehicle, lane_y=y, target_y=y, desired_speed=speed)
 
     def _meet(self, sumo_id: str, lane: Lane, y: float) -> RoadUser:
         ask, width = self._api.vehicle, self._stretch.lane_width

@@ -2,7 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass
-from math import ceil
+from math import atan2, ceil, hypot
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from launch.coordinator.onboard import sense_on_board
 from launch.coordinator.pilots import Pilots
 from launch.sumo.figures import Figures
 from launch.sumo.hands import Hands
-from launch.sumo.navigation import Navigator, public_record
+from launch.sumo.navigation import Navigator
 from launch.sumo.road_users import RoadUser, RoadUsers
 from launch.sumo.session import Session, Site
 from v2x_sim.model.arrays import HEADING, SPEED, STEERING, Array, X, Y
@@ -85,14 +85,12 @@ class SumoWorld:
         for cav in self._cavs.values():
             self.pilots.admit(cav.navigator.vehicle)
             cav.state[HEADING] *= cav.navigator.vehicle.changes_lane
+        self.records = {
+            name: self._cavs[name].navigator.vehicle if name in self._cavs else user.vehicle
+            for name, user in sorted(present.items())
+        } | self._ends
         self.frames.pop()
         self._remember()
-        self.records = {
-            name: self._cavs[name].navigator.vehicle
-            if name in self._cavs
-            else public_record(self._site.stretch, present[name])
-            for name in sorted(present)
-        } | self._ends
 
     def advance(self) -> None:
         """Make one step."""
@@ -167,6 +165,10 @@ class SumoWorld:
             *self._ends.values(),
         ]
         self._states = np.reshape(list(self.frames[-1].states.values()), (-1, 4))
+        for row, (name, user) in zip(self._states, users.items(), strict=False):
+            if user.sliding and name not in self._cavs:  # what is sensed is its velocity
+                speed = row[SPEED]
+                row[SPEED], row[HEADING] = hypot(speed, user.sliding), atan2(user.sliding, speed)
         self._index = {name: place for place, name in enumerate(users)}
 
     def _sense(self, name: str) -> Sensed:

@@ -115,8 +115,9 @@ class Planner:
         listed = [players[name] for name in sorted(players)]
         if not (rules.road and rules.stopping):
             return listed
+        setup, accelerations = self._setup, self._accelerations()
         return with_road_references(
-            listed, vehicles, self._accelerations(), rules, self._setup.stage_steps
+            listed, vehicles, accelerations, rules, setup.stage_steps, setup.merge_time_gap
         )
 
     def _accelerations(self) -> dict[str, float]:

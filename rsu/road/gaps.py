@@ -9,10 +9,10 @@ from math import sqrt
 
 import numpy as np
 
-from rsu.road.scene import SIGHT, motion_at, zone_between
+from rsu.road.scene import LANE_END_BRAKING, SIGHT, motion_at, zone_between
 from v2x_sim.compiling import compiled, kernel
 from v2x_sim.model.arrays import SPEED, Array, X, Y
-from v2x_sim.model.following import acceleration_to_stay_safe
+from v2x_sim.model.following import STANDSTILL_GAP, acceleration_to_stay_safe
 from v2x_sim.solver.problem import Records
 
 FOLLOWER_BRAKING, _MOST_FOLLOWER_BRAKING = 2.3, 3.0  # m/s^2 to begin a change, and to go on with it
@@ -20,10 +20,12 @@ _LEAD_KEPT = 0.3  # the share of its lead in speed that a merging CAV is sure to
 YIELDING = 1.2  # m/s^2 at which a CAV makes room for one who asks
 YIELDS_UP_TO = 8.0  # m/s by which it may be the faster
 _CAV_BRAKING, _CAV_TIME_GAP = 1.5, 0.45  # m/s^2, and s: what a merge may ask of a CAV
+_OPENING = 1.5  # s for which a CAV may count on a gap that is opening
 _JAM_GAP, _IDM_BRAKING = 2.0, 2.0  # m and m/s^2 of a human follower
 _JUDGED_AT = (0.6, 1.8, 3.0)  # s into a lane change
-_SEEKING = (0.0, 0.4, -0.4, 0.9, -0.8, -1.3)  # m/s^2, in order of preference
+_SEEKING = (0.0, 0.4, -0.4, 0.9, -0.8, 1.6, -1.3)  # m/s^2, in order of preference
 _SEEKS_FOR, _OVER_DESIRED = 16, 2.5  # s, and m/s above its desired speed
+_CATCHING_UP = 0.2  # 1/s: below its desired speed, it likes to gain this share of the difference
 _EFFORT, _CHANGE_OF_MIND = 2.0, 3.0  # s that 1 m/s^2 counts for, and reversing its acceleration
 
 
@@ -35,7 +37,11 @@ def _may_follow(
     if rear.cav:
         b = rear.max_braking
         needed = acceleration_to_stay_safe(gap, v, u, 0.0, b, max(front.max_braking, b), 0.0)
-        return gap * leniency >= 0.5 + _CAV_TIME_GAP * v and needed >= -_CAV_BRAKING * leniency
+        least = 0.5 + _CAV_TIME_GAP * v + _OPENING * min(v - u, 0.0)
+        return (
+            gap * leniency >= max(least, STANDSTILL_GAP + 0.5)
+            and needed >= -_CAV_BRAKING * leniency
+        )
     a = rear.max_acceleration
     closing = max(v - u, _LEAD_KEPT * (v - u))
     wanted = _JAM_GAP + max(v * (rear.time_gap + closing / sqrt(4.0 * a * _IDM_BRAKING)), 0.0)
@@ -74,6 +80,9 @@ def _is_free(
         side = 0.0
         for later in _JUDGED_AT:
             their_x, u = motion_at(paths[j], t + later, dt)
+            if behind and not other.cav and u > paths[j, 0, SPEED]:  # it will not race a merger
+                u = paths[j, 0, SPEED]
+                their_x = min(their_x, paths[j, 0, X] + u * (t + later))
             slower = min(braking, u)
             lead = their_x - slower * (t / 2.0 + later) - x - v * later
             if lead * side < 0.0:
@@ -81,7 +90,12 @@ def _is_free(
             side, gap = lead, abs(lead) - long
             if lead > 0.0 and not _may_follow(me, other, gap, v, u - slower, leniency):
                 return False
-            if lead <= 0.0 and not _may_follow(other, me, gap, u - slower, v, leniency):
+            reacted = other.prompt and later > _JUDGED_AT[1]
+            if (
+                lead <= 0.0
+                and not reacted
+                and not _may_follow(other, me, gap, u - slower, v, leniency)
+            ):
                 return False
     return True
 
@@ -100,9 +114,10 @@ def seek(users: Records, paths: Array, i: int, lane: float, dt: float, bodies: b
     """Return the constant acceleration that soonest brings it beside a gap, or NaN if none does."""
     me, best, soonest = users[i], np.nan, np.inf
     top = max(me.desired_speed + _OVER_DESIRED, paths[i, 0, SPEED])
+    liked = min(max(_CATCHING_UP * (me.desired_speed - paths[i, 0, SPEED]), 0.0), 1.6)
     for a in _SEEKING:
         x, v = paths[i, 0, X], paths[i, 0, SPEED]
-        effort = _EFFORT * abs(a) + _CHANGE_OF_MIND * (a * me.acceleration < -0.08)
+        effort = _EFFORT * abs(a - liked) + _CHANGE_OF_MIND * (a * me.acceleration < -0.08)
         for second in range(1, _SEEKS_FOR + 1):
             after = min(max(v + min(a, me.max_acceleration), 0.0), top)
             x, v, t = x + (v + after) / 2.0, after, float(second)
@@ -124,6 +139,8 @@ def _is_held_up(
             long, wide = zone_between(me, users[j], bodies)
             their_x, u = motion_at(paths[j], t, dt)
             wanted = long + 0.8 * me.time_gap * v + max(v - u, 0.0) ** 2 / (2.0 * _IDM_BRAKING)
+            if users[j].obstacle:
+                wanted = long + me.standstill + v * v / (2.0 * LANE_END_BRAKING)
             if abs(paths[j, 0, Y] - paths[i, 0, Y]) < wide and their_x - x < wanted:
                 return True
     return False

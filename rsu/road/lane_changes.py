@@ -55,9 +55,9 @@ def decide(
     if goes:
         length = max(min(length, room / left), shortest)
     else:
+        me["standstill"] = _CLEAR_AT * _lengths(vehicle, 0.0)[0] + 1.0
         if isfinite(me["signal"]):
             me["seeking"] = seek(users, paths, i, lane, vehicle.dt, bodies)
-        me["standstill"] = _CLEAR_AT * _lengths(vehicle, 0.0)[0] + 1.0
         if abs(come) < _ARRIVED:
             return replace(vehicle, lane_y=home, target_y=home)
         home, lane = home + (width if y > home else -width), home

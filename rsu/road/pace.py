@@ -6,6 +6,7 @@ At every step a CAV takes the least of these, within its limit of jerk:
 - toward its desired speed, or toward the gap that it is seeking;
 - its time gap behind whoever is in the lane that it will be in, and the braking that keeps it safe;
 - the same, gently, behind whoever is coming into that lane or asking to;
+- while it waits to leave a blocked lane, late braking, so that it keeps the stream's speed;
 - while it leaves a lane, a speed from which it could still stop in that lane.
 """
 
@@ -14,7 +15,7 @@ from math import isfinite, isnan, sqrt
 import numpy as np
 
 from rsu.road.gaps import YIELDING, YIELDS_UP_TO
-from rsu.road.scene import SIGHT, motion_at, zone_between
+from rsu.road.scene import LANE_END_BRAKING, SIGHT, motion_at, zone_between
 from v2x_sim.compiling import compiled, kernel
 from v2x_sim.model.arrays import SPEED, Array, X, Y
 from v2x_sim.model.following import (
@@ -34,6 +35,7 @@ _OVER_DESIRED = 2.5  # m/s, while it seeks a gap
 _JERK_USED = 0.8  # of the limit
 _MERGING_IN = 1.5  # s until it is in line with the lane that it enters
 _OPENS_WITHIN = 5.0  # s in which a gap must be there for one who asks
+_CREEPING, _EASING = 2.0, 0.6  # m/s, and s by which braking for a lane's end begins early
 _CLEAR_AT = 0.62  # of a change's length
 
 _quintic = kernel(quintic)
@@ -79,6 +81,11 @@ def _behind(
     gap, b = theirs[k, X] - x - long, me.max_braking
     leader_a, leader_b = (theirs[k + 1, SPEED] - u) / dt, max(other.max_braking, b)
     in_line, start = abs(theirs[k, Y] - y) < wide, 0.0
+    if other.obstacle and in_line and isfinite(me.signal) and v > _CREEPING:
+        room = gap - STANDSTILL_GAP - me.standstill
+        stopping = v * v / (2.0 * max(room, 1e-3))
+        if stopping < EMERGENCY + 1.0:  # it eases in, as the jerk is limited
+            return -stopping if v * v > 2.0 * LANE_END_BRAKING * (room - _EASING * v) else np.inf
     if abs(theirs[k, Y] - me.goal) < wide:
         start = 0.0 if in_line else _MERGING_IN
     elif abs(other.goal - me.goal) < wide:

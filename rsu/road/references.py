@@ -21,17 +21,22 @@ def with_road_references(
     accelerations: Mapping[str, float],
     rules: Rules,
     stage_steps: int,
+    merge_time_gap: float | None = None,
 ) -> list[Player]:
     """Return the players, with a manoeuvre and a pace for each CAV that decides.
 
     `accelerations` are the CAVs' present ones, where known. Those who are already between lanes
     decide first, and then the others from the front backward, so no two take the same gap.
+    `merge_time_gap` is the scenario's key of that name.
     """
     free = [i for i, p in enumerate(players) if p.fixed is None and p.vehicle.kind == "cav"]
     if not free:
         return players
     dt, bodies, result = players[0].vehicle.dt, rules.zone == "bodies", list(players)
     users, paths = describe(players, records, accelerations, rules.steps)
+    if merge_time_gap:
+        humans = ~users["cav"]
+        users["time_gap"][humans], users["prompt"][humans] = merge_time_gap, True
 
     def turn(i: int) -> tuple[bool, float]:
         vehicle, start = players[i].vehicle, players[i].start

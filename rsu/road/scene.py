@@ -14,16 +14,19 @@ from v2x_sim.solver.problem import Records
 
 SIGHT = 250.0  # m ahead and behind
 _SIGNALS_FOR = 4.0  # s before its lane change may begin
+LANE_END_BRAKING = 2.5  # m/s^2: one who is looking for a gap brakes no earlier for an obstacle
 
 _NUMBERS = (
     "length width max_acceleration max_braking desired_speed time_gap acceleration signal "
     "lane_y goal change_start change_length seeking standstill"
 )
-USER = np.dtype([(n, np.float64) for n in _NUMBERS.split()] + [("free", bool), ("cav", bool)], True)
+_FLAGS = ("free", "cav", "obstacle", "prompt")
+USER = np.dtype([(n, np.float64) for n in _NUMBERS.split()] + [(n, bool) for n in _FLAGS], True)
 """A road user. A `free` one is a CAV that is being planned for. `acceleration` is its present one,
 and `signal` the y of a lane that it is asking for. It drives from `lane_y` to `goal`. `seeking` is
 the acceleration that takes it to a gap, and `standstill` more room that it keeps to its leader, to
-be able to pull out. What is unknown or absent is NaN."""
+be able to pull out. A `prompt` human reacts to a merging CAV as soon as that moves across.
+What is unknown or absent is NaN."""
 
 _zone_axes = kernel(zone_axes)
 
@@ -53,8 +56,20 @@ def describe(
         time_gap = max(v.time_gap, records.get(v.id, v).time_gap or USUAL_TIME_GAP)
         wishes = min(v.desired_speed, v.max_speed), time_gap
         motion = accelerations.get(v.id, np.nan), signal, y, path[-1, Y], 0.0, 1.0, np.nan, 0.0
-        rows.append((*facts, *wishes, *motion, player.fixed is None, v.kind == "cav"))
-    return np.array(rows, USER), paths
+        flags = player.fixed is None, v.kind == "cav", v.kind == "obstacle", False
+        rows.append((*facts, *wishes, *motion, *flags))
+    users = np.array(rows, USER)
+    _signal_before_obstacles(users, paths[:, 0], players[0].vehicle.lane_width)
+    return users, paths
+
+
+def _signal_before_obstacles(users: Records, states: Array, lane_width: float) -> None:
+    """Take a human whose lane is blocked ahead to be asking for the lane where the CAVs are."""
+    silent = ~users["cav"] & ~users["obstacle"] & np.isnan(users["signal"])
+    for x, y in states[users["obstacle"], :2]:
+        side = np.sign(states[users["free"], Y].mean() - y)
+        blocked = (np.abs(states[:, Y] - y) < lane_width / 2) & (states[:, X] < x)
+        users["signal"][silent & blocked & (x - states[:, X] < SIGHT)] = y + side * lane_width
 
 
 @kernel

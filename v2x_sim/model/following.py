@@ -9,13 +9,13 @@ from math import inf, sqrt
 
 from v2x_sim.compiling import compiled
 
-STANDSTILL_GAP = 1.5  # m beyond the zone
+STANDSTILL_GAP = 2.0  # m beyond the zone. SUMO counts under 2.5 m between bumpers as a collision.
 USUAL_TIME_GAP = 1.0  # s, under road rules for a vehicle that has none of its own
 MAX_JERK = 3.0  # m/s^3, outside emergencies
 EMERGENCY = 3.0  # m/s^2: braking that is needed beyond this comes at once
 
 _FORESIGHT = (0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 6.5, 8.0, 11.0, 15.0, 20.0)  # s
-_SPARE_GAP, _SPARE_TIME, _SPARE_BY = 1.0, 0.3, 4.0  # m and s to have in hand, and by when, s
+_SPARE_GAP, _SPARE_TIME, _SPARE_BY = 1.9, 0.3, 4.0  # m and s to have in hand, and by when, s
 _ON_GAP, _ON_SPEED, _ON_LEADER = 0.2, 0.6, 0.45  # 1/s^2, 1/s, and a share of its acceleration
 _DROPPING_BACK = 0.9  # m/s^2: the most that a short gap alone calls for
 

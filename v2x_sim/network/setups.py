@@ -113,3 +113,4 @@ class RsuSetup:
     lead_steps: int = 0  # from a stage's opening to the start of its plans
     has_neighbours: bool = False
     lanes: int = 0  # of the road; 0: not known
+    merge_time_gap: float | None = None  # s

@@ -219,6 +219,10 @@ class Safety(Table):
     stopping: bool = True
     """Above level0: every CAV stays able to stop behind whatever is ahead of it, in its plans and
     by its own check at every step. The paper's scheme has neither."""
+    merge_time_gap: float | None = Field(default=None, gt=0, le=5)
+    """Under road rules: the time gap that a human accepts for a moment when a CAV merges ahead of
+    it, reacting as soon as the CAV moves, s. Default: its usual time gap, reacting once the CAV is
+    in its lane; with `sumo`, 0.5."""
     finish_changes: bool = True
     """Above level0: if a CAV's plan is short, at the run's last step, of a lane change that its
     reference has completed by then, plan again with arrival as a constraint."""

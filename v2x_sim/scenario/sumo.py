@@ -17,6 +17,10 @@ from v2x_sim.scenario.table import AnyCase, Table
 
 REPLACED = ("road", "vehicles", "obstacles")  # the keys in whose place `[sumo]` stands
 
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    "safety": {"zone": "bodies", "merge_time_gap": 0.5},
+    "certificate": {"enabled": False},
+}
 _MOST_CONFIG_BYTES = 5_000_000
 _SYNONYMS = {
     **dict.fromkeys(("n", "net"), "net-file"),
@@ -71,7 +75,7 @@ def with_sumo_defaults(data: dict[str, Any], most_steps: int) -> dict[str, Any]:
         if key in data:
             raise ValueError(f"{key}: not with [sumo], whose files hold the road and the vehicles")
     filled = {"mode": "online", **data, "road": {"lanes": 1}, "vehicles": []}
-    for table, default in (("safety", {"zone": "bodies"}), ("certificate", {"enabled": False})):
+    for table, default in _DEFAULTS.items():
         if isinstance(given := data.get(table, {}), dict):
             filled[table] = {**default, **given}
     if "steps" not in data:

@@ -43,6 +43,22 @@ def assert_clean(result):
     assert (traffic.collisions, traffic.teleports, traffic.emergency_braking) == (0, 0, 0)
 
 
+@pytest.mark.parametrize("lane_model", LANE_MODELS)
+def test_a_cav_merges_and_takes_its_exit(tmp_path, lane_model):
+    demand = TYPES + vehicle("cav", "on merge between diverge off", 0, 0, "cav")
+    demand += vehicle("beside", " ".join(RAMPS)) + vehicle("behind", " ".join(RAMPS), 2)
+    config = ramps(tmp_path, demand=demand, options=lane_model + FCD)
+    result = run(keys(config, RAMPS, cav_types=["cav"]), tmp_path / "run")
+    assert_clean(result)
+    states, _ = driven(tmp_path / "run")["cav"]
+    lanes = lanes_used(states)
+    assert (lanes[:2], lanes[-2:], result.traffic.takeovers) == ([0, 1], [1, 0], 1)
+    seen = in_sumo(tmp_path, "cav")
+    assert seen[-1]["lane"] == "off_0"
+    assert max(float(each["speed"]) for each in seen if each["lane"] == "off_0") < 15.5
+    assert states[:, 2].max() < 25.2
+
+
 def test_a_cav_overtakes_and_returns_and_sumo_moves_it_as_we_do(tmp_path):
     demand = TYPES + vehicle("lorry", "road out", 0, 0, "lorry", 'departPos="80"')
     demand += vehicle("rsu", "in road out", 0, 0, "cav")  # an id that a node has too

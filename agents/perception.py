@@ -39,7 +39,8 @@ class Perception:
 
     def look(self, me: Vehicle, state: Array, sensed: Sensed) -> list[Neighbour]:
         """Return those within two lanes who are ahead, or not far behind."""
-        (x, y, _, _), known, found = state.tolist(), {}, []
+        (x, y, _, _), found = state.tolist(), []
+        known: dict[str, tuple[float, ...]] = {}
         alpha, beta = self._gain, self._gain**2 / (2.0 - self._gain) / self._dt
         for other, seen in sensed:
             their_x, their_y, speed, heading = seen.tolist()

@@ -23,9 +23,7 @@ from v2x_sim.solver.options import OPTIONS, WARM_OPTIONS
 from v2x_sim.solver.problem import PAIR, STEER, Problem
 from v2x_sim.solver.section import solve_section
 
-_SCALING = np.array(
-    [[1.0], [1.0], [1.0], [9.0], [0.0], [0.0]]
-)  # a radian moves a zone's edge about 3 m
+_SCALING = np.array([1.0, 1.0, 1.0, 9.0, 0.0, 0.0])[:, None]  # a radian moves an edge about 3 m
 _WEAVING = 1.2  # times the curvature that is to be cancelled, for changes of speed
 _NO_PAIRS = np.zeros(0, PAIR)
 

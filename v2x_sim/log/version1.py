@@ -5,7 +5,7 @@ A frame leaves out the fields that have their default, and these tables put them
 
 from typing import Any
 
-_TERMS = {
+_TERMS: dict[str, Any] = {
     **{"watched": [], "prices": [], "expected": []},
     **{"spring": 0.0, "precision": 1e-3, "wants_drift": False, "walls": None},
 }

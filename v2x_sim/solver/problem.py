@@ -48,7 +48,8 @@ PAIR = _record(
 """Two players who can meet, in their passing order: whenever they are in line, `rear` is behind
 `front`. It has the semi-axes of each one's zone and the room added to both, m. Those `in_line` at
 the start have no choice of order, and a `firm` pair may not settle abreast. `minds_gap` gives the
-rear one its time gap. A `lenient` pair's starts are estimates (see `assembly`). The last four numbers belong to the search for an equilibrium."""
+rear one its time gap. A `lenient` pair's starts are estimates (see `assembly`). The last four
+numbers belong to the search for an equilibrium."""
 
 
 class Problem(NamedTuple):

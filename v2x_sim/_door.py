@@ -19,14 +19,12 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
+from v2x_sim._folders import FOLDERS, PACKAGES, ROOT
+
 if TYPE_CHECKING:
     from v2x_sim.results.schema import Result
     from v2x_sim.scenario.schema import Scenario
 
-PACKAGES = ("launch", "agents", "rsu")
-_HERE = Path(__file__).resolve().parent
-ROOT = _HERE / "_packages" if (_HERE / "_packages").is_dir() else _HERE.parent  # holds PACKAGES
-FOLDERS = {"v2x_sim": _HERE, **{package: ROOT / package for package in PACKAGES}}
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 

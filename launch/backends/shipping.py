@@ -10,7 +10,7 @@ from typing import Any
 
 from launch.backends.ray_process import JOB_CONFIG
 from launch.backends.ray_program import SHIPPED
-from v2x_sim._door import FOLDERS
+from v2x_sim._folders import FOLDERS
 from v2x_sim.errors import InputError
 
 Code = dict[str, Any]  # what `ray_program.load` needs

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from launch.coordinator.stretches import Stretches
-from launch.coordinator.traffic import Snapshot
+from launch.driving.traffic import Snapshot
 from v2x_sim.model.arrays import SPEED, Array, X
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.border import Border

@@ -19,7 +19,7 @@ from launch.coordinator.referee import Referee
 from launch.coordinator.sensor import Sensor
 from launch.coordinator.setups import cav_setup, rsu_setup
 from launch.coordinator.stretches import Stretches
-from launch.coordinator.traffic import Outcome, Snapshot, Traffic
+from launch.driving.traffic import Outcome, Snapshot, Traffic
 from launch.scoring.ledger import Ledger
 from launch.scoring.radio import radio_result
 from v2x_sim.log.writer import LogWriter

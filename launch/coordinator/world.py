@@ -7,8 +7,8 @@ import numpy as np
 
 from agents.perception import Sensed
 from launch.coordinator.humans import Humans
-from launch.coordinator.onboard import sense_on_board
-from launch.coordinator.pilots import Pilots
+from launch.driving.onboard import sense_on_board
+from launch.driving.pilots import Pilots
 from v2x_sim.model.arrays import Array, X
 from v2x_sim.model.bicycle import bicycle_step
 from v2x_sim.scenario.fleet import Fleet

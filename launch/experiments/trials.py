@@ -17,7 +17,7 @@ from typing import Any
 
 from launch.backends.base import check_backend
 from launch.experiments.measures import measure
-from v2x_sim._door import FOLDERS
+from v2x_sim._folders import FOLDERS
 from v2x_sim.errors import InputError, RunError
 from v2x_sim.files import spreadsheet_text, write_whole
 from v2x_sim.results.folder import check_folder

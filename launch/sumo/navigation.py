@@ -17,7 +17,7 @@ _STYLE = "pose"  # weights that hold it to its lane change even at a crawl
 _CURVE_SHARE = 0.6  # of the limit on lateral acceleration may go into a curve
 _LEAST_STEERING_SHARE = 0.2  # of it is left for steering, even on entering a curve too fast
 _SLOWING = 1.0  # m/s^2 toward a lower limit or a curve
-_SLOWING_LEAD = 3.0  # s: the speed lags behind the wish, so the wish comes this much early
+_SLOWING_LEAD = 4.0  # s: the speed lags behind the wish, so the wish comes this much early
 _SUMO_BRAKING = 3.0  # m/s^2 with which SUMO must still be able to stop a CAV that it takes back
 _SUMO_ROOM = 10.0  # m
 _MERGE_NOTICE = 650.0  # m before a lane's end from which its neighbour is left to its traffic
@@ -64,7 +64,8 @@ class Navigator:
             return False
         if self._must_hand_back(course, state):
             return False
-        self._set_speed(course, state)
+        wanted = self._course_at(vehicle.target_y) if self.needs_lane else None
+        self._set_speed(wanted or course, state)
         if not vehicle.changes_lane:
             self._wish(course, state, others)
         own = self._course_at(vehicle.lane_y)
@@ -109,8 +110,8 @@ class Navigator:
             return left < {Ending.GIVE_WAY: stopping, Ending.SPLIT: late}.get(course.ending, -inf)
         if course.lanes[-1] in self._stretch.dead_ends:  # the planner sees this end, and stops
             self.stranded = self._stood > _LONGEST_STAND and left < 4 * _SUMO_ROOM
-        else:
-            self.stranded = left < stopping
+        else:  # it tries until the last stage from which SUMO could stop, or ends what it began
+            self.stranded = left < (late if astride else stopping - self._stage * speed)
         return self.stranded
 
     def _set_speed(self, course: Course, state: Array) -> None:
@@ -150,6 +151,8 @@ class Navigator:
         for lane in course.lanes:
             other = self._stretch.beside(lane, side) if lane.end > x and lane.controlled else None
             allowed = other and kind in self._api.lane.getChangePermissions(lane.id, side)
+            if other in self._stretch.dead_ends and course.lanes[-1] not in self._stretch.dead_ends:
+                continue
             if other and allowed and kind not in other.barred:
                 return other
         return None

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from launch.coordinator.traffic import Outcome
+from launch.driving.traffic import Outcome
 from launch.scoring.contacts import attribute
 from launch.scoring.measures import Trajectories, gaps, measure
 from launch.scoring.safety import SafetyRecord

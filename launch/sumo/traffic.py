@@ -10,7 +10,7 @@ from typing import Any
 
 import v2x_sim
 from launch.backends.host import Spread
-from launch.coordinator.traffic import Outcome, Snapshot
+from launch.driving.traffic import Outcome, Snapshot
 from launch.sumo.scoring import SumoScorer
 from launch.sumo.session import Session, Site, command_line, survey
 from launch.sumo.world import SumoWorld

@@ -7,8 +7,8 @@ from math import atan2, ceil, hypot
 import numpy as np
 
 from agents.perception import Sensed
-from launch.coordinator.onboard import sense_on_board
-from launch.coordinator.pilots import Pilots
+from launch.driving.onboard import sense_on_board
+from launch.driving.pilots import Pilots
 from launch.sumo.figures import Figures
 from launch.sumo.hands import Hands
 from launch.sumo.navigation import Navigator

@@ -54,7 +54,9 @@ def set_paces(users: Records, paths: Array, dt: float, bodies: bool) -> Array:
             first -= 1
         for k in range(steps if me.free else 0):
             v = path[k, SPEED]
-            a = min(max(_SPEED_GAIN * (me.desired_speed - v), -_SLOWING), _SPEEDING)
+            wish = _SPEED_GAIN * (me.desired_speed - v)
+            slowing = max(2.0 * wish, min(wish + _SLOWING / 2.0, -_SLOWING), -_COMFORTABLE)
+            a = min(wish, _SPEEDING) if wish > 0.0 else slowing
             if isfinite(me.seeking):
                 a = min(me.seeking, max(_SPEED_GAIN * (me.desired_speed + _OVER_DESIRED - v), 0.0))
             for j in order[first:place]:

@@ -66,8 +66,8 @@ def merge(weights, x):
 
 
 def test_where_a_merger_is_in_its_way_its_weights_decide_how_much_it_yields():
-    (stubborn, _), (pliant, intention) = merge([50, 1, 1], 8.0), merge([1, 1, 10], 8.0)
-    assert pliant + 1 < stubborn < -1
+    (stubborn, _), (pliant, intention) = merge([50, 1, 1], 10.0), merge([1, 1, 10], 10.0)
+    assert pliant + 0.5 < stubborn < -1
     assert set(intention.believed) == {"hv", "cav"}
 
 

@@ -107,6 +107,7 @@ def _find(
                 pair.rear_long, pair.rear_wide = mine
                 pair.front_long, pair.front_wide = theirs
                 pair.room_along, pair.room_across = along, along * _GAP_ACROSS * steering
+                pair.follows = road and in_line and rear.stops and front.fixed
                 pair.lenient = rear.fixed or front.fixed or rear.human or front.human
                 if rear.stops and front.stops:
                     pair.room_along, pair.room_across = _BETWEEN_CAVS

@@ -21,7 +21,7 @@ from v2x_sim.solver.options import OPTIONS, WARM_OPTIONS
 
 _PROXIMAL_GROWTH = 10.0  # a round, from the third
 _EXPLORING_ROUNDS = 2  # after them the passing order stays, so that the rounds cannot cycle
-_MOST_STALLED_ROUNDS = 8
+_MOST_STALLED_ROUNDS, _MOST_UNSOLVED_ROUNDS = 8, 4
 
 
 class PriceGame(Game):
@@ -57,8 +57,9 @@ class PriceGame(Game):
             terms = self._sent[self.names[i]] = Terms.of(self.players[i], found.z[i, 4:, :-1].T)
             if self.pays(self.names[i]):
                 terms.prices = single(self._prices[i], OPTIONS.least_price)
-                # By now the model is right, and what still moves an answer is a concave problem.
-                terms.proximal = _PROXIMAL_GROWTH ** (rounds - 1) * (rounds > 1)
+                # Once the model is right, what still moves an answer is a concave problem.
+                concave = rounds > 1 or i in self._unsolved
+                terms.proximal = _PROXIMAL_GROWTH ** max(rounds - 1, 1) * concave
         return self._sent
 
     def advance(self, answers: Mapping[str, Answer]) -> Verdict:
@@ -84,7 +85,7 @@ class PriceGame(Game):
             verdict.conflicts = verdict.conflicts or [
                 [self.names[i]] for i in changed if verdict.failure
             ]
-        elif self._unsolved or verdict.round >= _MOST_STALLED_ROUNDS:
+        elif verdict.round >= (_MOST_UNSOLVED_ROUNDS if self._unsolved else _MOST_STALLED_ROUNDS):
             offenders = self._offenders() or [(i,) for i in changed]
             self.fail("the answers did not settle on the proposals", offenders)
         for i in changed:

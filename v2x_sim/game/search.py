@@ -78,11 +78,8 @@ def _alternatives(
 def _changed(best: Equilibrium, cold: Array, n: int, way: str, solved: bool) -> Equilibrium | None:
     """Return the best outcome with pair n changed, or None if that cannot be expected to gain."""
     two, options = [int(best.pairs["rear"][n]), int(best.pairs["front"][n])], best.options
-    if (
-        way == "abreast"
-        and solved
-        and (_ends_abreast(best, n) or _waiting_costs_more(best, two, n))
-    ):
+    waits = _ends_abreast(best, n) and np.abs(best.z[two, HEADING, -1]).max() < options.longest_turn
+    if way == "abreast" and solved and (waits or _waiting_costs_more(best, two, n)):
         return None
     trial = best.copy()
     trial.z[two] = cold[two]
@@ -106,11 +103,8 @@ def _ends_abreast(best: Equilibrium, n: int) -> bool:
 
 def _waiting_costs_more(best: Equilibrium, two: list[int], n: int) -> bool:
     """Compare what their sections cost now with the least cost in y of keeping a zone apart."""
-    problem, members = (
-        best.problem,
-        {m for i in two if i in best.sections for m in best.sections[i].members},
-    )
-    inside = list(members)
+    members = {m for i in two if i in best.sections for m in best.sections[i].members}
+    problem, inside = best.problem, list(members)
     now = np.sum(problem.weight[inside] * (best.z[inside] - problem.target[inside]) ** 2)
     lines = problem.target[two, Y]
     lacking = np.maximum(best.pairs["rear_wide"][n] - np.abs(lines[0] - lines[1]), 0.0)

@@ -7,7 +7,7 @@ docs/safety.md has the proof.
 
 from math import inf, sqrt
 
-from v2x_sim.compiling import compiled
+from v2x_sim.compiling import compiled, kernel
 
 STANDSTILL_GAP = 2.0  # m beyond the zone. SUMO counts under 2.5 m between bumpers as a collision.
 USUAL_TIME_GAP = 1.0  # s, under road rules for a vehicle that has none of its own
@@ -16,6 +16,7 @@ EMERGENCY = 3.0  # m/s^2: braking that is needed beyond this comes at once
 
 _FORESIGHT = (0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 6.5, 8.0, 11.0, 15.0, 20.0)  # s
 _SPARE_GAP, _SPARE_TIME, _SPARE_BY = 1.9, 0.3, 4.0  # m and s to have in hand, and by when, s
+_LEAST_SPARE = 0.3  # the share of that room which is worth emergency braking at a crawl
 _ON_GAP, _ON_SPEED, _ON_LEADER = 0.2, 0.6, 0.45  # 1/s^2, 1/s, and a share of its acceleration
 _DROPPING_BACK = 0.9  # m/s^2: the most that a short gap alone calls for
 
@@ -40,12 +41,30 @@ def acceleration_to_stay_safe(
     """Return the highest constant acceleration that keeps it able to stop, m/s^2.
 
     The leader goes on braking at -leader_a until it stands, or keeps its speed. It counts from
-    `start` seconds on, when it is in line. The follower aims to have some room in hand.
+    `start` seconds on, when it is in line. The follower aims to have some room in hand. For most of
+    that room it brakes in comfort, or at speed as hard as would stop it in a second.
     """
+    facts = gap, v, u, leader_a, b, leader_b, start
+    roomy, most = _with_room(*facts, 1.0), -max(0.95 * EMERGENCY, v)
+    return roomy if roomy >= most else min(_with_room(*facts, _LEAST_SPARE), most)
+
+
+@kernel
+def _with_room(
+    gap: float,
+    v: float,
+    u: float,
+    leader_a: float,
+    b: float,
+    leader_b: float,
+    start: float,
+    spare: float,
+) -> float:
+    """As `acceleration_to_stay_safe`, with this share of the room in hand."""
     highest, braking = inf, max(-leader_a, 1e-9)
     for horizon in _FORESIGHT:
         t = max(horizon, start)
-        slowing, share = min(t, u / braking), min(t / _SPARE_BY, 1.0)
+        slowing, share = min(t, u / braking), spare * min(t / _SPARE_BY, 1.0)
         later = u - braking * slowing
         place = gap + (u + later) / 2.0 * slowing - share * _SPARE_GAP
         stop, lag = place + later * later / (2.0 * leader_b), t / 2.0 + 0.15 + share * _SPARE_TIME

@@ -10,7 +10,7 @@ from typing import Any
 import tomli_w
 from pydantic import ValidationError
 
-from v2x_sim._door import ROOT
+from v2x_sim._folders import ROOT
 from v2x_sim.errors import InputError, suggestion
 from v2x_sim.files import read_text
 from v2x_sim.model.styles import style_ratios

@@ -69,6 +69,7 @@ def minimise(
                 newton.evaluate(problem, members, pairs, z, rows)
             mu = _begin_barrier(rows, duals, families, options)
         counted = families if mu > 0.0 else 0
+        tolerance = options.tolerance if iteration < options.acceptable_from else options.acceptable
         defect, convex, exact = shooting.linearise(problem, members, z, stages), False, True
         while True:
             stationarity = newton.build(
@@ -78,8 +79,7 @@ def minimise(
             feasibility = max(defect, violation)
             # It ends on the central path at the last mu, whichever way rounding led it there.
             central = mu <= least_barrier and complementarity <= 1.5 * least_barrier
-            finished = central and max(stationarity, feasibility) <= options.tolerance
-            finished = finished and not one_step
+            finished = central and max(stationarity, feasibility) <= tolerance and not one_step
             convex = finished or riccati.solve(stages)
             if convex or not exact:
                 break

@@ -9,6 +9,8 @@ class Options(NamedTuple):
     # The interior point method
     tolerance: float = 1e-7  # on the KKT residuals; the last mu is a hundredth of it
     max_iterations: int = 200
+    acceptable: float = 1e-5  # the tolerance where it creeps, as it does beside a saddle; to 1e-4
+    acceptable_from: int = 40  # iterations; 25 to 60
     first_barrier: float = 0.1  # mu at the start; 0.01 to 0.3
     first_slack: float = 0.3  # the least slack at the start, in a constraint's unit; 0.1 to 1
     barrier_decrease: float = 0.05  # what a full step multiplies mu by; 0.02 to 0.2

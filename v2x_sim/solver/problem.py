@@ -43,13 +43,15 @@ stays able to stop behind its leaders."""
 PAIR = _record(
     "rear_long rear_wide front_long front_wide room_along room_across clearance intrusion penalty",
     counts="rear front link",
-    flags="in_line lenient firm minds_gap",
+    flags="in_line follows lenient firm minds_gap",
 )
 """Two players who can meet, in their passing order: whenever they are in line, `rear` is behind
-`front`. It has the semi-axes of each one's zone and the room added to both, m. Those `in_line` at
-the start have no choice of order, and a `firm` pair may not settle abreast. `minds_gap` gives the
-rear one its time gap. A `lenient` pair's starts are estimates (see `assembly`). The last four
-numbers belong to the search for an equilibrium."""
+`front`. It has the semi-axes of each one's zone and the room added to both, m.
+
+Those `in_line` at the start have no choice of order. One who `follows` keeps no margin along the
+road, since its time gap and its room to stop do that job. A `lenient` pair's starts are estimates
+(see `assembly`), and a `firm` pair may not settle abreast. `minds_gap` gives the rear one its time
+gap. `link`, `clearance`, `intrusion` and `penalty` belong to the search for an equilibrium."""
 
 
 class Problem(NamedTuple):

@@ -17,7 +17,7 @@ import pytest
 
 from launch.backends.ray_process import quiet_environment, short_temp
 from tests.launch.backends.support import PATIENCE_S
-from v2x_sim._door import FOLDERS
+from v2x_sim._folders import FOLDERS
 
 BIN = Path(sys.executable).parent
 OWN_PROCESSES = ["unshare", "--pid", "--fork", "--kill-child", "--mount-proc"]

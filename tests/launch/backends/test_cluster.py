@@ -12,7 +12,7 @@ from launch.backends.ray_session import ray_session
 from tests.launch.backends import support
 from tests.launch.backends.support import PACKED, assert_same_trajectories, command, short_run
 from v2x_sim import InputError, RunError
-from v2x_sim._door import ROOT
+from v2x_sim._folders import ROOT
 
 TOKEN = secrets.token_hex(32)
 

@@ -9,7 +9,8 @@ import pytest
 
 import v2x_sim
 from launch.coordinator import run as running
-from launch.coordinator.traffic import ListedTraffic, Snapshot
+from launch.coordinator.traffic import ListedTraffic
+from launch.driving.traffic import Snapshot
 from launch.replay import replay_run
 from tests.running import run, states
 

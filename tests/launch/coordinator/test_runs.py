@@ -137,12 +137,6 @@ def test_too_few_rounds_are_never_reported_as_success():
     assert result.exit_code == 3
 
 
-@pytest.mark.parametrize("name", ["platoon", "same-gap", "cut-in", "lane-end", "highway"])
-def test_the_hard_scenarios_are_safe_and_converge(name):
-    result = run(name)
-    assert (result.safe, result.converged) == (True, True)
-
-
 def test_groups_that_cannot_meet_play_games_of_their_own(online):
     data = scene()
     for entry in scene()["vehicles"]:

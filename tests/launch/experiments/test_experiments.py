@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from launch.experiments import trials as machinery
+from launch.experiments.measures import measure
 from launch.experiments.paper import merges
 from launch.experiments.paper.setting import OURS, OURS_EXACT, PAPER
 from launch.experiments.reproduce import plan_trials, reproduce
@@ -27,19 +27,22 @@ def test_a_bad_value_stops_a_sweep_before_it_starts():
         sweep_trials("online", {}, {"channel.loss": [0, 2]}, range(2))
 
 
-def test_an_interrupted_sweep_runs_only_what_is_missing(tmp_path, monkeypatch):
-    trials = sweep_trials("online", SHORT, {"channel.loss": [0, 0.1]}, range(2))
-    first = run_trials(trials, tmp_path, CENTRAL, lambda _: None)
-    journal = tmp_path / "trials.jsonl"
+def test_an_interrupted_sweep_runs_only_what_is_missing(tmp_path):
+    trials, ran = sweep_trials("online", SHORT, {"channel.loss": [0, 0.1]}, range(2)), []
+
+    def resume(some):
+        def counted(*job):
+            ran.append(job)
+            return measure(*job)
+
+        return run_trials(some, tmp_path, CENTRAL, lambda _: None, function=counted)
+
+    first, journal = resume(trials), tmp_path / "trials.jsonl"
     journal.write_bytes(journal.read_bytes()[:-40])
-    ran, measure = [], machinery.measure
-    monkeypatch.setattr(machinery, "measure", lambda *job: ran.append(job) or measure(*job))
-    again = run_trials(trials, tmp_path, CENTRAL, lambda _: None)
-    assert len(ran) == 1
-    assert [row["plan_cost"] for row in again] == [row["plan_cost"] for row in first]
-    changed = replace(trials[0], scenario={**trials[0].scenario, "steps": 13})
-    run_trials([changed, *trials], tmp_path, CENTRAL, lambda _: None)
-    assert len(ran) == 2
+    assert [row["plan_cost"] for row in resume(trials)] == [row["plan_cost"] for row in first]
+    assert len(ran) == 4 + 1
+    resume([replace(trials[0], scenario={**trials[0].scenario, "steps": 13}), *trials])
+    assert len(ran) == 4 + 2
 
 
 def test_a_sweep_on_ray_gives_the_rows_of_one_process_and_keeps_text_as_text(tmp_path):

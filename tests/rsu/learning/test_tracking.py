@@ -156,8 +156,8 @@ def test_a_road_human_is_a_player_in_a_game_that_the_cav_answers_in():
 
 
 def test_the_one_estimator_learns_a_road_humans_weights_with_its_traits():
-    before, after = (np.trace(stage.humans["hv"].covariance) for stage in merging().stages)
-    assert after < before
+    variances = [np.trace(stage.humans["hv"].covariance) for stage in merging(steps=48).stages]
+    assert variances[-1] < 0.95 * variances[0]
 
 
 def test_a_private_time_gaps_estimate_moves_toward_the_truth_under_the_road_terms():

@@ -39,6 +39,15 @@ def lossy(runs):
 
 
 @pytest.fixture(scope="session")
+def fragmented(runs):
+    """The same in small packets. Its CAVs are not typical, so that their answers are long."""
+    channel = {"channel__loss": 0.3, "channel__packet_bytes": 200, "clock__mode": "waiting"}
+    weights = {"vehicles__cav1__weights": [3, 1, 2, 1, 4, 1], "vehicles__cav2__weights": [1, 5, 2]}
+    run("online", out=runs / "fragmented", steps=24, **channel, **weights)
+    return runs / "fragmented"
+
+
+@pytest.fixture(scope="session")
 def fleet(runs):
     """A hundred vehicles for 12 steps, in two stages."""
     short = {"steps": 12, "online__stage_steps": 6, "online__lookahead_steps": 18}

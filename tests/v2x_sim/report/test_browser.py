@@ -142,9 +142,9 @@ def test_a_click_decodes_a_message_as_the_log_has_it(show, ideal):
     assert "sensor" in page.inner_text("#lifelines")
 
 
-def test_lost_messages_are_marked_in_words_and_visited_in_turn(show, lossy):
-    page = show(lossy)
-    radio = [message for message in read_log(lossy) if message.stage == 1 and message.packets]
+def test_lost_messages_are_marked_in_words_and_visited_in_turn(show, fragmented):
+    page = show(fragmented)
+    radio = [message for message in read_log(fragmented) if message.stage == 1 and message.packets]
     lost = [message for message in radio if not message.delivered]
     assert f"{len(radio)} by radio" in page.inner_text("#message-count")
     assert f"{len(lost)} lost" in page.inner_text("#message-count")

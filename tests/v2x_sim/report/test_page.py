@@ -53,8 +53,11 @@ def test_what_cannot_be_thinned_leaves_room_for_a_minute_of_two_fleets(fleet):
     assert least * 600 / 12 < MOST_BYTES / 2
 
 
-def test_thinning_keeps_the_totals_and_some_losses_of_everyone(lossy):
-    log, messages = first_run(page_of(lossy, most_bytes=8000))["log"], list(read_log(lossy))
+def test_thinning_keeps_the_totals_and_some_losses_of_everyone(fragmented):
+    log, messages = (
+        first_run(page_of(fragmented, most_bytes=8000))["log"],
+        list(read_log(fragmented)),
+    )
     assert log["total"] == len(messages)
     for number, stage in enumerate(log["stages"], 1):
         radio = [message for message in messages if message.stage == number and message.packets]

@@ -24,12 +24,13 @@ def scene(seed):
     players = [Player(car, start, stops=True) for car, start in zip(CARS, starts, strict=True)]
     problem, z = state_problem(players, {name: random.uniform(1, 2, 6) for name in "ab"}, STEPS, 0)
     pairs = find_pairs(problem, z, Rules(STEPS))
-    pairs["minds_gap"] = True
+    pairs["minds_gap"], pairs["room_along"], pairs["room_across"] = True, 0.0, 0.0
     z[:, :, 1:] = (
         np.c_[[0, 0, 10, 0, 0, 0]]
         + random.normal(size=(2, 6, STEPS)) * np.c_[[1, 0.1, 1, 0.1, 1, 0.1]]
     )
     z[1, :2, 1:] = z[0, :2, 1:] + random.uniform([[5.5], [0.5]], [[7.0], [4.5]], (2, STEPS))
+    z[1, 2, 1:] = z[0, 2, 1:] + 2.0  # so that there is room to stop
     return problem, pairs, z
 
 

@@ -46,7 +46,8 @@ def linearise(problem: Problem, pair: np.record, z: Array, rows: Rows, f: int) -
         v, speed, dy = z[i, SPEED, k + 1], z[j, SPEED, k + 1], z[j, Y, k + 1] - z[i, Y, k + 1]
         s, c = sin(z[j, HEADING, k + 1]), cos(z[j, HEADING, k + 1])
         u, w = speed * c, speed * s  # the leader's speed along the road, and across
-        needed = ROOM + problem.margin[j, 0, k + 1] + reaction * v + v * v / (2 * b)
+        room = ROOM if pair.follows else ROOM + problem.margin[j, 0, k + 1]
+        needed = room + reaction * v + v * v / (2 * b)
         p = (z[j, X, k + 1] - z[i, X, k + 1] + u * u / (2 * leader_b) - needed) / long
         q, on_y = abs(dy) / wide, (1.0 if dy > 0 else -1.0) / wide
         n, by_p, by_q, bend = norm(p, q, in_line)

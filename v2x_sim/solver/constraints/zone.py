@@ -10,6 +10,9 @@ inside. `order` is the pair's passing order. On the wrong side the corner is as 
 off before it clears the zone, so that only q can. Inside the zone and in line, n would show the way
 out across, where there is seldom room. There c is the tangent plane at the point of the edge that
 is reached by moving along the road in the pair's order.
+
+Deep inside, the two forms do not join smoothly. So a `firm` pair that starts in line is simply kept
+apart along the road, by a zone's length and a little more for its turning.
 """
 
 from math import cos, sin, sqrt
@@ -52,7 +55,13 @@ def _one_zone(
     entry[4] = 6 * i + HEADING
     for k in range(rows.value.shape[1]):
         along = margin[i, 0, k + 1] + margin[j, 0, k + 1]
+        along = min(along, 0.0) if pair.follows else along
         across = margin[i, 1, k + 1] + margin[j, 1, k + 1] + pair.room_across
+        if pair.firm and pair.in_line:
+            needed = a + _TURNED * b + along + pair.room_along
+            rows.value[f, k] = order * (z[j, X, k + 1] - z[i, X, k + 1]) - needed
+            gradient[0, k], gradient[2, k] = order, -order
+            continue
         if owner.steers:
             across += min(_TURNED * max(along, 0.0), _MOST_TURNED)
         dx, dy = z[j, X, k + 1] - z[i, X, k + 1], z[j, Y, k + 1] - z[i, Y, k + 1]

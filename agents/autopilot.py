@@ -13,7 +13,7 @@ from agents.safety_check import Bound, check_ahead, threat
 from agents.steering import steer_toward, within_limits
 from v2x_sim.model.arrays import HEADING, SPEED, STEERING, Array, X, Y
 from v2x_sim.model.dynamics import roll_out, shifted
-from v2x_sim.model.following import EMERGENCY, MAX_JERK
+from v2x_sim.model.following import MAX_JERK, within_jerk
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.messages import Drive
 
@@ -47,6 +47,7 @@ class Autopilot:
         self._path: Array | None = None  # the plan's states and steering, once it is held back
         self._acceleration: float | None = None  # at the last step
         self.action, self.cause = PLAN, ""
+        self.least_gap = 0.0  # m between bumpers, where the road demands more than the zone
 
     def take(self, drive: Drive) -> None:
         """Hold this plan in place of the last. It is handed over at its step `start`."""
@@ -79,7 +80,8 @@ class Autopilot:
         if settings.stopping or old or left is None:
             # The paper's games drive closer than any advice would; so it is kept for cut-ins.
             trusting = left is not None and not (old or settings.road)
-            limit, advice = check_ahead(me, speed, neighbours, self._perception.error, trusting)
+            error = self._perception.error
+            limit, advice = check_ahead(me, speed, neighbours, error, trusting, self.least_gap)
         on_plan = left is not None and self._path is None
         if left is not None and (on_plan or not settings.road):
             heeded = min(-_ADVICE_FROM[settings.road], acceleration - _NOTICEABLE)
@@ -92,11 +94,8 @@ class Autopilot:
         if settings.road and (room := make_room(me, state, neighbours)):
             self._hold_back(state, left, f"it had to make room for {room[1]}")
             steering = room[0]
-        if settings.road and self._acceleration is not None and acceleration > -EMERGENCY:
-            change = MAX_JERK * me.dt
-            smooth = min(
-                max(acceleration, self._acceleration - change), self._acceleration + change
-            )
+        if settings.road and self._acceleration is not None:
+            smooth = within_jerk(float(acceleration), self._acceleration, MAX_JERK * me.dt)
             acceleration = min(smooth, limit.acceleration)
         control = within_limits(me, state, acceleration, steering)
         self._acceleration = float(control[0])

@@ -72,10 +72,8 @@ def _approach(me: Vehicle, other: Neighbour) -> tuple[float, float, float]:
     toward = -1.0 if other.left > 0 else 1.0
     drift, swerve = toward * other.drift, toward * other.swerve
     aside = abs(other.left) - (me.width + other.vehicle.width) / 2
-    if (
-        drift < _DRIFTING * (0.5 if aside < _CLOSE else 1.0)
-        or abs(other.left) > 1.2 * me.lane_width
-    ):
+    far = other.arriving or abs(other.left) > 1.2 * me.lane_width
+    if far or drift < _DRIFTING * (0.5 if aside < _CLOSE else 1.0):
         return aside, 0.0, 0.0
     feared = max(drift, min(drift + _SWERVE_LASTS * swerve * (swerve > _SWERVING), _FASTEST))
     turned = other.vehicle.length / 2 * feared / hypot(max(other.speed, 2.0), feared)

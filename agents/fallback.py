@@ -8,7 +8,12 @@ from agents.perception import Neighbour, Perception, Sensed
 from agents.safety_check import check_ahead, in_line_within
 from agents.steering import steer_toward, within_limits
 from v2x_sim.model.arrays import Array
-from v2x_sim.model.following import STANDSTILL_GAP, USUAL_TIME_GAP, following_acceleration
+from v2x_sim.model.following import (
+    DROPPING_BACK,
+    STANDSTILL_GAP,
+    USUAL_TIME_GAP,
+    following_acceleration,
+)
 from v2x_sim.model.vehicle import Vehicle
 
 _SPEED_GAIN, _GENTLE = 0.5, 1.0  # 1/s toward the desired speed, and m/s^2 at most
@@ -30,7 +35,8 @@ def drive_alone(
     for other in neighbours:
         if other.ahead > 0 and min(abs(other.left), abs(other.left - offset)) < other.wide:
             surplus = other.ahead - other.long - wanted
-            following = following_acceleration(surplus, speed, other.speed, other.acceleration)
+            motion = speed, other.speed, other.acceleration
+            following = following_acceleration(surplus, *motion, DROPPING_BACK)
             acceleration = min(acceleration, max(following, -_COMFORTABLE))
     steers = offset or heading
     return acceleration, float(steer_toward(me, offset, speed, heading)) if steers else 0.0

@@ -11,6 +11,8 @@ Sensed = list[tuple[Vehicle, Array]]
 
 _SIGMAS = 3.0  # of the sensing's noise, that are allowed for
 _RATE_NOISE = 0.12  # m/s^2: what smoothing may leave in an estimated acceleration
+_BRAKING = 0.5  # m/s^2, from which a neighbour counts as braking
+_OVERSHOOT = 0.3  # m past the next lane's centre, from which one who was arriving is coming on
 _BEHIND = 60.0  # m, beyond which nobody behind matters
 
 
@@ -26,6 +28,8 @@ class Neighbour(NamedTuple):
     swerve: float  # m/s^2 to the left, smoothed
     long: float  # m: the larger of the two zones, along
     wide: float  # and across
+    braked_for: float = 0.0  # s without a pause
+    arriving: bool = False  # it is coming from further away into the lane beside the CAV's
 
 
 class Perception:
@@ -52,13 +56,17 @@ class Perception:
             last = self._known.get(other.id)
             if last is None:
                 mine, theirs = semi_axes(me, other, self._zone), semi_axes(other, me, self._zone)
-                last = (along, 0.0, across, 0.0, *map(max, mine, theirs))
-            u, a, drift, swerve, long, wide = last
+                last = (along, 0.0, across, 0.0, *map(max, mine, theirs), 0.0, False)
+            u, a, drift, swerve, long, wide, braked_for, arriving = last
             u, drift = u + self._dt * a, drift + self._dt * swerve
             a, swerve = a + beta * (along - u), swerve + beta * (across - drift)
             u, drift = u + alpha * (along - u), drift + alpha * (across - drift)
-            known[other.id] = u, a, drift, swerve, long, wide
-            place = their_x - x, their_y - y
-            found.append(Neighbour(other, *place, max(along, 0.0), a, drift, swerve, long, wide))
+            left = their_y - y
+            braked_for = braked_for + self._dt if a < -_BRAKING else 0.0
+            still_coming = drift * left < 0 and abs(left) > me.lane_width - _OVERSHOOT
+            arriving = abs(left) > 1.5 * me.lane_width or bool(arriving and still_coming)
+            rest = a, drift, swerve, long, wide, braked_for, arriving
+            known[other.id] = u, *rest
+            found.append(Neighbour(other, their_x - x, left, max(along, 0.0), *rest))
         self._known = known
         return found

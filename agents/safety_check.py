@@ -12,11 +12,13 @@ from typing import NamedTuple
 from agents.cut_ins import time_to_cut_in
 from agents.perception import Neighbour
 from v2x_sim.model.arrays import SPEED, Array, X, Y
-from v2x_sim.model.following import acceleration_to_stay_safe, safe_speed
+from v2x_sim.model.following import CRAWLING, acceleration_to_stay_safe, safe_speed
 from v2x_sim.model.vehicle import Vehicle
 
 _IN_LINE, _BODY_ROOM = 0.85, 0.1  # of the zone's width, and at least the bodies plus this, m
 _LEAVING = 3.5  # m/s^2 of braking for an obstacle, from which a lane changer is advised of it
+_LASTS, _LASTS_LONGER = 1.0, 4.0  # s for which braking will go on, and more for each s so far
+_SHARED_ROOM = 1.2  # m of the advice's room in hand that a least gap may provide
 _STANDING = 0.3  # m/s below which the advice leaves the last centimetres to the limit
 
 
@@ -33,28 +35,36 @@ def in_line_within(me: Vehicle, other: Neighbour) -> float:
 
 
 def check_ahead(
-    me: Vehicle, speed: float, neighbours: Iterable[Neighbour], error: float, trusting: bool = False
+    me: Vehicle,
+    speed: float,
+    neighbours: Iterable[Neighbour],
+    error: float,
+    trusting: bool = False,
+    least_gap: float = 0.0,
 ) -> tuple[Bound, Bound]:
     """Return the limit and the advice. `error` is how far a sensed value may be off, m and m/s.
 
-    If it is `trusting`, only humans who cut in get advice.
+    If it is `trusting`, only humans who cut in get advice. The limit keeps the zone, and also
+    `least_gap` metres between bumpers.
     """
     limit, advice, b = Bound(), Bound(), float(me.max_braking)
     for other in neighbours:
         if other.ahead <= 0.0:
             continue
         gap, aside = other.ahead - other.long, abs(other.left) - in_line_within(me, other)
+        beyond_least = other.ahead - (me.length + other.vehicle.length) / 2 - least_gap
         leader_b, start = float(max(other.vehicle.max_braking, b)), 0.0
         if aside < error:
             slowest = max(other.speed - error, 0.0)
-            allowed = safe_speed(gap - error, speed, slowest, b, leader_b, me.dt)
+            allowed = safe_speed(min(gap, beyond_least) - error, speed, slowest, b, leader_b, me.dt)
             limit = min(limit, Bound((allowed - speed) / me.dt, other.vehicle.id))
         elif (start := time_to_cut_in(me, speed, other)) == inf:
             continue
         if speed > _STANDING and not (trusting and (not start or other.vehicle.kind != "hv")):
-            motion = gap, speed, other.speed, other.acceleration
-            needed = acceleration_to_stay_safe(*motion, b, leader_b, start)
-            if other.vehicle.kind == "obstacle" and me.changes_lane and needed > -_LEAVING:
+            motion = min(gap, beyond_least + _SHARED_ROOM), speed, other.speed, other.acceleration
+            lasts = _LASTS + _LASTS_LONGER * other.braked_for
+            needed = acceleration_to_stay_safe(*motion, b, leader_b, start, lasts)
+            if other.speed < CRAWLING and me.changes_lane and needed > -_LEAVING:
                 continue  # it means to be in another lane by then, and needs its speed to get there
             advice = min(advice, Bound(needed, other.vehicle.id))
     return limit, advice

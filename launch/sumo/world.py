@@ -82,8 +82,11 @@ class SumoWorld:
             for name, user in present.items():
                 if user.equipped and name not in self._cavs:
                     self._try_to_take(name, user)
-        for cav in self._cavs.values():
+        for name, cav in self._cavs.items():
             self.pilots.admit(cav.navigator.vehicle)
+            # SUMO counts a shorter gap as a collision.
+            own_gap = self._session.api.vehicle.getMinGap(cav.user.sumo_id)
+            self.pilots.autopilots[name].least_gap = own_gap
             cav.state[HEADING] *= cav.navigator.vehicle.changes_lane
         self.records = {
             name: self._cavs[name].navigator.vehicle if name in self._cavs else user.vehicle

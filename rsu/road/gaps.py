@@ -12,17 +12,20 @@ import numpy as np
 from rsu.road.scene import LANE_END_BRAKING, SIGHT, motion_at, zone_between
 from v2x_sim.compiling import compiled, kernel
 from v2x_sim.model.arrays import SPEED, Array, X, Y
-from v2x_sim.model.following import STANDSTILL_GAP, acceleration_to_stay_safe
+from v2x_sim.model.following import CRAWLING, STANDSTILL_GAP, acceleration_to_stay_safe
 from v2x_sim.solver.problem import Records
 
 FOLLOWER_BRAKING, _MOST_FOLLOWER_BRAKING = 2.3, 3.0  # m/s^2 to begin a change, and to go on with it
 _LEAD_KEPT = 0.3  # the share of its lead in speed that a merging CAV is sure to keep
-YIELDING = 1.2  # m/s^2 at which a CAV makes room for one who asks
+YIELDING = 1.5  # m/s^2 at which a CAV makes room for one who asks
 YIELDS_UP_TO = 8.0  # m/s by which it may be the faster
 _CAV_BRAKING, _CAV_TIME_GAP = 1.5, 0.45  # m/s^2, and s: what a merge may ask of a CAV
 _OPENING = 1.5  # s for which a CAV may count on a gap that is opening
 _JAM_GAP, _IDM_BRAKING = 2.0, 2.0  # m and m/s^2 of a human follower
 _JUDGED_AT = (0.6, 1.8, 3.0)  # s into a lane change
+_REACTS_IN = 2.0  # s, for a prompt human
+# From a standstill a CAV speeds up as it changes lane, and is in that lane later: m/s, m/s^2 and s.
+_PULLS_OUT_BELOW, _PULLING_OUT, _PULLING_OUT_TAKES = 6.0, 1.2, 1.2
 _SEEKING = (0.0, 0.4, -0.4, 0.9, -0.8, 1.6, -1.3)  # m/s^2, in order of preference
 _SEEKS_FOR, _OVER_DESIRED = 16, 2.5  # s, and m/s above its desired speed
 _CATCHING_UP = 0.2  # 1/s: below its desired speed, it likes to gain this share of the difference
@@ -36,7 +39,7 @@ def _may_follow(
     """Return whether `rear` at speed v can accept `front` at u, this far beyond their zone."""
     if rear.cav:
         b = rear.max_braking
-        needed = acceleration_to_stay_safe(gap, v, u, 0.0, b, max(front.max_braking, b), 0.0)
+        needed = acceleration_to_stay_safe(gap, v, u, 0.0, b, max(front.max_braking, b), 0.0, 0.0)
         least = 0.5 + _CAV_TIME_GAP * v + _OPENING * min(v - u, 0.0)
         return (
             gap * leniency >= max(least, STANDSTILL_GAP + 0.5)
@@ -77,25 +80,24 @@ def _is_free(
             continue
         yields = other.free and behind and paths[j, 0, SPEED] - paths[i, 0, SPEED] < YIELDS_UP_TO
         braking = min(t, 4.0) * 0.7 * YIELDING if yields else 0.0  # m/s that it will have given up
-        side = 0.0
-        for later in _JUDGED_AT:
+        side, slow = 0.0, max(1.0 - v / _PULLS_OUT_BELOW, 0.0)
+        for moment in _JUDGED_AT:
+            later = moment + slow * _PULLING_OUT_TAKES
             their_x, u = motion_at(paths[j], t + later, dt)
             if behind and not other.cav and u > paths[j, 0, SPEED]:  # it will not race a merger
                 u = paths[j, 0, SPEED]
                 their_x = min(their_x, paths[j, 0, X] + u * (t + later))
-            slower = min(braking, u)
-            lead = their_x - slower * (t / 2.0 + later) - x - v * later
+            slower, gained = min(braking, u), behind * slow * _PULLING_OUT * later
+            lead = their_x - slower * (t / 2.0 + later) - x - (v + gained / 2.0) * later
             if lead * side < 0.0:
                 return False
             side, gap = lead, abs(lead) - long
-            if lead > 0.0 and not _may_follow(me, other, gap, v, u - slower, leniency):
-                return False
-            reacted = other.prompt and later > _JUDGED_AT[1]
-            if (
-                lead <= 0.0
-                and not reacted
-                and not _may_follow(other, me, gap, u - slower, v, leniency)
-            ):
+            if lead > 0.0:
+                accepted = _may_follow(me, other, gap, v, u - slower, leniency)
+            else:
+                reacted = other.prompt and later > _REACTS_IN
+                accepted = reacted or _may_follow(other, me, gap, u - slower, v + gained, leniency)
+            if not accepted:
                 return False
     return True
 
@@ -139,7 +141,7 @@ def _is_held_up(
             long, wide = zone_between(me, users[j], bodies)
             their_x, u = motion_at(paths[j], t, dt)
             wanted = long + 0.8 * me.time_gap * v + max(v - u, 0.0) ** 2 / (2.0 * _IDM_BRAKING)
-            if users[j].obstacle:
+            if u < CRAWLING:
                 wanted = long + me.standstill + v * v / (2.0 * LANE_END_BRAKING)
             if abs(paths[j, 0, Y] - paths[i, 0, Y]) < wide and their_x - x < wanted:
                 return True

@@ -23,6 +23,7 @@ _SHORTEST, _LONGEST = 3.2, 6.0  # s that a change takes
 _PEAK = 5.78  # a quintic's largest second derivative
 _STEERING_USED, _GRIP_USED = 0.75, 0.6  # shares of the limits
 _CLEAR_AT = 0.62  # of a change's length: there it has left its first lane
+_SLACK = 4.0  # m that it leaves before whatever blocks its lane, for lagging behind its reference
 _SHARES = np.linspace(0.0, 1.0, 201)
 _PROGRESS = quintic(_SHARES, 0.0, 1.0, 1.0)[0]
 
@@ -53,9 +54,9 @@ def decide(
         and accepts(users, paths, i, lane, vehicle.dt, bodies, _LENIENCY if under_way else 1.0)
     )
     if goes:
-        length = max(min(length, room / left), shortest)
+        length = max(min(length, (room - _SLACK) / left), shortest)
     else:
-        me["standstill"] = _CLEAR_AT * _lengths(vehicle, 0.0)[0] + 1.0
+        me["standstill"] = _CLEAR_AT * _lengths(vehicle, 0.0)[0] + _SLACK
         if isfinite(me["signal"]):
             me["seeking"] = seek(users, paths, i, lane, vehicle.dt, bodies)
         if abs(come) < _ARRIVED:

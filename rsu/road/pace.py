@@ -19,23 +19,28 @@ from rsu.road.scene import LANE_END_BRAKING, SIGHT, motion_at, zone_between
 from v2x_sim.compiling import compiled, kernel
 from v2x_sim.model.arrays import SPEED, Array, X, Y
 from v2x_sim.model.following import (
+    CRAWLING,
+    DROPPING_BACK,
     EMERGENCY,
     MAX_JERK,
     STANDSTILL_GAP,
     acceleration_to_stay_safe,
     following_acceleration,
+    within_jerk,
 )
 from v2x_sim.model.reference import quintic
 from v2x_sim.solver.problem import Records
 
 _SPEED_GAIN = 0.5  # 1/s
-_SPEEDING, _SLOWING, _COMFORTABLE = 1.8, 1.0, 2.5  # m/s^2, on a free road and in following
+_SPEEDING, _SLOWING, _COMFORTABLE = 2.3, 1.0, 2.5  # m/s^2, on a free road and in following
 _HEEDED_FROM = 0.8  # m/s^2: less braking to stay safe can wait
 _OVER_DESIRED = 2.5  # m/s, while it seeks a gap
 _JERK_USED = 0.8  # of the limit
 _MERGING_IN = 1.5  # s until it is in line with the lane that it enters
 _OPENS_WITHIN = 5.0  # s in which a gap must be there for one who asks
+_OPENING, _MOST_YIELDING = 2.2, 2.0  # m/s^2: that gap's pull, and the braking at which it gives up
 _CREEPING, _EASING = 2.0, 0.6  # m/s, and s by which braking for a lane's end begins early
+_LASTS = 1.5  # s for which a leader's predicted braking is taken to go on
 _CLEAR_AT = 0.62  # of a change's length
 
 _quintic = kernel(quintic)
@@ -61,9 +66,8 @@ def set_paces(users: Records, paths: Array, dt: float, bodies: bool) -> Array:
                 a = min(me.seeking, max(_SPEED_GAIN * (me.desired_speed + _OVER_DESIRED - v), 0.0))
             for j in order[first:place]:
                 a = min(a, _behind(me, users[j], path, paths[j], k, dt, bodies))
-            if a > -EMERGENCY and not isnan(before):
-                change = _JERK_USED * MAX_JERK * dt
-                a = min(max(a, before - change), before + change)
+            if not isnan(before):
+                a = within_jerk(a, before, _JERK_USED * MAX_JERK * dt)
             paces[i, k] = before = max(min(a, me.max_acceleration), -me.max_braking, -v / dt)
             path[k + 1, X], path[k + 1, SPEED] = path[k, X] + dt * v, v + dt * before
             across = _quintic(
@@ -83,7 +87,7 @@ def _behind(
     gap, b = theirs[k, X] - x - long, me.max_braking
     leader_a, leader_b = (theirs[k + 1, SPEED] - u) / dt, max(other.max_braking, b)
     in_line, start = abs(theirs[k, Y] - y) < wide, 0.0
-    if other.obstacle and in_line and isfinite(me.signal) and v > _CREEPING:
+    if u < CRAWLING and in_line and isfinite(me.signal) and v > u + _CREEPING:
         room = gap - STANDSTILL_GAP - me.standstill
         stopping = v * v / (2.0 * max(room, 1e-3))
         if stopping < EMERGENCY + 1.0:  # it eases in, as the jerk is limited
@@ -110,10 +114,15 @@ def _behind(
         return np.inf
     if start and theirs[k, X] + (u - v) * min(start, 3.0) < x - long:
         return np.inf  # it will have passed
-    needed = acceleration_to_stay_safe(gap, v, u, leader_a, b, leader_b, start)
-    if start == _OPENS_WITHIN and (needed < -YIELDING or (gap < 0.5 and u < 3.0)):
+    needed = acceleration_to_stay_safe(gap, v, u, leader_a, b, leader_b, start, _LASTS)
+    if start == _OPENS_WITHIN and (needed < -_MOST_YIELDING or (gap < 0.5 and u < 3.0)):
         return np.inf
     surplus = gap - STANDSTILL_GAP - max(me.standstill, me.time_gap * v)
-    following = following_acceleration(surplus, v, u, leader_a)
+    asked = start == _OPENS_WITHIN
+    following = following_acceleration(
+        surplus, v, u, leader_a, _OPENING if asked else DROPPING_BACK
+    )
+    if not in_line and start != _MERGING_IN:  # should it really come, the CAV's own check will see
+        needed = max(needed, -_COMFORTABLE)
     following = max(following, -YIELDING if start else -_COMFORTABLE)
     return min(following, needed) if needed < -_HEEDED_FROM else following

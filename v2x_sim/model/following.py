@@ -9,8 +9,10 @@ from math import inf, sqrt
 
 from v2x_sim.compiling import compiled, kernel
 
-STANDSTILL_GAP = 2.0  # m beyond the zone. SUMO counts under 2.5 m between bumpers as a collision.
+STANDSTILL_GAP = 2.0  # m beyond the zone
 USUAL_TIME_GAP = 1.0  # s, under road rules for a vehicle that has none of its own
+CRAWLING = 3.0  # m/s: one who is leaving its lane treats a slower leader there as an obstacle
+DROPPING_BACK = 0.9  # m/s^2: the most that a short gap alone calls for, as after a cut-in
 MAX_JERK = 3.0  # m/s^3, outside emergencies
 EMERGENCY = 3.0  # m/s^2: braking that is needed beyond this comes at once
 
@@ -18,7 +20,6 @@ _FORESIGHT = (0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 6.5, 8.0, 11.0, 15.0, 20.0)  # 
 _SPARE_GAP, _SPARE_TIME, _SPARE_BY = 1.9, 0.3, 4.0  # m and s to have in hand, and by when, s
 _LEAST_SPARE = 0.3  # the share of that room which is worth emergency braking at a crawl
 _ON_GAP, _ON_SPEED, _ON_LEADER = 0.2, 0.6, 0.45  # 1/s^2, 1/s, and a share of its acceleration
-_DROPPING_BACK = 0.9  # m/s^2: the most that a short gap alone calls for
 
 
 @compiled
@@ -36,15 +37,23 @@ def safe_speed(gap: float, v: float, u: float, b: float, leader_b: float, dt: fl
 
 @compiled
 def acceleration_to_stay_safe(
-    gap: float, v: float, u: float, leader_a: float, b: float, leader_b: float, start: float
+    gap: float,
+    v: float,
+    u: float,
+    leader_a: float,
+    b: float,
+    leader_b: float,
+    start: float,
+    lasts: float,
 ) -> float:
     """Return the highest constant acceleration that keeps it able to stop, m/s^2.
 
-    The leader goes on braking at -leader_a until it stands, or keeps its speed. It counts from
-    `start` seconds on, when it is in line. The follower aims to have some room in hand. For most of
-    that room it brakes in comfort, or at speed as hard as would stop it in a second.
+    The leader goes on braking at -leader_a for `lasts` seconds or until it stands, or keeps its
+    speed. It counts from `start` seconds on, when it is in line. The follower aims to have some
+    room in hand. For most of that room it brakes in comfort, or at speed as hard as would stop it
+    in a second.
     """
-    facts = gap, v, u, leader_a, b, leader_b, start
+    facts = gap, v, u, leader_a, b, leader_b, start, lasts
     roomy, most = _with_room(*facts, 1.0), -max(0.95 * EMERGENCY, v)
     return roomy if roomy >= most else min(_with_room(*facts, _LEAST_SPARE), most)
 
@@ -58,15 +67,16 @@ def _with_room(
     b: float,
     leader_b: float,
     start: float,
+    lasts: float,
     spare: float,
 ) -> float:
     """As `acceleration_to_stay_safe`, with this share of the room in hand."""
     highest, braking = inf, max(-leader_a, 1e-9)
     for horizon in _FORESIGHT:
         t = max(horizon, start)
-        slowing, share = min(t, u / braking), spare * min(t / _SPARE_BY, 1.0)
+        slowing, share = min(t, u / braking, lasts), spare * min(t / _SPARE_BY, 1.0)
         later = u - braking * slowing
-        place = gap + (u + later) / 2.0 * slowing - share * _SPARE_GAP
+        place = gap + (u + later) / 2.0 * slowing + later * (t - slowing) - share * _SPARE_GAP
         stop, lag = place + later * later / (2.0 * leader_b), t / 2.0 + 0.15 + share * _SPARE_TIME
         if place <= v * t / 2.0:  # it must stand before then
             highest = min(highest, -v * v / (2.0 * max(place, 1e-3)))
@@ -78,12 +88,24 @@ def _with_room(
 
 
 @compiled
-def following_acceleration(surplus: float, v: float, u: float, leader_a: float) -> float:
+def following_acceleration(
+    surplus: float, v: float, u: float, leader_a: float, dropping_back: float
+) -> float:
     """Return the acceleration that holds a time gap, m/s^2. `surplus` is the gap beyond it, m.
 
         a = 0.2 surplus + 0.6 (u - v) + 0.45 leader_a
 
     With the leader's acceleration fed forward, a disturbance fades down a column at time gaps from
-    0.7 s. After a cut-in the first term is limited, so that the gap is regained gently.
+    0.7 s. The first term brakes at `dropping_back` at most, so that a gap is regained gently.
     """
-    return max(_ON_GAP * surplus, -_DROPPING_BACK) + _ON_SPEED * (u - v) + _ON_LEADER * leader_a
+    return max(_ON_GAP * surplus, -dropping_back) + _ON_SPEED * (u - v) + _ON_LEADER * leader_a
+
+
+@compiled
+def within_jerk(wanted: float, before: float, change: float) -> float:
+    """Return the acceleration nearest to `wanted` that is within `change` of the one before.
+
+    Braking beyond `EMERGENCY` begins and ends at once.
+    """
+    before = max(before, -EMERGENCY)
+    return wanted if wanted <= -EMERGENCY else min(max(wanted, before - change), before + change)

@@ -23,6 +23,7 @@ _CAV_BRAKING, _CAV_TIME_GAP = 1.5, 0.45  # m/s^2, and s: what a merge may ask of
 _OPENING = 1.5  # s for which a CAV may count on a gap that is opening
 _JAM_GAP, _IDM_BRAKING = 2.0, 2.0  # m and m/s^2 of a human follower
 _JUDGED_AT = (0.6, 1.8, 3.0)  # s into a lane change
+_YIELDING_BELIEVED = 0.5  # m/s^2 of a human follower's predicted braking
 _REACTS_IN = 2.0  # s, for a prompt human
 # From a standstill a CAV speeds up as it changes lane, and is in that lane later: m/s, m/s^2 and s.
 _PULLS_OUT_BELOW, _PULLING_OUT, _PULLING_OUT_TAKES = 6.0, 1.2, 1.2
@@ -84,9 +85,12 @@ def _is_free(
         for moment in _JUDGED_AT:
             later = moment + slow * _PULLING_OUT_TAKES
             their_x, u = motion_at(paths[j], t + later, dt)
-            if behind and not other.cav and u > paths[j, 0, SPEED]:  # it will not race a merger
-                u = paths[j, 0, SPEED]
-                their_x = min(their_x, paths[j, 0, X] + u * (t + later))
+            if behind and not other.cav:  # it will not race a merger, and may not yield as foreseen
+                now, ahead = paths[j, 0, SPEED], t + later
+                least = 0.0 if other.prompt else max(now - _YIELDING_BELIEVED * ahead, 0.0)
+                u = min(max(u, least), now)
+                lowest = paths[j, 0, X] + (now + least) / 2.0 * ahead * (not other.prompt)
+                their_x = min(max(their_x, lowest), paths[j, 0, X] + now * ahead)
             slower, gained = min(braking, u), behind * slow * _PULLING_OUT * later
             lead = their_x - slower * (t / 2.0 + later) - x - (v + gained / 2.0) * later
             if lead * side < 0.0:

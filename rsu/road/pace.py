@@ -118,10 +118,8 @@ def _behind(
     if start == _OPENS_WITHIN and (needed < -_MOST_YIELDING or (gap < 0.5 and u < 3.0)):
         return np.inf
     surplus = gap - STANDSTILL_GAP - max(me.standstill, me.time_gap * v)
-    asked = start == _OPENS_WITHIN
-    following = following_acceleration(
-        surplus, v, u, leader_a, _OPENING if asked else DROPPING_BACK
-    )
+    dropping_back = _OPENING if start == _OPENS_WITHIN else DROPPING_BACK
+    following = following_acceleration(surplus, v, u, leader_a, dropping_back)
     if not in_line and start != _MERGING_IN:  # should it really come, the CAV's own check will see
         needed = max(needed, -_COMFORTABLE)
     following = max(following, -YIELDING if start else -_COMFORTABLE)

@@ -47,6 +47,8 @@ def others_in_game(
         chosen += [j for j in nearest if j not in chosen]
     elif not any(beside[j] and vehicles[names[j]].kind == "cav" for j in chosen):
         return []
+    else:  # its pace has answered for the humans in other lanes
+        chosen = [j for j in chosen if not beside[j] or vehicles[names[j]].kind == "cav"]
     unknown = np.full((1, len(chosen), steps + 1, 2), np.nan)
     seen = Situations(own[None], rows[None, chosen], unknown, np.zeros(1), vehicle.dt)
     players = []

@@ -1,5 +1,6 @@
 """What a released version wrote opens whole. Never rewrite a sample: add one for a new format."""
 
+import gzip
 import json
 import shutil
 import tomllib
@@ -13,9 +14,11 @@ import v2x_sim
 from tests.running import command
 from v2x_sim.log.version1 import DEFAULTS
 from v2x_sim.network.messages import KINDS
+from v2x_sim.results.schema import Result
+from v2x_sim.results.stages import read_stages
 
-SAMPLES = sorted((Path(__file__).parent / "samples").glob("format-*"))
-pytestmark = pytest.mark.parametrize("folder", SAMPLES, ids=lambda folder: folder.name)
+SAMPLES = Path(__file__).parent / "samples"
+each_run = pytest.mark.parametrize("folder", sorted(SAMPLES.glob("format-*")), ids=lambda f: f.name)
 
 
 def holds(found, stored):
@@ -27,12 +30,14 @@ def holds(found, stored):
     return found == stored
 
 
+@each_run
 def test_the_scenario_and_the_result_keep_every_value(folder):
     scenario, result = v2x_sim.load_run(folder)
     assert holds(scenario.model_dump(), tomllib.loads((folder / "scenario.toml").read_text()))
     assert holds(result.model_dump(), json.loads((folder / "result.json").read_text()))
 
 
+@each_run
 def test_every_message_is_read_and_decoded(folder):
     with (folder / "messages.mcap").open("rb") as stream:
         stored = make_reader(stream).iter_messages(log_time_order=False)
@@ -40,10 +45,24 @@ def test_every_message_is_read_and_decoded(folder):
     messages = list(v2x_sim.read_log(folder))
     assert [message.frame for message in messages] == frames
     assert all(isinstance(message.body(), dict) for message in messages)
-    kinds = DEFAULTS if folder.name == "format-1" else KINDS
-    assert {message.kind for message in messages} == set(kinds)
 
 
+@pytest.mark.parametrize(("version", "kinds"), [(1, DEFAULTS), (2, KINDS)])
+def test_the_samples_hold_every_kind_of_message(version, kinds):
+    logs = map(v2x_sim.read_log, SAMPLES.glob(f"format-{version}*"))
+    assert {message.kind for log in logs for message in log} == set(kinds)
+
+
+def test_a_run_in_sumo_keeps_every_value():
+    folder = SAMPLES / "sumo-format-2"
+    result = (folder / "result.json").read_text()
+    assert holds(Result.model_validate_json(result).model_dump(mode="json"), json.loads(result))
+    with gzip.open(folder / "stages.jsonl.gz") as lines:
+        stored = list(map(json.loads, lines))
+    assert holds([record.model_dump(mode="json") for record in read_stages(folder)], stored)
+
+
+@each_run
 def test_it_reruns_and_makes_a_report(folder, tmp_path):
     assert v2x_sim.run(folder / "scenario.toml", backend="central").safe
     shutil.copytree(folder, tmp_path / "run")

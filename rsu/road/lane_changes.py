@@ -46,7 +46,7 @@ def decide(
     shortest, length = _lengths(vehicle, speed)
     room = room_to_pull_out(users, paths, i, vehicle.dt, bodies)
     under_way = come > _ARRIVED and (drift > _UNDER_WAY or come > _IN_LANE) and drift >= 0
-    due = under_way or x + speed * stage > vehicle.change_start
+    due = under_way or x + speed * stage >= vehicle.change_start
     left = max(_CLEAR_AT - _share(come / width), 0.1)
     goes = come + drift > _NO_RETURN * width or (
         due

@@ -19,9 +19,10 @@ from v2x_sim.solver.constraints.assembly import MOST_SHARED
 from v2x_sim.solver.constraints.rows import empty_rows
 from v2x_sim.solver.interior_point import INFEASIBLE, NOT_FINITE
 from v2x_sim.solver.options import OPTIONS, Options
-from v2x_sim.solver.problem import Problem, Records
+from v2x_sim.solver.problem import PAIR, Problem, Records
 from v2x_sim.solver.section import Residuals, Section, solve_section
 
+NO_PAIRS = np.zeros(0, PAIR)
 _PRICED = 1e-4  # a multiplier above this marks a constraint as active
 _CAUSES = {INFEASIBLE: "no strategies meet the constraints", NOT_FINITE: "a cost was not finite"}
 
@@ -106,20 +107,18 @@ class Equilibrium:
             ends = list(
                 zip(*(pairs[k][linked].tolist() for k in ("rear", "front", "link")), strict=True)
             )
-            moved, disturbed = [], set[int]()
+            moved, disturbed, old = [], set[int](), self.z.copy()
             for members in _sections(ends, waiting, fixed, options.largest_soft_section):
                 inside = [n for n, (i, j, _) in enumerate(ends) if i in members or j in members]
-                before = self.z[members]
-                section = solve_section(
-                    self.problem, members, pairs[linked[inside]], self.z, options
-                )
+                own = pairs[linked[inside]] if inside else NO_PAIRS
+                section = solve_section(self.problem, members, own, self.z, options)
                 self.sections.update(dict.fromkeys(members, section))
                 moved += members
                 around = {i for n in inside for i in ends[n][:2] if not fixed[i]} - set(members)
                 disturbed -= set(members)
                 if not section.solved:
-                    self.z[members] = before
-                elif around and np.abs(self.z[members] - before).max() > options.settled:
+                    self.z[members] = old[members]
+                elif around and np.abs(self.z[members] - old[members]).max() > options.settled:
                     disturbed |= around
             waiting = disturbed
         return self

@@ -14,7 +14,7 @@ import numpy as np
 from v2x_sim.game.base import Game, Variant
 from v2x_sim.game.inference import refit
 from v2x_sim.game.rules import Player, Rules, Verdict
-from v2x_sim.game.search import find_equilibrium
+from v2x_sim.game.search import find_equilibrium, postpone_changes
 from v2x_sim.game.terms import Answer, Terms, single
 from v2x_sim.model.arrays import Array
 from v2x_sim.solver.options import OPTIONS, WARM_OPTIONS
@@ -51,6 +51,7 @@ class PriceGame(Game):
         explore = self._explore and rounds < _EXPLORING_ROUNDS
         options = OPTIONS if explore else WARM_OPTIONS
         found = find_equilibrium(now.problem, now.pairs, self._cold, warm, explore, options)
+        found = postpone_changes(found) if explore and not self.warm else found
         self.outcome = self._proposal = found
         self._prices, self._sent = found.prices()[:, :4], {}
         for i in self._asked if not found.failure else ():

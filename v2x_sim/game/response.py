@@ -12,6 +12,7 @@ do so by weaving. For a best response it has its neighbours' zones in place of p
 
 import numpy as np
 
+from v2x_sim.game.equilibrium import NO_PAIRS
 from v2x_sim.game.pairs import find_pairs
 from v2x_sim.game.rules import Player
 from v2x_sim.game.search import find_equilibrium
@@ -20,12 +21,11 @@ from v2x_sim.game.terms import Answer, Terms, single
 from v2x_sim.model.arrays import HEADING, SPEED, Array, X
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.solver.options import OPTIONS, WARM_OPTIONS
-from v2x_sim.solver.problem import PAIR, STEER, Problem
+from v2x_sim.solver.problem import STEER, Problem
 from v2x_sim.solver.section import solve_section
 
 _SCALING = np.array([1.0, 1.0, 1.0, 9.0, 0.0, 0.0])[:, None]  # a radian moves an edge about 3 m
 _WEAVING = 1.2  # times the curvature that is to be cancelled, for changes of speed
-_NO_PAIRS = np.zeros(0, PAIR)
 
 
 def respond(vehicle: Vehicle, weights: Array, terms: Terms, qp: str = "riccati") -> Answer:
@@ -39,7 +39,7 @@ def respond(vehicle: Vehicle, weights: Array, terms: Terms, qp: str = "riccati")
         gradient[:4] += terms.prices
         weight += proximal_weights(terms, vehicle.dt)
         target[:] = z[0] - gradient / np.where(weight > 0, weight, 1.0)
-    pairs = find_pairs(problem, cold, others.rules) if others else _NO_PAIRS
+    pairs = find_pairs(problem, cold, others.rules) if others else NO_PAIRS
     limit_prices = np.zeros_like(z)
     if qp == "osqp":
         from v2x_sim.solver.sequential_qp import solve_by_osqp

@@ -8,19 +8,26 @@ pays a price is tried in other ways, dearest first, and an outcome of lower cost
     abreast     neither ahead: the lane changer waits beside, if that could cost less
     firm        never abreast; only where the game has failed
     lenient     as if its starts were estimates; likewise
+
+One passing order has several minima too, a few percent apart, which differ in the step at which a
+lane changer rounds the zone's corner. From the references it rounds it early. So where the price is
+high, the change is also tried a little later, for as long as that costs less.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from v2x_sim.game.equilibrium import Equilibrium, priced_pairs
 from v2x_sim.game.passing_order import reverse
 from v2x_sim.model.arrays import HEADING, Array, X, Y
-from v2x_sim.solver.options import OPTIONS, Options
+from v2x_sim.solver.options import OPTIONS, WARM_OPTIONS, Options
 from v2x_sim.solver.problem import STEER, Problem, Records
 
 _BETTER = 1e-6  # the share of the cost that another outcome must save, so that rounding picks none
+_DEAR, _LATER_BY, _MOST_DELAYS = 2.5, 2, 4  # a multiplier, steps, and times
+_ACROSS = [Y, HEADING, STEER]
 
 _Tried = set[tuple[int, int, str]]
 
@@ -47,6 +54,21 @@ def find_equilibrium(
         if trial is None:
             break
         best = trial if _rank(trial, _BETTER) < _rank(best, 0.0) else best
+    return best
+
+
+def postpone_changes(best: Equilibrium) -> Equilibrium:
+    """Return the best outcome with each lane changer who pays dearly moving across later."""
+    players = best.problem.players
+    priced = [] if best.failure else [p for s in best.each_section() for p in priced_pairs(s)]
+    for i in sorted({i for price, pair in priced if price > _DEAR for i in pair}):
+        changes = players["target_y"][i] != players["lane_y"][i] and not players["fixed"][i]
+        for _ in range(_MOST_DELAYS if changes else 0):
+            trial = replace(best.copy(), options=WARM_OPTIONS)
+            trial.z[i, _ACROSS, 1 + _LATER_BY :] = best.z[i, _ACROSS, 1:-_LATER_BY]
+            if _rank(trial.settle([i]), _BETTER) >= _rank(best, 0.0):
+                break
+            best = trial
     return best
 
 

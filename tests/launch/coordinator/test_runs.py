@@ -137,6 +137,18 @@ def test_too_few_rounds_are_never_reported_as_success():
     assert result.exit_code == 3
 
 
+@pytest.mark.parametrize("seed", [30, 33], ids=["an answer is concave", "a saddle"])
+def test_no_game_fails_in_dense_traffic(seed):
+    crowded = {"traffic__vehicles": 40, "traffic__density": 70, "traffic__changer_share": 0.4}
+    assert run("highway", seed, steps=72, **crowded).converged
+
+
+def test_every_radio_message_of_the_papers_scene_fits_a_packet(tmp_path):
+    result = run(out=tmp_path / "run", vehicles__cav1__weights=[3, 1, 2, 1, 4, 1])
+    assert max(message.packets for message in v2x_sim.read_log(tmp_path / "run")) == 1
+    assert max(stage.air_bytes for stage in result.stages) < 15_000
+
+
 def test_groups_that_cannot_meet_play_games_of_their_own(online):
     data = scene()
     for entry in scene()["vehicles"]:

@@ -139,6 +139,34 @@ def test_an_order_that_costs_less_is_found_though_it_takes_more_effort():
     assert total_cost(first, setup) < 0.7 * 7.473  # merging behind, where the references lead
 
 
+@pytest.mark.parametrize(("seed", "ipopt"), [(123, 6.3916), (144, 4.6339)])
+def test_a_lane_change_is_put_off_where_that_costs_less(seed, ipopt):
+    setup = random_game(seed)
+    assert total_cost(solved(setup), setup) < ipopt
+
+
+def test_two_who_start_deep_in_each_others_zone_part_lengthwise():
+    pair = [
+        Vehicle("a", style="velocity", target_y=4.0, change_start=-60.0, change_length=50.0),
+        Vehicle("b", "hv", "pose", 8.0, 4.0, change_start=-60.0, change_length=50.0),
+    ]
+    pair = [replace(vehicle, desired_speed=14.3) for vehicle in pair]
+    starts = np.array([[1.0, 2.25, 14.25, -0.07], [0.0, 4.34, 14.24, -0.01]])
+    game = solved(Setup(pair, list(map(typical_weights, pair)), list(starts)))
+    assert game.states[0, -1, 0] - game.states[1, -1, 0] > 3.85
+
+
+@pytest.mark.parametrize("road", [False, True])
+def test_under_road_rules_a_follower_does_not_brake_for_its_leaders_margin(road):
+    setup = in_one_lane([0.0, 14.0], [10.0, 10.0])
+    follower, leader = setup.players()
+    leader.fixed = roll_out(leader.vehicle, leader.start, np.zeros((STEPS, 2)))
+    leader.margin = np.outer(np.minimum(np.arange(STEPS + 1), 12), [0.8, 0.0])
+    follower.stops = True
+    game = solved(setup, Rules(STEPS, road=road), [follower, leader])
+    assert (game.controls[0, :, 0].min() < -0.5) != road
+
+
 def test_two_who_start_abreast_and_want_one_lane_take_turns():
     changers = [
         Vehicle(n, style="pose", lane_y=y, target_y=4.0, change_length=30.0)

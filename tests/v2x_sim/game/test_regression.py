@@ -39,9 +39,7 @@ def cost(case):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_every_game_converges_in_a_passing_order_as_good_as_before(kind):
-    """One order has several minima, up to 4% apart, by the step at which a corner is rounded."""
+def test_every_game_converges_and_costs_no_more_than_it_did(kind):
     released = {case: was for case, was in RELEASED.items() if case.startswith(kind)}
     ratios = {case: cost(case) / ((was or inf) + 1e-3) for case, was in released.items()}
-    assert max(ratios.values()) < 1.04, ratios
-    assert sum(ratio > 1.01 for ratio in ratios.values()) <= 2, ratios
+    assert max(ratios.values()) < 1.015, ratios

@@ -55,7 +55,7 @@ def test_what_cannot_be_thinned_leaves_room_for_a_minute_of_two_fleets(fleet):
 
 def test_thinning_keeps_the_totals_and_some_losses_of_everyone(fragmented):
     log, messages = (
-        first_run(page_of(fragmented, most_bytes=8000))["log"],
+        first_run(page_of(fragmented, most_bytes=3000))["log"],
         list(read_log(fragmented)),
     )
     assert log["total"] == len(messages)

@@ -85,3 +85,13 @@ def test_a_faulty_plugin_is_named(tmp_path, key, method, returned):
     file.write_text(f"class Mine:\n    def {method}(self, _):\n        return {returned}\n")
     with pytest.raises(v2x_sim.RunError, match="plugin faulty:Mine failed"):
         v2x_sim.run("offline", backend="central", overrides={key: "faulty:Mine"}, plugins=[file])
+
+
+def test_each_of_the_papers_equations_leads_to_its_function():
+    table = (ROOT / "docs" / "solver.md").read_text(encoding="utf-8").partition("## From the")[2]
+    rows = re.findall(r"\| (`.*`) \| \[.*\]\((.*)\) \|", table)
+    assert len(rows) > 15
+    for names, file in rows:
+        source = (ROOT / "docs" / file).read_text(encoding="utf-8")
+        for name in re.findall(r"\w+", names):
+            assert re.search(rf"(def|class) {name}\b", source), name

@@ -19,10 +19,11 @@ from typing import Any, TypeVar, cast
 import numba
 from filelock import FileLock
 
+from v2x_sim._folders import FOLDERS
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_ROOT = Path(__file__).resolve().parent.parent
-_IMPORT = re.compile(r"^from (v2x_sim[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_IMPORT = re.compile(rf"^from ({'|'.join(FOLDERS)})\b([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def compiled(function: Function) -> Function:
@@ -83,8 +84,8 @@ def cache_folder() -> Path:
 def _imports(path: Path) -> tuple[bytes, list[Path]]:
     """Return a file's content, and the files of ours that it imports."""
     source, found = path.read_bytes(), []
-    for module, names in _IMPORT.findall(source.decode()):
-        base = _ROOT.joinpath(*module.split("."))
+    for package, module, names in _IMPORT.findall(source.decode()):
+        base = FOLDERS[package].joinpath(*module.split("."))
         members = [base / f"{name}.py" for name in re.findall(r"\w+", names)]
         found += [file for file in (base.with_suffix(".py"), *members) if file.is_file()]
     return source, found

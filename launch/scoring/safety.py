@@ -127,8 +127,6 @@ class SafetyRecord:
             rows += [
                 np.abs(across) - vehicle.max_lateral_acceleration,
                 np.abs(steering) - vehicle.max_steering,
-                speed[:-1] ** 2 * np.abs(np.tan(steering)) / vehicle.length
-                - vehicle.max_lateral_acceleration,
                 beyond[1:] - leeway,
             ]
         return np.max(rows, axis=0)

@@ -10,6 +10,7 @@ from math import floor, isfinite, sin, sqrt, tan
 import numpy as np
 
 from rsu.road.gaps import accepts, room_to_pull_out, seek
+from rsu.road.scene import CLEAR_AT
 from v2x_sim.model.arrays import HEADING, Array
 from v2x_sim.model.reference import quintic
 from v2x_sim.model.vehicle import Vehicle
@@ -22,7 +23,6 @@ _LENIENCY = 1.5  # for a change that is under way
 _SHORTEST, _LONGEST = 3.2, 6.0  # s that a change takes
 _PEAK = 5.78  # a quintic's largest second derivative
 _STEERING_USED, _GRIP_USED = 0.75, 0.6  # shares of the limits
-_CLEAR_AT = 0.62  # of a change's length: there it has left its first lane
 _SLACK = 4.0  # m that it leaves before whatever blocks its lane, for lagging behind its reference
 _SHARES = np.linspace(0.0, 1.0, 201)
 _PROGRESS = quintic(_SHARES, 0.0, 1.0, 1.0)[0]
@@ -47,7 +47,7 @@ def decide(
     room = room_to_pull_out(users, paths, i, vehicle.dt, bodies)
     under_way = come > _ARRIVED and (drift > _UNDER_WAY or come > _IN_LANE) and drift >= 0
     due = under_way or x + speed * stage >= vehicle.change_start
-    left = max(_CLEAR_AT - _share(come / width), 0.1)
+    left = max(CLEAR_AT - _share(come / width), 0.1)
     goes = come + drift > _NO_RETURN * width or (
         due
         and room >= left * shortest
@@ -56,7 +56,7 @@ def decide(
     if goes:
         length = max(min(length, (room - _SLACK) / left), shortest)
     else:
-        me["standstill"] = _CLEAR_AT * _lengths(vehicle, 0.0)[0] + _SLACK
+        me["standstill"] = CLEAR_AT * _lengths(vehicle, 0.0)[0] + _SLACK
         if isfinite(me["signal"]):
             me["seeking"] = seek(users, paths, i, lane, vehicle.dt, bodies)
         if abs(come) < _ARRIVED:

@@ -15,7 +15,7 @@ from math import isfinite, isnan, sqrt
 import numpy as np
 
 from rsu.road.gaps import YIELDING, YIELDS_UP_TO
-from rsu.road.scene import LANE_END_BRAKING, SIGHT, motion_at, zone_between
+from rsu.road.scene import CLEAR_AT, LANE_END_BRAKING, SIGHT, motion_at, zone_between
 from v2x_sim.compiling import compiled, kernel
 from v2x_sim.model.arrays import SPEED, Array, X, Y
 from v2x_sim.model.following import (
@@ -41,7 +41,6 @@ _OPENS_WITHIN = 5.0  # s in which a gap must be there for one who asks
 _OPENING, _MOST_YIELDING = 2.2, 2.0  # m/s^2: that gap's pull, and the braking at which it gives up
 _CREEPING, _EASING = 2.0, 0.6  # m/s, and s by which braking for a lane's end begins early
 _LASTS = 1.5  # s for which a leader's predicted braking is taken to go on
-_CLEAR_AT = 0.62  # of a change's length
 
 _quintic = kernel(quintic)
 
@@ -100,7 +99,7 @@ def _behind(
             arrives += 1
         start = 0.0 if in_line else dt * (arrives - k)
     elif in_line:
-        clear = me.change_start + _CLEAR_AT * me.change_length - x
+        clear = me.change_start + CLEAR_AT * me.change_length - x
         their_x, later = motion_at(theirs, dt * k + min(clear / max(v, 2.0), 3.0), dt)
         room = their_x + later * later / (2.0 * leader_b) - long - 0.6 - x - clear
         if clear <= 0.0:

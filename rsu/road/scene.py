@@ -14,6 +14,7 @@ from v2x_sim.solver.problem import Records
 
 SIGHT = 250.0  # m ahead and behind
 _SIGNALS_FOR = 4.0  # s before its lane change may begin
+CLEAR_AT = 0.62  # of a lane change's length: there a vehicle has left its first lane
 LANE_END_BRAKING = 2.5  # m/s^2: one who is looking for a gap brakes no earlier for an obstacle
 
 _NUMBERS = (

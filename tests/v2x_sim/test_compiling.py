@@ -2,6 +2,9 @@ import os
 import subprocess
 import sys
 
+from v2x_sim._folders import FOLDERS
+from v2x_sim.compiling import _imports
+
 PROGRAM = """
 from v2x_sim.compiling import cache_folder, compile_once, compiled
 
@@ -37,3 +40,9 @@ def test_with_no_folder_that_can_be_written_it_uses_a_private_temporary_one(tmp_
     value, _, folder, _ = launch(tmp_path / "one", 3, TMPDIR=str(tmp_path), **blocked)
     assert (value, os.path.dirname(folder)) == ("3", str(tmp_path))
     assert os.stat(folder).st_mode & 0o777 == 0o700
+
+
+def test_a_change_in_any_of_our_packages_that_it_imports_counts():
+    road = FOLDERS["rsu"] / "road"
+    followed = _imports(road / "pace.py")[1]
+    assert {road / "gaps.py", FOLDERS["v2x_sim"] / "model" / "following.py"} <= set(followed)

@@ -67,12 +67,6 @@ class Situations:
         """How far the drivers look ahead."""
         return self.plans.shape[2] - 1
 
-    def without_plans(self) -> "Situations":
-        """Return the same situations with nobody's future known."""
-        return Situations(
-            self.own, self.others, np.full_like(self.plans, np.nan), self.flow, self.dt
-        )
-
 
 def attended(own: Array, others: Array, paths: Array | None = None) -> np.ndarray:
     """Return the rows of `others`, shape (n, COLUMNS), that a driver minds, nearest first.

@@ -35,7 +35,7 @@ MEASURES = {
     "interventions": "interventions a run",
     "x_rms": "prediction error, m",
 }
-_FIRST_SEED = 1000
+_FIRST_SEED = 200_000
 _CAR = {"length": 4.5, "width": 1.8, "limits": {"max_speed": 40.0}}
 
 

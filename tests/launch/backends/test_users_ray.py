@@ -77,7 +77,10 @@ def test_a_submitted_job_runs_on_its_cluster_and_keeps_its_own_modules(open_clus
 @needs_full_ray
 def test_a_notebook_on_ray_client_is_told_the_way_that_works(open_cluster):
     script = "import ray, v2x_sim; ray.init('ray://127.0.0.1:10001'); v2x_sim.run()"
-    error = open_cluster.run("python", "-c", script).stderr
+    for _ in range(3):  # Ray's own proxy sometimes fails to fork its server, before we are reached
+        error = open_cluster.run("python", "-c", script).stderr
+        if "Starting Ray client server failed" not in error:
+            break
     assert "InputError: this process uses Ray Client" in error and "ray job submit" in error
 
 

@@ -13,7 +13,7 @@ from agents.safety_check import Bound, check_ahead, threat
 from agents.steering import steer_toward, within_limits
 from v2x_sim.model.arrays import HEADING, SPEED, STEERING, Array, X, Y
 from v2x_sim.model.dynamics import roll_out, shifted
-from v2x_sim.model.following import MAX_JERK, within_jerk
+from v2x_sim.model.following import EMERGENCY, MAX_JERK, within_jerk
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.messages import Drive
 
@@ -21,6 +21,7 @@ PLAN, OLD_PLAN, SAFETY_CHECK, OWN_SENSING = "plan", "old plan", "safety check", 
 _GUARDED_SECONDS = 1.4  # of a plan, that are checked across the road
 _ADVICE_FROM = {True: 1.5, False: 4.0}  # m/s^2 of braking, under road rules and the paper's
 _ADVICE_OFF_PLAN = 0.5  # m/s^2
+_STRAIGHT = 0.005  # rad
 _NOTICEABLE = 0.3  # m/s^2 by which the advice must be below the plan
 
 
@@ -91,6 +92,8 @@ class Autopilot:
         if max(binding.acceleration, -me.max_braking, -speed / me.dt) < acceleration - 1e-3:
             self._hold_back(state, left, f"it had to brake for {binding.who}")
             acceleration = binding.acceleration
+            if settings.road and acceleration < -EMERGENCY:
+                self._put_off_lane_change(state)
         if settings.road and (room := make_room(me, state, neighbours)):
             self._hold_back(state, left, f"it had to make room for {room[1]}")
             steering = room[0]
@@ -106,6 +109,11 @@ class Autopilot:
         if left is not None and self._path is None:
             self._path = np.c_[roll_out(self.vehicle, state, left)[:-1], left[:, STEERING]]
             self.action, self.cause = SAFETY_CHECK, cause
+
+    def _put_off_lane_change(self, state: Array) -> None:
+        """Keep straight on if it has not turned yet, since its gap was judged for another speed."""
+        if self._path is not None and abs(state[HEADING]) < _STRAIGHT:
+            self._path[:, Y], self._path[:, HEADING:] = state[Y], 0.0
 
     def _usable_plan(
         self,

@@ -11,6 +11,7 @@ from v2x_sim.game.rules import Rules
 
 _IPOPT, _NASHOPT = "IPOPT, solve time only", "NashOpt DR-DAQP, linearised at the solution"
 _NEEDS = "{} is not installed; add the `peers` extra to compare with it."
+_JUDGED_FROM = FIRST_SEED + 1000  # the tests use some of the timed games
 _IPOPT_TOLERANCE = 1e-3  # the games' own violation tolerance
 
 Timed = tuple[float, float | None]  # ms, and the cost if it was solved
@@ -69,7 +70,7 @@ def random_games(quick: bool) -> Section:
         return section
     from launch.benchmark.accuracy import measure_accuracy
 
-    found = measure_accuracy(range(FIRST_SEED, FIRST_SEED + (10 if quick else 200)))
+    found = measure_accuracy(range(_JUDGED_FROM, _JUDGED_FROM + (10 if quick else 200)))
     section.rows = [{name: value for name, value in vars(found).items() if type(value) is not list}]
     section.remarks += [
         f"Seeds {n.replace('_', ' ')}: {v}" for n, v in vars(found).items() if v and type(v) is list

@@ -134,3 +134,16 @@ def test_one_who_arrives_in_the_next_lane_is_not_taken_for_a_cut_in(start, brake
         seen = [(other, np.array([35.0, y, 20.0, -0.05]))]
         least = min(least, pilot.control(step, np.array([0.0, 0, 30, 0]), seen.copy, set())[0])
     assert (least < -1) == brakes
+
+
+@pytest.mark.parametrize(("braking", "changes"), [(0.0, True), (-7.0, False)])
+def test_a_lane_change_that_has_not_begun_is_put_off_by_emergency_braking(braking, changes):
+    me, ahead = Vehicle("a", target_y=4.0, max_speed=40.0), Vehicle("b", "hv")
+    pilot, plan = Autopilot(me, PilotSettings(36, "bodies", road=True)), np.zeros((36, 2))
+    plan[12:22, 1], plan[22:32, 1] = 0.012, -0.012
+    pilot.take(Drive(1, plan))
+    state = np.array([0.0, 0.0, 28.0, 0.0])
+    for step, seen in enumerate(steady(ahead, [25, 0, 28, 0], braking, 35)):
+        control = pilot.control(step, state, [(ahead, seen)].copy, set())
+        state = roll_out(me, state, control[None])[1]
+    assert (state[1] > 0.2) == changes

@@ -21,6 +21,7 @@ from v2x_sim.solver.options import OPTIONS, WARM_OPTIONS
 
 _PROXIMAL_GROWTH = 10.0  # a round, from the third
 _EXPLORING_ROUNDS = 2  # after them the passing order stays, so that the rounds cannot cycle
+_GAP_SHARE = 0.2  # of the step tolerance: the share of the cost that unused room may have
 _MOST_STALLED_ROUNDS, _MOST_UNSOLVED_ROUNDS = 8, 4
 
 
@@ -81,7 +82,8 @@ class PriceGame(Game):
             for i in changed:
                 self.adopt(i, answers[self.names[i]].strategy(self._sent[self.names[i]]))
             self.outcome.measure(changed)
-            verdict = self.judge(float(np.linalg.norm((self.outcome.z - found.z)[:, :4])), price)
+            move = (self.outcome.z - found.z)[:, :4]
+            verdict = self.judge(float(np.linalg.norm(move)), price, self._is_cheap(move))
         if verdict.stop:
             verdict.conflicts = verdict.conflicts or [
                 [self.names[i]] for i in changed if verdict.failure
@@ -95,6 +97,15 @@ class PriceGame(Game):
             found.problem.weight[i] = self.weights[name][:, None]
             found.problem.weight[i, :4, 0] = 0.0
         return verdict
+
+    def _is_cheap(self, move: Array) -> bool:
+        """Return whether the answers leave little of the room unused that they pay for.
+
+        A small step can still cost prices . move, to first order. A refit usually removes that.
+        """
+        allowed = _GAP_SHARE * self.rules.step_tolerance * self._proposal.cost()
+        gap = abs(float(np.vdot(self._prices, move)))
+        return gap <= allowed or self.verdict.round >= _EXPLORING_ROUNDS
 
     def pays(self, name: str) -> bool:
         """See `Game`."""

@@ -83,6 +83,13 @@ def test_by_message_it_reaches_the_joint_solution_without_being_told_the_weights
     assert total_cost(game, setup) == pytest.approx(total_cost(solved(setup), setup), rel=1e-4)
 
 
+@pytest.mark.parametrize("seed", [500067, 500130])
+def test_a_small_step_that_leaves_paid_room_unused_does_not_end_the_game(seed):
+    setup = random_game(seed)
+    cost = total_cost(by_message(setup, USUAL), setup)
+    assert cost == pytest.approx(total_cost(solved(setup), setup), rel=2e-3)
+
+
 def test_answers_reveal_the_weights_that_matter():
     setup = paper_game()
     setup.weights[0] = unit([3, 1, 2, 5, 1, 4])

@@ -83,6 +83,8 @@ class PriceGame(Game):
                 self.adopt(i, answers[self.names[i]].strategy(self._sent[self.names[i]]))
             self.outcome.measure(changed)
             move = (self.outcome.z - found.z)[:, :4]
+            if self.verdict.round:  # who pays nothing has given its optimum, whatever was proposed
+                move[[i for i in changed if not self.pays(self.names[i])]] = 0.0
             verdict = self.judge(float(np.linalg.norm(move)), price, self._is_cheap(move))
         if verdict.stop:
             verdict.conflicts = verdict.conflicts or [

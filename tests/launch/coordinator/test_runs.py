@@ -143,6 +143,10 @@ def test_no_game_fails_in_dense_traffic(seed):
     assert run("highway", seed, steps=72, **crowded).converged
 
 
+def test_a_game_ends_though_a_free_cavs_weights_cannot_be_told_from_its_answer():
+    assert run("highway", 7000, steps=24, roadside__spacing_m=300).converged
+
+
 def test_every_radio_message_of_the_papers_scene_fits_a_packet(tmp_path):
     result = run(out=tmp_path / "run", vehicles__cav1__weights=[3, 1, 2, 1, 4, 1])
     assert max(message.packets for message in v2x_sim.read_log(tmp_path / "run")) == 1

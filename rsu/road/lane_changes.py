@@ -11,7 +11,7 @@ import numpy as np
 
 from rsu.road.gaps import accepts, room_to_pull_out, seek
 from rsu.road.scene import CLEAR_AT
-from v2x_sim.model.arrays import HEADING, Array
+from v2x_sim.model.arrays import Array
 from v2x_sim.model.reference import quintic
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.solver.problem import Records
@@ -37,7 +37,8 @@ def decide(
     """
     (x, y, speed, heading), me, width = paths[i, 0].tolist(), users[i], vehicle.lane_width
     off = vehicle.target_y - y
-    if abs(off) < _ARRIVED or not (vehicle.changes_lane or paths[i, 0, HEADING]):
+    # One who has only made room within its lane steers back, and gains no right to the next lane.
+    if abs(off) < _ARRIVED or not (vehicle.changes_lane or (heading and abs(off) > width / 2)):
         return replace(vehicle, lane_y=vehicle.target_y)
     toward = 1.0 if off > 0 else -1.0
     lanes_to_go = max(floor((abs(off) - _IN_LANE) / width) + 1, 1)

@@ -57,3 +57,9 @@ def test_its_pace_follows_a_leader_within_the_limit_of_jerk(braking):
     pace = planned(28.0, leader, vehicle=keeper)[0].pace
     assert np.abs(np.diff(pace, prepend=0.0)).max() <= 0.3
     assert -braking - 0.1 <= pace[-1] <= -0.6 * braking + 0.1
+
+
+def test_one_who_has_made_room_in_its_lane_is_not_given_the_next_lane():
+    aside = Player(replace(MERGER, target_y=0.0), np.array([0.0, -0.45, 14.0, 0.02]))
+    vehicle = with_road_references([aside], {}, {}, RULES, 12)[0].vehicle
+    assert (vehicle.lane_y, vehicle.target_y) == (0.0, 0.0)

@@ -141,7 +141,11 @@ class Scorer:
         """Judge the plans over the horizon if everyone has one, and else what was driven."""
         scenario, fleet = self._scenario, self._fleet
         starts = {name: states[0] for name, states in facts.states.items()}
-        fresh = {n: plan for n, plan in facts.plans.items() if n not in facts.report.unplanned}
+        fresh = {  # a CAV that missed the decision holds what is left of an old plan
+            name: plan
+            for name, plan in facts.plans.items()
+            if name not in facts.report.unplanned and len(plan) == scenario.horizon
+        }
         margin_cost = None
         if len(fresh) == len(fleet.of_kind("cav")):
             players = {n: Player(fleet.vehicles[n], starts[n], plan) for n, plan in fresh.items()}

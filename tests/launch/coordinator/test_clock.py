@@ -99,3 +99,10 @@ def test_measured_computing_takes_simulated_time_and_the_log_replays(tmp_path):
     result = run(out=tmp_path, steps=24, clock={"measured": True, "mode": "waiting"})
     assert all(stage.total.air_ms > 0 for stage in result.stages)
     assert replay_run(tmp_path, [], print).difference is None
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_stage_is_certified_whoever_missed_its_plan(seed):
+    channel = {"channel__loss": 0.5, "channel__latency_ms": 20}
+    result = run(seed=seed, certificate__enabled=True, **channel)
+    assert all(stage.certificate for stage in result.stages)

@@ -21,7 +21,7 @@ from v2x_sim.game.terms import Answer, Terms, single
 from v2x_sim.model.arrays import HEADING, SPEED, Array, X
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.solver.options import OPTIONS, WARM_OPTIONS
-from v2x_sim.solver.problem import STEER, Problem
+from v2x_sim.solver.problem import STEER, Problem, Records
 from v2x_sim.solver.section import solve_section
 
 _SCALING = np.array([1.0, 1.0, 1.0, 9.0, 0.0, 0.0])[:, None]  # a radian moves an edge about 3 m
@@ -41,15 +41,18 @@ def respond(vehicle: Vehicle, weights: Array, terms: Terms, qp: str = "riccati")
         target[:] = z[0] - gradient / np.where(weight > 0, weight, 1.0)
     pairs = find_pairs(problem, cold, others.rules) if others else NO_PAIRS
     limit_prices = np.zeros_like(z)
-    if qp == "osqp":
-        from v2x_sim.solver.sequential_qp import solve_by_osqp
-
-        found = find_equilibrium(problem, pairs, cold, z, explore=False) if others else None
-        pairs, z = (found.sections[0].pairs, found.z) if found else (pairs, z)
-        solved = solve_by_osqp(problem, pairs, z, limit_prices)
-    elif others:
+    if others:
         found = find_equilibrium(problem, pairs, cold, z, explore=False)
         z, solved = found.z, not found.failure
+        if solved and qp == "osqp":  # it cannot choose a passing order, so it only refines
+            refined = z.copy()
+            z = (
+                refined
+                if _by_osqp(problem, found.sections[0].pairs, refined, limit_prices, 2)
+                else z
+            )
+    elif qp == "osqp":
+        solved = _by_osqp(problem, pairs, z, limit_prices, 30)
     else:
         section = solve_section(problem, [0], pairs, z, WARM_OPTIONS)
         section.add_prices(limit_prices, shared=False)
@@ -60,6 +63,12 @@ def respond(vehicle: Vehicle, weights: Array, terms: Terms, qp: str = "riccati")
     if np.abs(correction).max() < OPTIONS.least_correction:
         return Answer()
     return Answer(single(correction), single(limit_prices[0], OPTIONS.least_price))
+
+
+def _by_osqp(problem: Problem, pairs: Records, z: Array, prices: Array, steps: int) -> bool:
+    from v2x_sim.solver.sequential_qp import solve_by_osqp  # few actors need it
+
+    return solve_by_osqp(problem, pairs, z, prices, steps)
 
 
 def own_problem(players: list[Player], weights: Array) -> tuple[Problem, Array, Array]:

@@ -19,16 +19,19 @@ from v2x_sim.solver.options import OPTIONS
 from v2x_sim.solver.problem import Problem, Records
 from v2x_sim.solver.section import Section
 
-_MOST_STEPS, _SETTLED = 60, 1e-6
-_SETTINGS = {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iter": 50_000, "verbose": False}
+_SETTLED = 1e-5
+_SETTINGS = {"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iter": 10_000, "verbose": False}
+_SETTINGS["polishing"] = True  # which makes the answer exact once the active rows are known
 _SETTINGS["adaptive_rho_interval"] = 50  # by default it follows the clock: runs would not repeat
 
 
-def solve_by_osqp(problem: Problem, pairs: Records, z: Array, limit_prices: Array) -> bool:
+def solve_by_osqp(
+    problem: Problem, pairs: Records, z: Array, limit_prices: Array, most_steps: int
+) -> bool:
     """Minimise over the first player's part of z, in place, and return whether that succeeded."""
     section = Section.of(problem, [0], pairs)
     free = np.flatnonzero(section.stages.place[:6] >= 0)
-    for _ in range(_MOST_STEPS):
+    for _ in range(most_steps):
         section.run(problem, z, 0.0)  # linearises, with no constraint in the Hessian
         found = _step(section)
         if found is None:

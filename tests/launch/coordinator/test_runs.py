@@ -125,6 +125,13 @@ def test_best_response_runs_by_message_and_the_first_mover_bears_the_cost():
     assert game.cost > 1.5 * 1.7308
 
 
+def test_best_response_gives_the_same_with_osqp():
+    own, by_osqp = (
+        run("offline", solver__method="best-response", solver__qp=qp) for qp in ("daqp", "osqp")
+    )
+    assert by_osqp.converged and apart(own, by_osqp) < 1e-3
+
+
 def test_too_few_rounds_are_never_reported_as_success():
     result = run(
         "offline",

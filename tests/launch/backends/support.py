@@ -1,6 +1,7 @@
 """A short run, ways to disturb it, and the command in a process of its own."""
 
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -89,6 +90,7 @@ def command(*words, **environment):
         text=True,
         env={**os.environ, **environment},
         process_group=0,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a job may ignore it
     ) as process:
         try:
             yield process

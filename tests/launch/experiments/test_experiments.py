@@ -100,7 +100,7 @@ VERDICTS = {
 
 def test_reproduce_draws_every_experiment_and_these_claims_hold(tmp_path):
     planned = plan_trials([], quick=True)
-    planned["merges"] = [t for t in planned["merges"] if t.labels["seed"] == 1000]
+    planned["merges"] = planned["merges"][:8]  # one seed
     claims = reproduce(planned, tmp_path, CENTRAL, lambda _: None, force=False)
     for name in planned:
         assert list(tmp_path.glob(f"{name}*.png"))
@@ -127,7 +127,7 @@ def test_a_paired_interval_is_students():
 
 
 def test_the_schemes_of_the_merges_differ_in_nothing_but_the_prediction():
-    scenes = [t.scenario for t in merges.trials(quick=True) if t.labels["seed"] == 1000][:4]
+    scenes = [t.scenario for t in merges.trials(quick=True)][:4]
     rest = [{k: v for k, v in s.items() if k not in ("learning", "cognition")} for s in scenes]
     assert rest == [rest[0]] * 4
     assert len({json.dumps(scene) for scene in scenes}) == 4

@@ -12,7 +12,7 @@ from rsu.learning.road_terms import DriverModel, at_present
 from rsu.learning.surroundings import Surroundings
 from rsu.learning.tracker import track
 from rsu.tasks import StageContext, Task
-from v2x_sim.drivers.pace import pace
+from v2x_sim.drivers.pace import courses, pace
 from v2x_sim.drivers.perception import from_here, in_conflict, others_in_game
 from v2x_sim.drivers.population import bundled, typical_of
 from v2x_sim.drivers.situation import COLUMNS, GOAL, Situations, situation_of
@@ -148,7 +148,9 @@ class RoadDriver:
 def load_machine_code() -> None:
     """Run the compiled functions once, so that no stage's time includes their loading."""
     motion = track(np.ones(2), np.zeros((2, 2)), 0.1, 4.0)[-1, :COLUMNS]
-    pace(bundled().parameters[None, None], situation_of(motion, np.zeros((0, COLUMNS)), 2, 0.1))
+    alone = situation_of(motion, np.zeros((0, COLUMNS)), 2, 0.1)
+    pace(bundled().parameters[None, None], alone)
+    courses(bundled().parameters, alone)
 
 
 def _constant_velocity(parameters: Array, situations: Situations) -> Array:

@@ -3,9 +3,13 @@
 Entering must ask no more than gentle braking of the CAV or of its new follower. A human follower is
 taken to want the gap of the Intelligent Driver Model, s* = s0 + v T + v dv / (2 sqrt(a b)), and to
 brake at a (s* / s)^2 for a shorter one. That is stricter than the braking that avoids a crash.
+A prompt human at speed v behind a CAV at u is taken to want Gipps's safe gap instead,
+s0 + v T + (v^2 - u^2) / (2 b), and only as the change begins.
+
+As the CAV's lane runs out, it asks up to twice as much of everyone: a forced merge.
 """
 
-from math import sqrt
+from math import inf, sqrt
 
 import numpy as np
 
@@ -17,14 +21,16 @@ from v2x_sim.solver.problem import Records
 
 FOLLOWER_BRAKING, _MOST_FOLLOWER_BRAKING = 2.3, 3.0  # m/s^2 to begin a change, and to go on with it
 _LEAD_KEPT = 0.3  # the share of its lead in speed that a merging CAV is sure to keep
-YIELDING = 1.5  # m/s^2 at which a CAV makes room for one who asks
+YIELDING = 1.8  # m/s^2 at which a CAV makes room for one who asks
 YIELDS_UP_TO = 8.0  # m/s by which it may be the faster
-_CAV_BRAKING, _CAV_TIME_GAP = 1.5, 0.45  # m/s^2, and s: what a merge may ask of a CAV
+_CAV_BRAKING, MERGE_TIME_GAP = 1.5, 0.45  # m/s^2, and s: what a merge may ask of a CAV
 _OPENING = 1.5  # s for which a CAV may count on a gap that is opening
 _JAM_GAP, _IDM_BRAKING = 2.0, 2.0  # m and m/s^2 of a human follower
 _JUDGED_AT = (0.6, 1.8, 3.0)  # s into a lane change
 _YIELDING_BELIEVED = 0.5  # m/s^2 of a human follower's predicted braking
-_REACTS_IN = 2.0  # s, for a prompt human
+_PROMPT_BRAKING, _PROMPT_LEAD_KEPT, _LEAST_TIME_GAP = 4.0, 0.6, 0.1  # m/s^2, a share, and s
+_LEAST_GAP = 1.8  # m beyond the zone, however urgent it is
+_URGENT_FROM, _MOST_URGENT_AT = 9.0, 5.0  # s before its lane ends
 # From a standstill a CAV speeds up as it changes lane, and is in that lane later: m/s, m/s^2 and s.
 _PULLS_OUT_BELOW, _PULLING_OUT, _PULLING_OUT_TAKES = 6.0, 1.2, 1.2
 _SEEKING = (0.0, 0.4, -0.4, 0.9, -0.8, 1.6, -1.3)  # m/s^2, in order of preference
@@ -41,11 +47,15 @@ def _may_follow(
     if rear.cav:
         b = rear.max_braking
         needed = acceleration_to_stay_safe(gap, v, u, 0.0, b, max(front.max_braking, b), 0.0, 0.0)
-        least = 0.5 + _CAV_TIME_GAP * v + _OPENING * min(v - u, 0.0)
+        least = 0.5 + MERGE_TIME_GAP * v + _OPENING * min(v - u, 0.0)
         return (
             gap * leniency >= max(least, STANDSTILL_GAP + 0.5)
             and needed >= -_CAV_BRAKING * leniency
         )
+    if rear.prompt:
+        longer = (v * v - u * u) / (2.0 * _PROMPT_BRAKING)
+        longer = max(longer, _PROMPT_LEAD_KEPT * longer)
+        return gap >= _JAM_GAP + max(v * rear.time_gap / leniency + longer, _LEAST_TIME_GAP * v)
     a = rear.max_acceleration
     closing = max(v - u, _LEAD_KEPT * (v - u))
     wanted = _JAM_GAP + max(v * (rear.time_gap + closing / sqrt(4.0 * a * _IDM_BRAKING)), 0.0)
@@ -68,6 +78,8 @@ def _is_free(
 ) -> bool:
     """Return whether user i, at x and v at time t, could begin to enter the lane centred at y."""
     me = users[i]
+    left = (me.lane_end - x) / max(v, _PULLS_OUT_BELOW)
+    leniency *= 1.0 + min(max((_URGENT_FROM - left) / (_URGENT_FROM - _MOST_URGENT_AT), 0.0), 1.0)
     for j in range(len(users)):
         other = users[j]
         if j == i or abs(paths[j, 0, X] - paths[i, 0, X]) > SIGHT:
@@ -79,6 +91,8 @@ def _is_free(
             behind and abs(paths[j, 0, Y] - paths[i, 0, Y]) < 0.5
         ):
             continue
+        if (other.prompt or other.free) and not t and abs(paths[j, 0, X] - x) < long + _LEAST_GAP:
+            return False
         yields = other.free and behind and paths[j, 0, SPEED] - paths[i, 0, SPEED] < YIELDS_UP_TO
         braking = min(t, 4.0) * 0.7 * YIELDING if yields else 0.0  # m/s that it will have given up
         side, slow = 0.0, max(1.0 - v / _PULLS_OUT_BELOW, 0.0)
@@ -99,10 +113,11 @@ def _is_free(
             if lead > 0.0:
                 accepted = _may_follow(me, other, gap, v, u - slower, leniency)
             else:
-                reacted = other.prompt and later > _REACTS_IN
-                accepted = reacted or _may_follow(other, me, gap, u - slower, v + gained, leniency)
+                accepted = _may_follow(other, me, gap, u - slower, v + gained, leniency)
             if not accepted:
                 return False
+            if (other.prompt or other.free) if lead < 0.0 else left < inf:
+                break  # from here on, the rear one of the two minds the other
     return True
 
 

@@ -11,7 +11,9 @@ import numpy as np
 
 from rsu.road.gaps import accepts, room_to_pull_out, seek
 from rsu.road.scene import CLEAR_AT
+from rsu.road.zipping import zips
 from v2x_sim.model.arrays import Array
+from v2x_sim.model.following import TURNED
 from v2x_sim.model.reference import quintic
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.solver.problem import Records
@@ -29,11 +31,12 @@ _PROGRESS = quintic(_SHARES, 0.0, 1.0, 1.0)[0]
 
 
 def decide(
-    vehicle: Vehicle, users: Records, paths: Array, i: int, stage: float, bodies: bool
+    vehicle: Vehicle, users: Records, paths: Array, i: int, stage: float, bodies: bool, prompt: bool
 ) -> Vehicle:
     """Return a free CAV with this stage's manoeuvre, and enter that in its record among `users`.
 
-    `stage` is the time until the next decision, s.
+    `stage` is the time until the next decision, s. Where humans are `prompt`, they act on a change
+    as soon as it shows, so one that has begun is finished.
     """
     (x, y, speed, heading), me, width = paths[i, 0].tolist(), users[i], vehicle.lane_width
     off = vehicle.target_y - y
@@ -49,22 +52,28 @@ def decide(
     under_way = come > _ARRIVED and (drift > _UNDER_WAY or come > _IN_LANE) and drift >= 0
     due = under_way or x + speed * stage >= vehicle.change_start
     left = max(CLEAR_AT - _share(come / width), 0.1)
-    goes = come + drift > _NO_RETURN * width or (
-        due
-        and room >= left * shortest
-        and accepts(users, paths, i, lane, vehicle.dt, bodies, _LENIENCY if under_way else 1.0)
+    noticed = prompt and come > 0.0 and toward * heading > TURNED
+    goes = (
+        noticed
+        or come + drift > _NO_RETURN * width
+        or (
+            due
+            and room >= left * shortest
+            and accepts(users, paths, i, lane, vehicle.dt, bodies, _LENIENCY if under_way else 1.0)
+        )
     )
     if goes:
         length = max(min(length, (room - _SLACK) / left), shortest)
     else:
         me["standstill"] = CLEAR_AT * _lengths(vehicle, 0.0)[0] + _SLACK
-        if isfinite(me["signal"]):
+        me["zips"] = isfinite(me["signal"]) and zips(users, paths, i, vehicle.dt, bodies)
+        if isfinite(me["signal"]) and not me["zips"]:
             me["seeking"] = seek(users, paths, i, lane, vehicle.dt, bodies)
         if abs(come) < _ARRIVED:
             return replace(vehicle, lane_y=home, target_y=home)
         home, lane = home + (width if y > home else -width), home
     start = x - _share(abs(y - home) / width if come > 0 or not goes else 0.0) * length
-    if goes and not under_way and come < _IN_LANE:
+    if goes and not (under_way or noticed) and come < _IN_LANE:
         start = max(start, vehicle.change_start) if vehicle.change_start > x else start
     me["lane_y"], me["goal"], me["change_start"], me["change_length"] = home, lane, start, length
     me["signal"] = np.nan if goes else me["signal"]

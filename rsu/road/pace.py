@@ -5,7 +5,8 @@ At every step a CAV takes the least of these, within its limit of jerk:
 
 - toward its desired speed, or toward the gap that it is seeking;
 - its time gap behind whoever is in the lane that it will be in, and the braking that keeps it safe;
-- the same, gently, behind whoever is coming into that lane or asking to;
+- the same, gently, behind whoever is coming into that lane;
+- the room for a merge, behind whoever in the next lane is to go first (`zipping`);
 - while it waits to leave a blocked lane, late braking, so that it keeps the stream's speed;
 - while it leaves a lane, a speed from which it could still stop in that lane.
 """
@@ -14,8 +15,9 @@ from math import isfinite, isnan, sqrt
 
 import numpy as np
 
-from rsu.road.gaps import YIELDING, YIELDS_UP_TO
+from rsu.road.gaps import YIELDING
 from rsu.road.scene import CLEAR_AT, LANE_END_BRAKING, SIGHT, motion_at, zone_between
+from rsu.road.zipping import lets_go_first, making_room
 from v2x_sim.compiling import compiled, kernel
 from v2x_sim.model.arrays import SPEED, Array, X, Y
 from v2x_sim.model.following import (
@@ -37,8 +39,7 @@ _HEEDED_FROM = 0.8  # m/s^2: less braking to stay safe can wait
 _OVER_DESIRED = 2.5  # m/s, while it seeks a gap
 _JERK_USED = 0.8  # of the limit
 _MERGING_IN = 1.5  # s until it is in line with the lane that it enters
-_OPENS_WITHIN = 5.0  # s in which a gap must be there for one who asks
-_OPENING, _MOST_YIELDING = 2.2, 2.0  # m/s^2: that gap's pull, and the braking at which it gives up
+_CRAWLS_IN = 8.0  # m/s, below which a lane change is slow
 _CREEPING, _EASING = 2.0, 0.6  # m/s, and s by which braking for a lane's end begins early
 _LASTS = 1.5  # s for which a leader's predicted braking is taken to go on
 
@@ -56,7 +57,11 @@ def set_paces(users: Records, paths: Array, dt: float, bodies: bool) -> Array:
         me, path, before = users[i], paths[i], users[i].acceleration
         while first and paths[order[first - 1], 0, X] - path[0, X] < SIGHT:
             first -= 1
-        for k in range(steps if me.free else 0):
+        if not me.free:
+            continue
+        near = [j for j in order[first:] if j != i and path[0, X] - paths[j, 0, X] < SIGHT]
+        firsts = [j for j in near if lets_go_first(me, users[j], path, paths[j], dt, bodies)]
+        for k in range(steps):
             v = path[k, SPEED]
             wish = _SPEED_GAIN * (me.desired_speed - v)
             slowing = max(2.0 * wish, min(wish + _SLOWING / 2.0, -_SLOWING), -_COMFORTABLE)
@@ -65,6 +70,8 @@ def set_paces(users: Records, paths: Array, dt: float, bodies: bool) -> Array:
                 a = min(me.seeking, max(_SPEED_GAIN * (me.desired_speed + _OVER_DESIRED - v), 0.0))
             for j in order[first:place]:
                 a = min(a, _behind(me, users[j], path, paths[j], k, dt, bodies))
+            for j in firsts:
+                a = min(a, making_room(me, users[j], path, paths[j], k, dt, bodies))
             if not isnan(before):
                 a = within_jerk(a, before, _JERK_USED * MAX_JERK * dt)
             paces[i, k] = before = max(min(a, me.max_acceleration), -me.max_braking, -v / dt)
@@ -97,7 +104,10 @@ def _behind(
         arrives = k
         while arrives < len(theirs) - 1 and abs(theirs[arrives, Y] - me.goal) >= wide:
             arrives += 1
-        start = 0.0 if in_line else dt * (arrives - k)
+        crawls_in = (
+            other.free and u < _CRAWLS_IN and gap > 0.0
+        )  # for many seconds: leave its gap be
+        start = 0.0 if in_line or crawls_in else dt * (arrives - k)
     elif in_line:
         clear = me.change_start + CLEAR_AT * me.change_length - x
         their_x, later = motion_at(theirs, dt * k + min(clear / max(v, 2.0), 3.0), dt)
@@ -107,18 +117,13 @@ def _behind(
         if room > 0.0:
             top = b * (sqrt(0.09 + 2.0 * room / b) - 0.3)
             return (top * top - v * v) / (2.0 * max(clear, 1.0))
-    elif abs(other.signal - me.goal) < wide and v - u < YIELDS_UP_TO:
-        start = _OPENS_WITHIN
     else:
         return np.inf
     if start and theirs[k, X] + (u - v) * min(start, 3.0) < x - long:
         return np.inf  # it will have passed
     needed = acceleration_to_stay_safe(gap, v, u, leader_a, b, leader_b, start, _LASTS)
-    if start == _OPENS_WITHIN and (needed < -_MOST_YIELDING or (gap < 0.5 and u < 3.0)):
-        return np.inf
     surplus = gap - STANDSTILL_GAP - max(me.standstill, me.time_gap * v)
-    dropping_back = _OPENING if start == _OPENS_WITHIN else DROPPING_BACK
-    following = following_acceleration(surplus, v, u, leader_a, dropping_back)
+    following = following_acceleration(surplus, v, u, leader_a, DROPPING_BACK)
     if not in_line and start != _MERGING_IN:  # should it really come, the CAV's own check will see
         needed = max(needed, -_COMFORTABLE)
     following = max(following, -YIELDING if start else -_COMFORTABLE)

@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from rsu.road.lane_changes import decide
+from rsu.road.margins import fit_margins
 from rsu.road.pace import set_paces
 from rsu.road.scene import describe
 from v2x_sim.compiling import compile_once
@@ -35,7 +36,7 @@ def with_road_references(
     dt, bodies, result = players[0].vehicle.dt, rules.zone == "bodies", list(players)
     users, paths = describe(players, records, accelerations, rules.steps)
     if merge_time_gap:
-        humans = ~users["cav"]
+        humans = ~users["cav"] & ~users["obstacle"]
         users["time_gap"][humans], users["prompt"][humans] = merge_time_gap, True
 
     def turn(i: int) -> tuple[bool, float]:
@@ -43,14 +44,16 @@ def with_road_references(
         lanes = (start[Y] - vehicle.lane_y) / vehicle.lane_width
         return abs(lanes - round(lanes)) < 0.02, -start[X]
 
+    stage, prompt = stage_steps * dt, bool(merge_time_gap)
     vehicles = {
-        i: decide(players[i].vehicle, users, paths, i, stage_steps * dt, bodies)
+        i: decide(players[i].vehicle, users, paths, i, stage, bodies, prompt)
         for i in sorted(free, key=turn)
     }
     paces = set_paces(users, paths, dt, bodies)
     for i, vehicle in vehicles.items():
         result[i] = replace(players[i], vehicle=vehicle, pace=paces[i])
-    return result
+    merging = [i for i, vehicle in vehicles.items() if vehicle.changes_lane]
+    return fit_margins(result, users, paths[:, 0], merging, bodies)
 
 
 @cache

@@ -13,20 +13,22 @@ from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.solver.problem import Records
 
 SIGHT = 250.0  # m ahead and behind
-_SIGNALS_FOR = 4.0  # s before its lane change may begin
+_ASKS_FROM = 300.0  # m before its lane ends, from which a human is taken to ask for the next
+_SIGNALS_FOR = 6.0  # s before its lane change may begin
 CLEAR_AT = 0.62  # of a lane change's length: there a vehicle has left its first lane
 LANE_END_BRAKING = 2.5  # m/s^2: one who is looking for a gap brakes no earlier for an obstacle
 
 _NUMBERS = (
     "length width max_acceleration max_braking desired_speed time_gap acceleration signal "
-    "lane_y goal change_start change_length seeking standstill"
+    "lane_y goal change_start change_length seeking standstill lane_end"
 )
-_FLAGS = ("free", "cav", "obstacle", "prompt")
+_FLAGS = ("free", "cav", "obstacle", "prompt", "zips")
 USER = np.dtype([(n, np.float64) for n in _NUMBERS.split()] + [(n, bool) for n in _FLAGS], True)
 """A road user. A `free` one is a CAV that is being planned for. `acceleration` is its present one,
 and `signal` the y of a lane that it is asking for. It drives from `lane_y` to `goal`. `seeking` is
 the acceleration that takes it to a gap, and `standstill` more room that it keeps to its leader, to
-be able to pull out. A `prompt` human reacts to a merging CAV as soon as that moves across.
+be able to pull out. `lane_end` is the x of the next obstacle in its lane, or infinity. A `prompt`
+human reacts to a merging CAV as soon as that moves across. A CAV that `zips` merges in turn.
 What is unknown or absent is NaN."""
 
 _zone_axes = kernel(zone_axes)
@@ -56,21 +58,31 @@ def describe(
         facts = v.length, v.width, v.max_acceleration, v.max_braking
         time_gap = max(v.time_gap, records.get(v.id, v).time_gap or USUAL_TIME_GAP)
         wishes = min(v.desired_speed, v.max_speed), time_gap
-        motion = accelerations.get(v.id, np.nan), signal, y, path[-1, Y], 0.0, 1.0, np.nan, 0.0
-        flags = player.fixed is None, v.kind == "cav", v.kind == "obstacle", False
-        rows.append((*facts, *wishes, *motion, *flags))
+        motion = (
+            accelerations.get(v.id, np.nan),
+            signal,
+            y,
+            path[-1, Y],
+            v.change_start,
+            1.0,
+            np.nan,
+            0.0,
+        )
+        flags = player.fixed is None, v.kind == "cav", v.kind == "obstacle", False, False
+        rows.append((*facts, *wishes, *motion, np.inf, *flags))
     users = np.array(rows, USER)
-    _signal_before_obstacles(users, paths[:, 0], players[0].vehicle.lane_width)
+    _note_obstacles(users, paths[:, 0], players[0].vehicle.lane_width)
     return users, paths
 
 
-def _signal_before_obstacles(users: Records, states: Array, lane_width: float) -> None:
-    """Take a human whose lane is blocked ahead to be asking for the lane where the CAVs are."""
+def _note_obstacles(users: Records, states: Array, lane_width: float) -> None:
+    """Enter where each lane is blocked. A human there is taken to ask for the CAVs' lane."""
     silent = ~users["cav"] & ~users["obstacle"] & np.isnan(users["signal"])
     for x, y in states[users["obstacle"], :2]:
         side = np.sign(states[users["free"], Y].mean() - y)
         blocked = (np.abs(states[:, Y] - y) < lane_width / 2) & (states[:, X] < x)
-        users["signal"][silent & blocked & (x - states[:, X] < SIGHT)] = y + side * lane_width
+        users["lane_end"][blocked] = np.minimum(users["lane_end"][blocked], x)
+        users["signal"][silent & blocked & (x - states[:, X] < _ASKS_FROM)] = y + side * lane_width
 
 
 @kernel

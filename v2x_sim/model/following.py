@@ -12,14 +12,15 @@ from v2x_sim.compiling import compiled, kernel
 STANDSTILL_GAP = 2.0  # m beyond the zone
 USUAL_TIME_GAP = 1.0  # s, under road rules for a vehicle that has none of its own
 CRAWLING = 3.0  # m/s: one who is leaving its lane treats a slower leader there as an obstacle
-DROPPING_BACK = 0.9  # m/s^2: the most that a short gap alone calls for, as after a cut-in
+DROPPING_BACK = 0.5  # m/s^2: the most that a short gap alone calls for, as after a cut-in
+TURNED = 0.005  # rad: at this heading, others can see that a lane change has begun
 MAX_JERK = 3.0  # m/s^3, outside emergencies
 EMERGENCY = 3.0  # m/s^2: braking that is needed beyond this comes at once
 
 _FORESIGHT = (0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 6.5, 8.0, 11.0, 15.0, 20.0)  # s
 _SPARE_GAP, _SPARE_TIME, _SPARE_BY = 1.9, 0.3, 4.0  # m and s to have in hand, and by when, s
 _LEAST_SPARE = 0.3  # the share of that room which is worth emergency braking at a crawl
-_ON_GAP, _ON_SPEED, _ON_LEADER = 0.2, 0.6, 0.45  # 1/s^2, 1/s, and a share of its acceleration
+_ON_GAP, ON_SPEED, _ON_LEADER = 0.2, 0.6, 0.45  # 1/s^2, 1/s, and a share of its acceleration
 
 
 @compiled
@@ -98,7 +99,7 @@ def following_acceleration(
     With the leader's acceleration fed forward, a disturbance fades down a column at time gaps from
     0.7 s. The first term brakes at `dropping_back` at most, so that a gap is regained gently.
     """
-    return max(_ON_GAP * surplus, -dropping_back) + _ON_SPEED * (u - v) + _ON_LEADER * leader_a
+    return max(_ON_GAP * surplus, -dropping_back) + ON_SPEED * (u - v) + _ON_LEADER * leader_a
 
 
 @compiled

@@ -9,11 +9,11 @@ import numpy as np
 from agents.cut_ins import make_room
 from agents.fallback import drive_alone
 from agents.perception import Neighbour, Perception, Sensed
-from agents.safety_check import Bound, check_ahead, threat
+from agents.safety_check import Bound, check_ahead, rival, threat
 from agents.steering import steer_toward, within_limits
 from v2x_sim.model.arrays import HEADING, SPEED, STEERING, Array, X, Y
 from v2x_sim.model.dynamics import roll_out, shifted
-from v2x_sim.model.following import EMERGENCY, MAX_JERK, within_jerk
+from v2x_sim.model.following import EMERGENCY, MAX_JERK, TURNED, within_jerk
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.messages import Drive
 
@@ -21,7 +21,7 @@ PLAN, OLD_PLAN, SAFETY_CHECK, OWN_SENSING = "plan", "old plan", "safety check", 
 _GUARDED_SECONDS = 1.4  # of a plan, that are checked across the road
 _ADVICE_FROM = {True: 1.5, False: 4.0}  # m/s^2 of braking, under road rules and the paper's
 _ADVICE_OFF_PLAN = 0.5  # m/s^2
-_STRAIGHT = 0.005  # rad
+_UNCONFIRMED = 4.0  # m/s^2: under road rules, harder braking needs a cause that the CAV senses
 _NOTICEABLE = 0.3  # m/s^2 by which the advice must be below the plan
 
 
@@ -82,7 +82,21 @@ class Autopilot:
             # The paper's games drive closer than any advice would; so it is kept for cut-ins.
             trusting = left is not None and not (old or settings.road)
             error = self._perception.error
-            limit, advice = check_ahead(me, speed, neighbours, error, trusting, self.least_gap)
+            across = me.target_y - float(state[Y])
+            turned = settings.road and np.sign(across) * state[HEADING] > TURNED
+            entering = min(max(across, -me.lane_width), me.lane_width) if turned else 0.0
+            limit, advice = check_ahead(
+                me, speed, neighbours, error, trusting, self.least_gap, entering
+            )
+        if settings.road and left is not None:
+            hardest = min(limit.acceleration, advice.acceleration, -_UNCONFIRMED)
+            if acceleration < hardest:
+                self._hold_back(state, left, "it sensed no cause for its plan's hard braking")
+                acceleration = hardest
+            if who := self._rival(state, left, neighbours):
+                self._hold_back(state, left, f"it left the gap to {who}")
+                self._put_off_lane_change(state)
+                steering = 0.0
         on_plan = left is not None and self._path is None
         if left is not None and (on_plan or not settings.road):
             heeded = min(-_ADVICE_FROM[settings.road], acceleration - _NOTICEABLE)
@@ -110,9 +124,15 @@ class Autopilot:
             self._path = np.c_[roll_out(self.vehicle, state, left)[:-1], left[:, STEERING]]
             self.action, self.cause = SAFETY_CHECK, cause
 
+    def _rival(self, state: Array, left: Array, neighbours: list[Neighbour]) -> str | None:
+        """Return who has begun to enter the gap toward which the CAV is only about to turn."""
+        side = float(np.sign(self.vehicle.target_y - state[Y]))
+        about_to = abs(state[HEADING]) < TURNED and side * left[0, STEERING] > 0
+        return rival(self.vehicle, float(state[SPEED]), side, neighbours) if about_to else None
+
     def _put_off_lane_change(self, state: Array) -> None:
-        """Keep straight on if it has not turned yet, since its gap was judged for another speed."""
-        if self._path is not None and abs(state[HEADING]) < _STRAIGHT:
+        """Keep straight on if it has not turned yet, since its gap is no longer the one judged."""
+        if self._path is not None and abs(state[HEADING]) < TURNED:
             self._path[:, Y], self._path[:, HEADING:] = state[Y], 0.0
 
     def _usable_plan(

@@ -8,6 +8,9 @@ Otherwise it weighs each lane by the speed that it could keep there for the next
 for a vehicle of speed u at a bumper gap. It overtakes for a clear gain, returns to the right when
 that costs nothing, and leaves the lane into which others must merge. It asks for such an optional
 change only where a gap already is, so nobody is slowed to make one. The planner has the last word.
+
+Beside a lane that ends it also counts vehicles. If its own lane is about to hold clearly more than
+the next one, it moves over into a shorter gap, before the merges slow its lane down.
 """
 
 from collections.abc import Mapping
@@ -26,8 +29,11 @@ _OVERTAKING_GAIN = 2.0  # m/s
 _RETURNING_LOSS = 0.2  # m/s
 _COURTESY = 3.0  # m/s that a CAV gives up to leave a lane to merging traffic
 _SLOWEST_CHANGE = 8.0  # m/s: in a queue, hopping lanes gains nothing
-_GAP_SHARE = 0.8  # of the time gap must be free ahead and behind
-_GENTLE_BRAKING = 1.0  # m/s^2 that an optional change may ask of anyone
+# The share of the time gap that must be free ahead and behind, and the braking that may be asked of
+# anyone, m/s^2: for a change of its own liking, and for one that relieves a crowded lane.
+_EASY_GAP, _SHORT_GAP = (0.8, 1.0), (0.4, 1.5)
+_NEAR, _CROWDED_BY = 100.0, 2  # m ahead and behind, and vehicles
+_HOLDS_UP = 2.0  # m/s above its desired speed, from which it does not pull out ahead of a follower
 _STANDING_GAP = 2.5  # m
 
 
@@ -62,9 +68,15 @@ def choose_side(
         lane = sides.get(side)
         if lane is None or lane.must_leave(state[X] + stay_for):
             continue
+        if side == LEFT and _would_hold_up(vehicle, state, others, lane.y):
+            continue
         if side == RIGHT and staying < vehicle.desired_speed - _OVERTAKING_GAIN:
             needed = _OVERTAKING_GAIN  # in dense traffic the lanes are equals
-        if worth(lane) - staying > needed and _has_gap(vehicle, state, others, lane.y):
+        relieves = _relieves(vehicle, state, others, own, lane)
+        wanted = relieves or worth(lane) - staying > needed
+        if wanted and _has_gap(
+            vehicle, state, others, lane.y, _SHORT_GAP if relieves else _EASY_GAP
+        ):
             return side
     return 0
 
@@ -88,10 +100,33 @@ def _prospect(vehicle: Vehicle, state: Array, others: Sensed, y: float) -> float
     return min([vehicle.desired_speed, *speeds])
 
 
-def _has_gap(vehicle: Vehicle, state: Array, others: Sensed, y: float) -> bool:
+def _relieves(
+    vehicle: Vehicle, state: Array, others: Sensed, own: LaneAhead, lane: LaneAhead
+) -> bool:
+    """Return whether moving to `lane` evens out the load, once the lane on the other side ends."""
+    if not own.merged_into or lane.merged_into:
+        return False
+    ending, mine, theirs = (
+        sum(abs(ahead) < _NEAR for ahead, _, _ in _in_lane(vehicle, state, others, y))
+        for y in (2 * own.y - lane.y, own.y, lane.y)
+    )
+    return ending + mine - theirs >= _CROWDED_BY
+
+
+def _would_hold_up(vehicle: Vehicle, state: Array, others: Sensed, y: float) -> bool:
+    return any(
+        -_NEAR < ahead < 0 and speed > vehicle.desired_speed + _HOLDS_UP
+        for ahead, _, speed in _in_lane(vehicle, state, others, y)
+    )
+
+
+def _has_gap(
+    vehicle: Vehicle, state: Array, others: Sensed, y: float, kind: tuple[float, float]
+) -> bool:
+    share, braking = kind
     for ahead, gap, speed in _in_lane(vehicle, state, others, y):
         follower, leader = (state[SPEED], speed) if ahead > 0 else (speed, state[SPEED])
-        slowing = max(follower - leader, 0.0) ** 2 / (2 * _GENTLE_BRAKING)
-        if gap < _STANDING_GAP + _GAP_SHARE * vehicle.time_gap * follower + slowing:
+        slowing = max(follower - leader, 0.0) ** 2 / (2 * braking)
+        if gap < _STANDING_GAP + share * vehicle.time_gap * follower + slowing:
             return False
     return True

@@ -12,9 +12,11 @@ from typing import NamedTuple
 from agents.cut_ins import time_to_cut_in
 from agents.perception import Neighbour
 from v2x_sim.model.arrays import SPEED, Array, X, Y
-from v2x_sim.model.following import CRAWLING, acceleration_to_stay_safe, safe_speed
+from v2x_sim.model.following import CRAWLING, STANDSTILL_GAP, acceleration_to_stay_safe, safe_speed
 from v2x_sim.model.vehicle import Vehicle
 
+_ENTERING, _ENTRY_TAKES, _ENTRY_GAP = 0.2, 3.0, 0.3  # m/s across, s, and s of room along the road
+_ENTRY_SPARE, _ENTRY_BRAKING = 0.06, 3.0  # s to have in hand on entering a lane, and m/s^2 for that
 _IN_LINE, _BODY_ROOM = 0.85, 0.1  # of the zone's width, and at least the bodies plus this, m
 _LEAVING = 3.5  # m/s^2 of braking for an obstacle, from which a lane changer is advised of it
 _LASTS, _LASTS_LONGER = 1.0, 4.0  # s for which braking will go on, and more for each s so far
@@ -41,23 +43,34 @@ def check_ahead(
     error: float,
     trusting: bool = False,
     least_gap: float = 0.0,
+    entering: float = 0.0,
 ) -> tuple[Bound, Bound]:
     """Return the limit and the advice. `error` is how far a sensed value may be off, m and m/s.
 
     If it is `trusting`, only humans who cut in get advice. The limit keeps the zone, and also
-    `least_gap` metres between bumpers.
+    `least_gap` metres between its bumper and a vehicle's. `entering` is how far to the left
+    the lane lies into which it has turned, m. It is advised to meet the limit there in time.
     """
     limit, advice, b = Bound(), Bound(), float(me.max_braking)
+
+    def allowed(other: Neighbour, gap: float) -> float:
+        slowest, leader_b = max(other.speed - error, 0.0), max(other.vehicle.max_braking, b)
+        return (safe_speed(gap - error, speed, slowest, b, float(leader_b), me.dt) - speed) / me.dt
+
     for other in neighbours:
         if other.ahead <= 0.0:
             continue
         gap, aside = other.ahead - other.long, abs(other.left) - in_line_within(me, other)
-        beyond_least = other.ahead - (me.length + other.vehicle.length) / 2 - least_gap
+        beyond_least = other.ahead - (me.length + other.vehicle.length) / 2
+        beyond_least -= least_gap * (other.vehicle.kind != "obstacle")
         leader_b, start = float(max(other.vehicle.max_braking, b)), 0.0
+        if entering and aside >= error and 2 * abs(other.left - entering) < me.lane_width:
+            early = max(
+                allowed(other, min(gap, beyond_least) - _ENTRY_SPARE * speed), -_ENTRY_BRAKING
+            )
+            advice = min(advice, Bound(early, other.vehicle.id))
         if aside < error:
-            slowest = max(other.speed - error, 0.0)
-            allowed = safe_speed(min(gap, beyond_least) - error, speed, slowest, b, leader_b, me.dt)
-            limit = min(limit, Bound((allowed - speed) / me.dt, other.vehicle.id))
+            limit = min(limit, Bound(allowed(other, min(gap, beyond_least)), other.vehicle.id))
         elif (start := time_to_cut_in(me, speed, other)) == inf:
             continue
         if speed > _STANDING and not (trusting and (not start or other.vehicle.kind != "hv")):
@@ -68,6 +81,20 @@ def check_ahead(
                 continue  # it means to be in another lane by then, and needs its speed to get there
             advice = min(advice, Bound(needed, other.vehicle.id))
     return limit, advice
+
+
+def rival(me: Vehicle, speed: float, side: float, neighbours: Iterable[Neighbour]) -> str | None:
+    """Return who is moving into the next lane from its far side, too near for both to enter.
+
+    `side` is 1 for the lane to the left, and -1 for that to the right.
+    """
+    for other in neighbours:
+        if side * other.left > me.lane_width and side * other.drift < -_ENTERING:
+            later = other.ahead + (other.speed - speed) * _ENTRY_TAKES
+            room = other.long + STANDSTILL_GAP + _ENTRY_GAP * speed
+            if other.ahead * later <= 0 or min(abs(other.ahead), abs(later)) < room:
+                return other.vehicle.id
+    return None
 
 
 def threat(me: Vehicle, path: Array, neighbours: Iterable[Neighbour]) -> str | None:

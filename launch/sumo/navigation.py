@@ -109,7 +109,8 @@ class Navigator:
         if course.ending is not Ending.CLOSED:
             return left < {Ending.GIVE_WAY: stopping, Ending.SPLIT: late}.get(course.ending, -inf)
         if course.lanes[-1] in self._stretch.dead_ends:  # the planner sees this end, and stops
-            self.stranded = self._stood > _LONGEST_STAND and left < 4 * _SUMO_ROOM
+            can_pull_out = left > self.vehicle.length
+            self.stranded = self._stood > _LONGEST_STAND * can_pull_out and left < 4 * _SUMO_ROOM
         else:  # it tries until the last stage from which SUMO could stop, or ends what it began
             self.stranded = left < (late if astride else stopping - self._stage * speed)
         return self.stranded

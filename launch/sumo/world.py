@@ -82,11 +82,8 @@ class SumoWorld:
             for name, user in present.items():
                 if user.equipped and name not in self._cavs:
                     self._try_to_take(name, user)
-        for name, cav in self._cavs.items():
+        for cav in self._cavs.values():
             self.pilots.admit(cav.navigator.vehicle)
-            # SUMO counts a shorter gap as a collision.
-            own_gap = self._session.api.vehicle.getMinGap(cav.user.sumo_id)
-            self.pilots.autopilots[name].least_gap = own_gap
             cav.state[HEADING] *= cav.navigator.vehicle.changes_lane
         self.records = {
             name: self._cavs[name].navigator.vehicle if name in self._cavs else user.vehicle
@@ -128,6 +125,11 @@ class SumoWorld:
             if navigator.revise(state, self._sense(name)):
                 self._hands.take(user.sumo_id, "game")
                 self.takeovers += 1
+                self.pilots.admit(navigator.vehicle)
+                # SUMO counts a shorter gap as a collision.
+                self.pilots.autopilots[name].least_gap = self._session.api.vehicle.getMinGap(
+                    user.sumo_id
+                )
             else:
                 del self._cavs[name]
 

@@ -16,7 +16,13 @@ import numpy as np
 from rsu.road.scene import LANE_END_BRAKING, SIGHT, motion_at, zone_between
 from v2x_sim.compiling import compiled, kernel
 from v2x_sim.model.arrays import SPEED, Array, X, Y
-from v2x_sim.model.following import CRAWLING, STANDSTILL_GAP, acceleration_to_stay_safe
+from v2x_sim.model.following import (
+    CRAWLING,
+    DROPPING_BACK,
+    ON_SPEED,
+    STANDSTILL_GAP,
+    acceleration_to_stay_safe,
+)
 from v2x_sim.solver.problem import Records
 
 FOLLOWER_BRAKING, _MOST_FOLLOWER_BRAKING = 2.3, 3.0  # m/s^2 to begin a change, and to go on with it
@@ -162,6 +168,8 @@ def _is_held_up(
             wanted = long + 0.8 * me.time_gap * v + max(v - u, 0.0) ** 2 / (2.0 * _IDM_BRAKING)
             if u < CRAWLING:
                 wanted = long + me.standstill + v * v / (2.0 * LANE_END_BRAKING)
+            elif u - v > DROPPING_BACK / ON_SPEED:  # a short gap that opens like this is no bar
+                wanted = long
             if abs(paths[j, 0, Y] - paths[i, 0, Y]) < wide and their_x - x < wanted:
                 return True
     return False

@@ -77,17 +77,7 @@ class Autopilot:
             acceleration, steering = left[0].tolist()
         else:
             acceleration, steering = float(left[0, 0]), self._steer_along(self._path, state)
-        limit = advice = Bound()
-        if settings.stopping or old or left is None:
-            # The paper's games drive closer than any advice would; so it is kept for cut-ins.
-            trusting = left is not None and not (old or settings.road)
-            error = self._perception.error
-            across = me.target_y - float(state[Y])
-            turned = settings.road and np.sign(across) * state[HEADING] > TURNED
-            entering = min(max(across, -me.lane_width), me.lane_width) if turned else 0.0
-            limit, advice = check_ahead(
-                me, speed, neighbours, error, trusting, self.least_gap, entering
-            )
+        limit, advice = self._bounds(state, neighbours, left is not None and not old)
         if settings.road and left is not None:
             hardest = min(limit.acceleration, advice.acceleration, -_UNCONFIRMED)
             if acceleration < hardest:
@@ -117,6 +107,21 @@ class Autopilot:
         control = within_limits(me, state, acceleration, steering)
         self._acceleration = float(control[0])
         return control
+
+    def _bounds(
+        self, state: Array, neighbours: list[Neighbour], fresh: bool
+    ) -> tuple[Bound, Bound]:
+        """Return the check's limit and advice. `fresh` says that it drives this stage's plan."""
+        me, settings = self.vehicle, self._settings
+        if fresh and not settings.stopping:
+            return Bound(), Bound()
+        # The paper's games drive closer than any advice would; so it is kept for cut-ins.
+        trusting = fresh and not settings.road
+        across = me.target_y - float(state[Y])
+        turned = settings.road and np.sign(across) * state[HEADING] > TURNED
+        entering = min(max(across, -me.lane_width), me.lane_width) if turned else 0.0
+        speed, error = float(state[SPEED]), self._perception.error
+        return check_ahead(me, speed, neighbours, error, trusting, self.least_gap, entering)
 
     def _hold_back(self, state: Array, left: Array | None, cause: str) -> None:
         """Note that the check has acted, and keep the line of the plan, to steer along it."""

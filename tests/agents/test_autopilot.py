@@ -147,3 +147,49 @@ def test_a_lane_change_that_has_not_begun_is_put_off_by_emergency_braking(brakin
         control = pilot.control(step, state, [(ahead, seen)].copy, set())
         state = roll_out(me, state, control[None])[1]
     assert (state[1] > 0.2) == changes
+
+
+def on_road(me, plan, other, path, least_gap=0.0):
+    """Return the states and accelerations under road rules, and the autopilot."""
+    pilot = Autopilot(me, PilotSettings(10**6, "bodies", road=True))
+    pilot.least_gap = least_gap
+    pilot.take(Drive(1, plan))
+    states, accelerations = [np.array([0.0, 0.0, 25.0, 0.0])], []
+    for step, seen in enumerate(path):
+        control = pilot.control(step, states[-1], [(other, seen)].copy, set())
+        states.append(roll_out(me, states[-1], control[None])[1])
+        accelerations.append(control[0])
+    return np.array(states), np.array(accelerations), pilot
+
+
+def changing_lane(acceleration=0.0):
+    """Return a plan that moves 3.5 m to the left at 25 m/s."""
+    plan = np.tile([acceleration, 0.0], (45, 1))
+    plan[:40, 1] = 0.008 * np.sin(np.linspace(0, 2 * np.pi, 42)[1:-1])
+    return plan
+
+
+@pytest.mark.parametrize(("leader", "hardest"), [((20, 3.5, 25, 0), 4.0), ((44, 0, 0, 0), 8.0)])
+def test_it_brakes_fully_only_for_a_cause_that_it_senses(leader, hardest):
+    me, other = Vehicle("a", max_speed=40.0), Vehicle("b", "hv")
+    plan = np.tile([-8.0, 0.0], (36, 1))
+    _, accelerations, _ = on_road(me, plan, other, steady(other, leader, steps=3))
+    assert accelerations.min() == -hardest
+
+
+@pytest.mark.parametrize(("ahead", "changes"), [(4.0, False), (-9.0, False), (40.0, True)])
+def test_it_leaves_a_gap_that_someone_enters_from_the_far_side(ahead, changes):
+    me, other = Vehicle("a", target_y=3.5, lane_width=3.5, max_speed=40.0), Vehicle("b", "hv")
+    path = steady(other, [ahead, 6.9, 25, -0.045], steps=12)
+    states, _, pilot = on_road(me, changing_lane(), other, path)
+    assert (states[:, 1].max() > 0.01) == changes
+    assert pilot.cause == ("" if changes else "it left the gap to b")
+
+
+def test_it_meets_the_limit_toward_its_new_leader_without_full_braking():
+    lorry = Vehicle("a", target_y=3.5, lane_width=3.5, max_speed=40.0, max_braking=7.0, length=5.0)
+    car = Vehicle("b", "hv", max_braking=9.0, length=5.0)
+    path = steady(car, [21, 3.5, 25, 0], steps=35)
+    states, accelerations, _ = on_road(lorry, changing_lane(0.9), car, path, least_gap=2.5)
+    assert states[-1, 1] > 2.0
+    assert -3.0 <= accelerations.min() < 0.0

@@ -40,3 +40,16 @@ def test_it_enters_no_lane_that_it_must_soon_leave():
 def test_it_leaves_a_lane_to_merging_traffic():
     assert choice(own=LaneAhead(3.5, merged_into=True), sides={LEFT: SIDES[LEFT]}) == LEFT
     assert choice(sides={RIGHT: LaneAhead(0.0, merged_into=True)}) == 0
+
+
+def test_it_takes_a_short_gap_only_to_relieve_a_lane_that_will_be_crowded():
+    own, sides = LaneAhead(3.5, merged_into=True), {LEFT: SIDES[LEFT]}
+    beside, joining = [(22, 7.0, 28), (-22, 7.0, 28)], [(x, 0.0, 22) for x in (10, 40, 70, 95)]
+    assert choice(beside, own, sides) == 0
+    assert choice(beside + joining, own, sides) == LEFT
+    assert choice([(8, 7.0, 28), *joining], own, sides) == 0
+
+
+def test_it_does_not_pull_out_ahead_of_traffic_that_it_could_not_keep_up_with():
+    assert choice([*LORRIES, (-90, 7.0, 31)]) == LEFT
+    assert choice([*LORRIES, (-90, 7.0, 33)]) == 0

@@ -74,6 +74,36 @@ def test_a_cav_overtakes_and_returns_and_sumo_moves_it_as_we_do(tmp_path):
     assert {each["lane"] for each in in_sumo(tmp_path, "rsu")} >= {"road_0", "road_1"}
 
 
+@pytest.mark.parametrize("speed", [3, 25])
+def test_sumo_moves_a_cav_across_at_the_pace_of_its_own_lane_change(tmp_path, speed):
+    demand = f'<vType id="cav" speedDev="0" maxSpeed="{speed}"/>'
+    demand += vehicle("cav", "merge between", 1.1, 0, "cav", 'departPos="10"')
+    config = ramps(tmp_path, demand=demand, options=LANE_MODELS[1] + FCD)
+    assert_clean(run(keys(config, RAMPS, 108, cav_types=["cav"]), tmp_path / "run"))
+    ours = driven(tmp_path / "run")["cav"][0][:, 1]
+    theirs = np.array([float(each["y"]) for each in in_sumo(tmp_path, "cav")])
+    ours, theirs = ours - ours[0], theirs[-len(ours) :] - theirs[0]
+    assert (ours[-1], theirs[-1]) == pytest.approx((3.2, 3.2), abs=0.05)
+    assert -1.0 < (theirs - ours).min() <= (theirs - ours).max() < 0.35
+    assert np.argmax(theirs > 0) <= np.argmax(ours > 0.05)
+
+
+@pytest.mark.parametrize("kind", ['speedDev="0"', 'vClass="truck" length="12" maxSpeed="25"'])
+def test_a_cav_merges_into_a_dense_stream_of_humans_without_stopping(tmp_path, kind):
+    demand = f'<vType id="cav" {kind}/><vType id="human" speedDev="0" sigma="0"/>'
+    for lane in (0, 1):
+        demand += (
+            f'<flow id="lane{lane}" type="human" end="14" period="1.4" from="before" to="between" '
+            f'departLane="{lane}" departSpeed="desired"/>'
+        )
+    demand += vehicle("cav", "on merge between", 6, 0, "cav")
+    config = ramps(tmp_path, demand=demand, options=LANE_MODELS[1])
+    assert_clean(run(keys(config, RAMPS, 240, cav_types=["cav"]), tmp_path / "run"))
+    states, _ = driven(tmp_path / "run")["cav"]
+    assert lanes_used(states)[:2] == [0, 1]
+    assert states[:, 2].min() > 8
+
+
 @pytest.mark.parametrize("controller", ["game", "cacc", "steady"])
 def test_hands_change_without_a_jolt(tmp_path, controller):
     """A driver who wants 70% of the limit is brought up to it, and slows again afterwards."""

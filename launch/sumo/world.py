@@ -127,9 +127,8 @@ class SumoWorld:
                 self.takeovers += 1
                 self.pilots.admit(navigator.vehicle)
                 # SUMO counts a shorter gap as a collision.
-                self.pilots.autopilots[name].least_gap = self._session.api.vehicle.getMinGap(
-                    user.sumo_id
-                )
+                own_gap = self._session.api.vehicle.getMinGap(user.sumo_id)
+                self.pilots.autopilots[name].least_gap = own_gap
             else:
                 del self._cavs[name]
 

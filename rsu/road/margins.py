@@ -28,9 +28,8 @@ def fit_margins(
     road, fitted = players[0].vehicle, list(players)
     ahead = states[:, X] - states[:, X, None]  # each column's vehicle, of each row's
     near = np.abs(ahead) < _NEAR
-    entered = (near & (np.abs(users["goal"][:, None] - states[:, Y]) < road.lane_width / 2))[
-        merging
-    ]
+    in_goal_lane = np.abs(users["goal"][merging, None] - states[:, Y]) < road.lane_width / 2
+    entered = near[merging] & in_goal_lane
     leads = (entered & (ahead[merging] > 0)).any(axis=0)
     reacts = (entered & (ahead[merging] < 0)).any(axis=0) & users["prompt"]
     widest = (near * (users["free"] * users["width"])[:, None]).max(axis=0)

@@ -104,9 +104,8 @@ def _behind(
         arrives = k
         while arrives < len(theirs) - 1 and abs(theirs[arrives, Y] - me.goal) >= wide:
             arrives += 1
-        crawls_in = (
-            other.free and u < _CRAWLS_IN and gap > 0.0
-        )  # for many seconds: leave its gap be
+        # A CAV that crawls in takes many seconds, and needs its gap for all of them.
+        crawls_in = other.free and u < _CRAWLS_IN and gap > 0.0
         start = 0.0 if in_line or crawls_in else dt * (arrives - k)
     elif in_line:
         clear = me.change_start + CLEAR_AT * me.change_length - x

@@ -58,18 +58,10 @@ def describe(
         facts = v.length, v.width, v.max_acceleration, v.max_braking
         time_gap = max(v.time_gap, records.get(v.id, v).time_gap or USUAL_TIME_GAP)
         wishes = min(v.desired_speed, v.max_speed), time_gap
-        motion = (
-            accelerations.get(v.id, np.nan),
-            signal,
-            y,
-            path[-1, Y],
-            v.change_start,
-            1.0,
-            np.nan,
-            0.0,
-        )
+        motion = accelerations.get(v.id, np.nan), signal, y, path[-1, Y]
+        manoeuvre = v.change_start, 1.0, np.nan, 0.0, np.inf
         flags = player.fixed is None, v.kind == "cav", v.kind == "obstacle", False, False
-        rows.append((*facts, *wishes, *motion, np.inf, *flags))
+        rows.append((*facts, *wishes, *motion, *manoeuvre, *flags))
     users = np.array(rows, USER)
     _note_obstacles(users, paths[:, 0], players[0].vehicle.lane_width)
     return users, paths

@@ -10,7 +10,7 @@ from agents.cut_ins import make_room
 from agents.fallback import drive_alone
 from agents.perception import Neighbour, Perception, Sensed
 from agents.safety_check import Bound, check_ahead, rival, threat
-from agents.steering import steer_toward, within_limits
+from agents.steering import nearest_centre, steer_toward, within_limits
 from v2x_sim.model.arrays import HEADING, SPEED, STEERING, Array, X, Y
 from v2x_sim.model.dynamics import roll_out, shifted
 from v2x_sim.model.following import EMERGENCY, MAX_JERK, TURNED, within_jerk
@@ -22,6 +22,7 @@ _GUARDED_SECONDS = 1.4  # of a plan, that are checked across the road
 _ADVICE_FROM = {True: 1.5, False: 4.0}  # m/s^2 of braking, under road rules and the paper's
 _ADVICE_OFF_PLAN = 0.5  # m/s^2
 _UNCONFIRMED = 4.0  # m/s^2: under road rules, harder braking needs a cause that the CAV senses
+_TURNS_BACK_WITHIN = 0.4  # of a lane's width from its own lane's centre
 _NOTICEABLE = 0.3  # m/s^2 by which the advice must be below the plan
 
 
@@ -35,6 +36,7 @@ class PilotSettings:
     stopping: bool = True  # whether a CAV on a fresh plan is checked along the road
     always_guard: bool = False
     noise: float = 0.0  # of its sensing, m and m/s
+    turns_back: bool = True  # whether it may give up a lane change that others can already see
 
 
 class Autopilot:
@@ -83,10 +85,8 @@ class Autopilot:
             if acceleration < hardest:
                 self._hold_back(state, left, "it sensed no cause for its plan's hard braking")
                 acceleration = hardest
-            if who := self._rival(state, left, neighbours):
-                self._hold_back(state, left, f"it left the gap to {who}")
-                self._put_off_lane_change(state)
-                steering = 0.0
+        if settings.road and (instead := self._leave_gap(state, left, neighbours)) is not None:
+            steering = instead
         on_plan = left is not None and self._path is None
         if left is not None and (on_plan or not settings.road):
             heeded = min(-_ADVICE_FROM[settings.road], acceleration - _NOTICEABLE)
@@ -129,11 +129,27 @@ class Autopilot:
             self._path = np.c_[roll_out(self.vehicle, state, left)[:-1], left[:, STEERING]]
             self.action, self.cause = SAFETY_CHECK, cause
 
-    def _rival(self, state: Array, left: Array, neighbours: list[Neighbour]) -> str | None:
-        """Return who has begun to enter the gap toward which the CAV is only about to turn."""
-        side = float(np.sign(self.vehicle.target_y - state[Y]))
-        about_to = abs(state[HEADING]) < TURNED and side * left[0, STEERING] > 0
-        return rival(self.vehicle, float(state[SPEED]), side, neighbours) if about_to else None
+    def _leave_gap(
+        self, state: Array, left: Array | None, neighbours: list[Neighbour]
+    ) -> float | None:
+        """Return the steering that keeps it in its lane, if another enters the gap that it wants.
+
+        One that is only about to turn keeps straight on. One that has not come far turns back.
+        """
+        me, (_, y, speed, heading) = self.vehicle, state.tolist()
+        side, home = float(np.sign(me.target_y - y)), nearest_centre(me, y)
+        about_to = abs(heading) < TURNED and left is not None and side * left[0, STEERING] > 0
+        turns_back = (
+            self._settings.turns_back
+            and (about_to or side * heading >= TURNED)
+            and 0.0 < side * (y - home) < _TURNS_BACK_WITHIN * me.lane_width
+        )
+        if not (about_to or turns_back) or not (who := rival(me, speed, side, neighbours)):
+            return None
+        self._hold_back(state, left, f"it left the gap to {who}")
+        if self._path is not None:
+            self._path[:, Y], self._path[:, HEADING:] = home if turns_back else y, 0.0
+        return float(steer_toward(me, home - y, speed, heading)) if turns_back else 0.0
 
     def _put_off_lane_change(self, state: Array) -> None:
         """Keep straight on if it has not turned yet, since its gap is no longer the one judged."""

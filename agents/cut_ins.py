@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from math import atan, hypot, inf, sin
 
 from agents.perception import Neighbour
+from agents.steering import nearest_centre
 from v2x_sim.model.arrays import Array
 from v2x_sim.model.vehicle import BODY_PADDING, Vehicle
 
@@ -51,8 +52,7 @@ def make_room(
         closing, length = max(speed - other.speed, 0.0), (me.length + other.vehicle.length) / 2
         beside = -length < other.ahead < length + closing * closing / (2 * me.max_braking)
         if beside and other.ahead - closing * aside / growing > -3 * length:
-            centre = y - (y - me.lane_y + me.lane_width / 2) % me.lane_width + me.lane_width / 2
-            edge = centre + (_leeway(me) if other.left < 0 else -_leeway(me))
+            edge = nearest_centre(me, y) + (_leeway(me) if other.left < 0 else -_leeway(me))
             across = _STIFFNESS * (edge - y) - _DAMPING * speed * sin(heading)
             across = min(max(across, -0.5 * speed), 0.5 * speed) / max(10.0 * me.dt, 1.0) ** 2
             return atan(me.length * across / (speed * speed)), other.vehicle.id

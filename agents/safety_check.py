@@ -16,6 +16,7 @@ from v2x_sim.model.following import CRAWLING, STANDSTILL_GAP, acceleration_to_st
 from v2x_sim.model.vehicle import Vehicle
 
 _ENTERING, _ENTRY_TAKES, _ENTRY_GAP = 0.2, 3.0, 0.3  # m/s across, s, and s of room along the road
+_FAR_LANE = 2.25  # lanes across: one who is further off is only making for the lane beyond the next
 _ENTRY_SPARE, _ENTRY_BRAKING = 0.06, 3.0  # s to have in hand on entering a lane, and m/s^2 for that
 _IN_LINE, _BODY_ROOM = 0.85, 0.1  # of the zone's width, and at least the bodies plus this, m
 _LEAVING = 3.5  # m/s^2 of braking for an obstacle, from which a lane changer is advised of it
@@ -89,7 +90,8 @@ def rival(me: Vehicle, speed: float, side: float, neighbours: Iterable[Neighbour
     `side` is 1 for the lane to the left, and -1 for that to the right.
     """
     for other in neighbours:
-        if side * other.left > me.lane_width and side * other.drift < -_ENTERING:
+        beyond = 1.0 < side * other.left / me.lane_width < _FAR_LANE
+        if beyond and side * other.drift < -_ENTERING:
             later = other.ahead + (other.speed - speed) * _ENTRY_TAKES
             room = other.long + STANDSTILL_GAP + _ENTRY_GAP * speed
             if other.ahead * later <= 0 or min(abs(other.ahead), abs(later)) < room:

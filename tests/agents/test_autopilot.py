@@ -193,3 +193,15 @@ def test_it_meets_the_limit_toward_its_new_leader_without_full_braking():
     states, accelerations, _ = on_road(lorry, changing_lane(0.9), car, path, least_gap=2.5)
     assert states[-1, 1] > 2.0
     assert -3.0 <= accelerations.min() < 0.0
+
+
+@pytest.mark.parametrize("later", [3, 6, 9])
+@pytest.mark.parametrize(("lanes_away", "turns_back"), [(2, True), (3, False)])
+def test_it_turns_back_for_one_who_makes_for_its_gap_a_moment_later(later, lanes_away, turns_back):
+    me, other = Vehicle("a", target_y=3.5, lane_width=3.5, max_speed=40.0), Vehicle("b", "hv")
+    theirs = np.r_[np.zeros((later, 2)), -changing_lane()]
+    path = roll_out(other, np.array([3.0, 3.5 * lanes_away, 25, 0]), theirs)[:45]
+    states, _, _ = on_road(me, changing_lane(), other, path)
+    assert intrusion(states[:-1], path, semi_axes(me, other, "bodies")).max() < 0
+    assert states[-1, 1] == pytest.approx(0.0 if turns_back else 3.5, abs=0.3)
+    assert (states[:, 1].max() < 1.75) == turns_back

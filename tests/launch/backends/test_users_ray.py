@@ -25,6 +25,25 @@ try:
 except RunError as error:
     sys.exit(str(error))
 """
+# The client talks to a server of its own. The proxy on port 10001 would fork one from among its
+# gRPC threads, and now and then that child dies before it starts.
+NOTEBOOK = """
+import socket, subprocess, sys, time
+import ray, v2x_sim
+options = ["--mode=legacy", "--host=127.0.0.1", "--port=9001", f"--address={sys.argv[1]}"]
+server = subprocess.Popen([sys.executable, "-m", "ray.util.client.server", *options])
+try:
+    while socket.socket().connect_ex(("127.0.0.1", 9001)):
+        assert server.poll() is None
+        time.sleep(0.1)
+    ray.init("ray://127.0.0.1:9001")
+    try:
+        v2x_sim.run()
+    finally:
+        ray.shutdown()
+finally:
+    server.kill()
+"""
 FULL_RAY = bool(find_spec("aiohttp_cors") and find_spec("grpc"))
 needs_full_ray = pytest.mark.skipif(not FULL_RAY, reason="needs ray[default]")
 
@@ -76,12 +95,9 @@ def test_a_submitted_job_runs_on_its_cluster_and_keeps_its_own_modules(open_clus
 
 @needs_full_ray
 def test_a_notebook_on_ray_client_is_told_the_way_that_works(open_cluster):
-    script = "import ray, v2x_sim; ray.init('ray://127.0.0.1:10001'); v2x_sim.run()"
-    for _ in range(3):  # Ray's own proxy sometimes fails to fork its server, before we are reached
-        error = open_cluster.run("python", "-c", script).stderr
-        if "Starting Ray client server failed" not in error:
-            break
-    assert "InputError: this process uses Ray Client" in error and "ray job submit" in error
+    error = open_cluster.run("python", "-c", NOTEBOOK, HEAD).stderr
+    assert "InputError: this process uses Ray Client" in error, error
+    assert "ray job submit" in error
 
 
 def test_a_cluster_with_a_token_takes_the_right_one_from_a_machine_with_no_node():

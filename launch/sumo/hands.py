@@ -5,6 +5,7 @@ that its vehicle type describes. SUMO's drivers answer a sudden change of either
 so the speed factor and the time gap move to their new values gradually.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from math import cos
 from typing import Any
@@ -106,6 +107,10 @@ class Hands:
         speed = max(float(state[SPEED]) * cos(state[HEADING]), 0.0)
         self._api.vehicle.setSpeed(user.sumo_id, speed)
         self._sideways.steer(user, vehicle, state, speed, needs_lane)
+
+    def put_back(self, gone: Collection[str]) -> None:
+        """After a step, undo any move across the road that a CAV did not make."""
+        self._sideways.put_back(gone)
 
     def ease(self, gone: tuple[str, ...]) -> None:
         """Move the speed factors and time gaps on by one step. `gone` have left the simulation."""

@@ -2,8 +2,13 @@
 
 SUMO's drivers react only to lane changes of SUMO's own kind. So SUMO makes one alongside each of
 ours, which begins when ours does and, with `lanechange.duration`, keeps its pace.
+
+In two cases SUMO moves a vehicle across whatever it is told. Where a lane forks it takes the
+branch that suits the route, and a lane change with a duration always runs to its end. The vehicle
+is then put back after the step, to where our model has it.
 """
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from math import inf, sin
 from typing import Any
@@ -11,7 +16,7 @@ from typing import Any
 from numpy import sign
 
 from launch.sumo.road_users import RoadUser
-from launch.sumo.stretch import Stretch
+from launch.sumo.stretch import Lane, Stretch
 from v2x_sim.model.arrays import HEADING, Array, Y
 from v2x_sim.model.following import TURNED
 from v2x_sim.model.vehicle import Vehicle
@@ -39,10 +44,16 @@ class _Steered:
     usual_speed: float  # m/s across
     speed: float
     indicating: bool = False
+    fork: Lane | None = None  # the lane that it may leave by a branch that the CAV does not take
+    number: int = 0  # of the lane that SUMO should have it in, or on the way to
+    offset: float | None = None  # m from that lane's centre, while a given-up change runs out
 
 
 class Sideways:
-    """Call `take`, then `steer` at every step, then `give_back`. All ids are SUMO's."""
+    """Call `take`, `steer` before each step and `put_back` after it, and at last `give_back`.
+
+    All ids are SUMO's.
+    """
 
     def __init__(self, api: Any, stretch: Stretch, dt: float) -> None:
         self._ask, self._stretch, self._dt = api.vehicle, stretch, dt
@@ -75,8 +86,16 @@ class Sideways:
         self, user: RoadUser, vehicle: Vehicle, state: Array, speed: float, needs_lane: bool
     ) -> None:
         """Have SUMO follow a CAV in this `state` across the road. `speed` is along it, m/s."""
-        lane, over = user.lane, self._is_going_over(vehicle, state)
+        lane, steered = user.lane, self.steered[user.sumo_id]
+        running_out = steered.offset is not None
+        over = not running_out and self._is_going_over(vehicle, state)
         number = round((vehicle.target_y if over else vehicle.lane_y) / vehicle.lane_width)
+        steered.number, steered.fork = number, None
+        if running_out or (self._duration and not over and self._is_leaving(user, vehicle.lane_y)):
+            steered.offset = float(state[Y] - vehicle.lane_y)
+            self._slide(user.sumo_id, _FASTEST_SLIDE)
+            return
+        steered.fork = lane if len(lane.links) > 1 else None
         side = (number > lane.end_number) - (number < lane.end_number)
         waiting = needs_lane and not over and not side and lane in self._stretch.dead_ends
         right = vehicle.target_y < vehicle.lane_y
@@ -85,6 +104,37 @@ class Sideways:
             self._slide(user.sumo_id, self._lateral_speed(user, vehicle, state) if over else inf)
         if side and self._stretch.beside(lane, side):
             self._ask.changeLane(user.sumo_id, lane.index + side, self._dt)
+
+    def put_back(self, gone: Collection[str]) -> None:
+        """Undo what SUMO did across the road of its own accord. `gone` arrived or teleported."""
+        ask, stretch = self._ask, self._stretch
+        for sumo_id, steered in self.steered.items():
+            if sumo_id in gone or (steered.fork is None and steered.offset is None):
+                continue
+            lane, offset = stretch.lanes.get(ask.getLaneID(sumo_id)), steered.offset
+            in_sumo = ask.getLateralLanePosition(sumo_id)
+            if lane and (offset is not None or (steered.fork and steered.fork.branches_to(lane))):
+                self._move_over(sumo_id, lane, steered)
+            if offset is not None and in_sumo:
+                ask.setLateralLanePosition(
+                    sumo_id, offset - self._dt * ask.getLateralSpeed(sumo_id)
+                )
+            else:  # the end of a lane change leaves it exactly on a lane's centre
+                steered.offset = None
+
+    def _move_over(self, sumo_id: str, lane: Lane, steered: _Steered) -> None:
+        """Lift a vehicle from a wrong lane into its own. Its trip and any lane change go on."""
+        ask, own = self._ask, steered.fork.number if steered.fork else steered.number
+        if lane.end_number != steered.number and (right := self._stretch.abreast(lane, own)):
+            offset = ask.getLateralLanePosition(sumo_id)
+            ask.moveTo(sumo_id, right.id, ask.getLanePosition(sumo_id) * right.length / lane.length)
+            ask.setLateralLanePosition(sumo_id, offset)
+
+    def _is_leaving(self, user: RoadUser, lane_y: float) -> bool:
+        """Whether SUMO is in a lane change that leads away from the lane at this y."""
+        off = user.state[Y] - lane_y
+        changing = self._ask.getLateralLanePosition(user.sumo_id) if off else 0.0
+        return bool(changing and off * self._ask.getLateralSpeed(user.sumo_id) > 0)
 
     def _is_going_over(self, vehicle: Vehicle, state: Array) -> bool:
         """Whether SUMO should have it in its target lane, or on the way there.

@@ -54,6 +54,10 @@ class Lane:
         """Return the lane number there, which is fractional where the lane shifts."""
         return self.number + (self.end_number - self.number) * position / self.length
 
+    def branches_to(self, other: "Lane") -> bool:
+        """Whether a link leads from its end, out of its own lane, to the other."""
+        return any(other in link.lanes and _shifts(self, link) for link in self.links)
+
 
 @dataclass(frozen=True)
 class Link:
@@ -136,6 +140,11 @@ class Stretch:
         """Return the next lane of the same edge: to the left for +1, and to the right for -1."""
         lanes = self.edges.get(lane.edge, [])
         return lanes[lane.index + side] if 0 <= lane.index + side < len(lanes) else None
+
+    def abreast(self, lane: Lane, number: int) -> Lane | None:
+        """Return the lane with this number on the same edge, or in the same junction."""
+        same = (each for each in self.lanes.values() if each.edge == lane.edge)
+        return next((each for each in same if each.number == each.end_number == number), None)
 
     def course(self, lane: Lane, route: Sequence[str], vehicle_class: str) -> Course:
         """Follow a lane. `route` holds the edges that come after the lane's own."""

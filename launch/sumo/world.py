@@ -100,9 +100,12 @@ class SumoWorld:
             self._hands.drive(cav.user, cav.navigator.vehicle, cav.state, cav.navigator.needs_lane)
         self._session.step()
         self.step += 1
-        self._users.update(api.simulation.getStartingTeleportIDList())
+        teleported = api.simulation.getStartingTeleportIDList()
+        arrived = api.simulation.getArrivedIDList()
+        self._hands.put_back({*teleported, *arrived})
+        self._users.update(teleported)
         self.figures.update(self._users.present.values())
-        self._hands.ease(api.simulation.getArrivedIDList())
+        self._hands.ease(arrived)
         for name, cav in list(self._cavs.items()):
             if self._users.present.get(name) is cav.user:
                 cav.state = self._moved(cav, frame.controls[name])

@@ -19,8 +19,8 @@ CLEAR_AT = 0.62  # of a lane change's length: there a vehicle has left its first
 LANE_END_BRAKING = 2.5  # m/s^2: one who is looking for a gap brakes no earlier for an obstacle
 
 _NUMBERS = (
-    "length width max_acceleration max_braking desired_speed time_gap acceleration signal "
-    "lane_y goal change_start change_length seeking standstill lane_end"
+    "length width max_acceleration max_braking max_speed desired_speed time_gap acceleration "
+    "signal lane_y goal change_start change_length seeking standstill lane_end"
 )
 _FLAGS = ("free", "cav", "obstacle", "prompt", "zips")
 USER = np.dtype([(n, np.float64) for n in _NUMBERS.split()] + [(n, bool) for n in _FLAGS], True)
@@ -55,7 +55,7 @@ def describe(
         signal = y + np.clip(off, -v.lane_width, v.lane_width) if asks else np.nan
         if x + _SIGNALS_FOR * speed < v.change_start:
             signal = np.nan
-        facts = v.length, v.width, v.max_acceleration, v.max_braking
+        facts = v.length, v.width, v.max_acceleration, v.max_braking, v.max_speed
         time_gap = max(v.time_gap, records.get(v.id, v).time_gap or USUAL_TIME_GAP)
         wishes = min(v.desired_speed, v.max_speed), time_gap
         motion = accelerations.get(v.id, np.nan), signal, y, path[-1, Y]

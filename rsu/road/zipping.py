@@ -44,7 +44,8 @@ def _lead(asker: np.record, other: np.record, path: Array, theirs: Array, dt: fl
 
     The other keeps its speed. A human asker speeds up as predicted, and a CAV while it has room,
     to little more than that speed. A human makes room only for someone who is clearly ahead, so
-    against one less counts.
+    against one less counts. A CAV whose top speed is too low to pull away from a prompt human
+    counts only its lead beyond the gap that it must merge into.
     """
     x, v, u = path[0, X], path[0, SPEED], theirs[0, SPEED]
     seconds, gained = _ORDER_IN, motion_at(path, _ORDER_IN, dt)[0] - x - v * _ORDER_IN
@@ -53,7 +54,11 @@ def _lead(asker: np.record, other: np.record, path: Array, theirs: Array, dt: fl
         speeding = min(max(_time_left(asker, path[0]), 0.0), _ORDER_IN)
         gain = min(asker.max_acceleration * speeding, asker.desired_speed - v, u + _OUTRUNS_BY - v)
         gained = _GAIN_COUNTED * gain * speeding / 2.0
-    doubt = 0.0 if other.cav else (asker.length + other.length) / 4.0 + _UNHEEDING * max(u - v, 0.0)
+    half = (asker.length + other.length) / 4.0  # of the distance at which they would touch
+    doubt = 0.0 if other.cav else half + _UNHEEDING * max(u - v, 0.0)
+    if other.prompt:
+        outpaced = min(max(1.0 - (asker.max_speed - u) / _OUTRUNS_BY, 0.0), 1.0)
+        doubt += outpaced * (half + other.time_gap * u)
     return float(x - theirs[0, X] + (v - u) * seconds + max(gained, 0.0) - doubt)
 
 

@@ -104,6 +104,21 @@ def test_a_cav_merges_into_a_dense_stream_of_humans_without_stopping(tmp_path, k
     assert states[:, 2].min() > 8
 
 
+@pytest.mark.parametrize("start", [20, 25, 30, 35, 40, 45])
+def test_a_lorry_that_cannot_pull_away_from_a_human_does_not_wait_ahead_of_it(tmp_path, start):
+    """Both have the same top speed, and the human keeps its lane."""
+    lorry = 'vClass="truck" length="12" maxSpeed="25" speedDev="0" sigma="0"'
+    human = 'lcSpeedGain="0" lcCooperative="-1" lcCooperativeSpeed="1"'
+    demand = f'<vType id="cav" {lorry}/><vType id="human" {lorry} {human}/>'
+    demand += vehicle("cav", "on merge between", 0, 0, "cav", 'departPos="50"')
+    demand += vehicle("human", " ".join(RAMPS), 0, 0, "human", f'departPos="{start}"')
+    config = ramps(tmp_path, demand=demand, options=LANE_MODELS[1])
+    assert_clean(run(keys(config, RAMPS, 240, cav_types=["cav"]), tmp_path / "run"))
+    states, _ = driven(tmp_path / "run")["cav"]
+    assert lanes_used(states)[:2] == [0, 1]
+    assert states[:, 2].min() > 8
+
+
 @pytest.mark.parametrize("controller", ["game", "cacc", "steady"])
 def test_hands_change_without_a_jolt(tmp_path, controller):
     """A driver who wants 70% of the limit is brought up to it, and slows again afterwards."""

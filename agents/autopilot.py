@@ -10,11 +10,11 @@ from agents.cut_ins import make_room
 from agents.fallback import drive_alone
 from agents.perception import Neighbour, Perception, Sensed
 from agents.safety_check import Bound, check_ahead, rival, threat
-from agents.steering import nearest_centre, steer_toward, within_limits
+from agents.steering import steer_toward, within_limits
 from v2x_sim.model.arrays import HEADING, SPEED, STEERING, Array, X, Y
 from v2x_sim.model.dynamics import roll_out, shifted
 from v2x_sim.model.following import EMERGENCY, MAX_JERK, TURNED, within_jerk
-from v2x_sim.model.vehicle import Vehicle
+from v2x_sim.model.vehicle import Vehicle, lane_centre
 from v2x_sim.network.messages import Drive
 
 PLAN, OLD_PLAN, SAFETY_CHECK, OWN_SENSING = "plan", "old plan", "safety check", "own sensing"
@@ -36,7 +36,6 @@ class PilotSettings:
     stopping: bool = True  # whether a CAV on a fresh plan is checked along the road
     always_guard: bool = False
     noise: float = 0.0  # of its sensing, m and m/s
-    turns_back: bool = True  # whether it may give up a lane change that others can already see
 
 
 class Autopilot:
@@ -137,24 +136,25 @@ class Autopilot:
         One that is only about to turn keeps straight on. One that has not come far turns back.
         """
         me, (_, y, speed, heading) = self.vehicle, state.tolist()
-        side, home = float(np.sign(me.target_y - y)), nearest_centre(me, y)
+        side, home = float(np.sign(me.target_y - y)), lane_centre(me, y)
         about_to = abs(heading) < TURNED and left is not None and side * left[0, STEERING] > 0
-        turns_back = (
-            self._settings.turns_back
-            and (about_to or side * heading >= TURNED)
-            and 0.0 < side * (y - home) < _TURNS_BACK_WITHIN * me.lane_width
-        )
+        near_home = 0.0 < side * (y - home) < _TURNS_BACK_WITHIN * me.lane_width
+        turns_back = near_home and (about_to or side * heading >= TURNED)
         if not (about_to or turns_back) or not (who := rival(me, speed, side, neighbours)):
             return None
         self._hold_back(state, left, f"it left the gap to {who}")
-        if self._path is not None:
-            self._path[:, Y], self._path[:, HEADING:] = home if turns_back else y, 0.0
+        self._straighten_path(home if turns_back else y)
         return float(steer_toward(me, home - y, speed, heading)) if turns_back else 0.0
 
     def _put_off_lane_change(self, state: Array) -> None:
         """Keep straight on if it has not turned yet, since its gap is no longer the one judged."""
-        if self._path is not None and abs(state[HEADING]) < TURNED:
-            self._path[:, Y], self._path[:, HEADING:] = state[Y], 0.0
+        if abs(state[HEADING]) < TURNED:
+            self._straighten_path(float(state[Y]))
+
+    def _straighten_path(self, y: float) -> None:
+        """Replace the line of a plan that is held back by a straight one at this y."""
+        if self._path is not None:
+            self._path[:, Y], self._path[:, HEADING:] = y, 0.0
 
     def _usable_plan(
         self,

@@ -9,9 +9,8 @@ from collections.abc import Iterable
 from math import atan, hypot, inf, sin
 
 from agents.perception import Neighbour
-from agents.steering import nearest_centre
 from v2x_sim.model.arrays import Array
-from v2x_sim.model.vehicle import BODY_PADDING, Vehicle
+from v2x_sim.model.vehicle import BODY_PADDING, Vehicle, lane_centre
 
 _DRIFTING = 0.15  # m/s toward the CAV's line: clear of the sensing's noise
 _CLOSE = 0.45  # m from its side, within which half that drift counts
@@ -52,7 +51,7 @@ def make_room(
         closing, length = max(speed - other.speed, 0.0), (me.length + other.vehicle.length) / 2
         beside = -length < other.ahead < length + closing * closing / (2 * me.max_braking)
         if beside and other.ahead - closing * aside / growing > -3 * length:
-            edge = nearest_centre(me, y) + (_leeway(me) if other.left < 0 else -_leeway(me))
+            edge = lane_centre(me, y) + (_leeway(me) if other.left < 0 else -_leeway(me))
             across = _STIFFNESS * (edge - y) - _DAMPING * speed * sin(heading)
             across = min(max(across, -0.5 * speed), 0.5 * speed) / max(10.0 * me.dt, 1.0) ** 2
             return atan(me.length * across / (speed * speed)), other.vehicle.id

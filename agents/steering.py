@@ -13,12 +13,6 @@ _TURNING_RATE = 3.2  # 1/s: four times that, for critical damping
 _STEEPEST = 0.25  # rad
 
 
-def nearest_centre(vehicle: Vehicle, y: float) -> float:
-    """Return the y of the centre of the lane that holds `y`, m."""
-    width = vehicle.lane_width
-    return y - (y - vehicle.lane_y + width / 2) % width + width / 2
-
-
 def steer_toward(vehicle: Vehicle, offset: Any, speed: Any, heading: Any, slope: Any = 0.0) -> Any:
     """Return the steering that closes a lateral `offset` (m) to a line that heads `slope` (rad)."""
     approach = np.clip(_CLOSING_RATE * offset / np.maximum(speed, 2.0), -_STEEPEST, _STEEPEST)

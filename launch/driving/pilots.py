@@ -32,7 +32,6 @@ class Pilots:
             rules.stopping,
             scenario.safety.guard == "always",
             scenario.observation.onboard_noise_std,
-            turns_back=scenario.safety.merge_time_gap is None,
         )
         self.autopilots: dict[str, Autopilot] = {}
         self.hazards: set[str] = set()  # who has left its plan, and shows it

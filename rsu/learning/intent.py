@@ -14,7 +14,7 @@ import numpy as np
 from v2x_sim.drivers.situation import LATERAL_SPEED
 from v2x_sim.model.arrays import HEADING, SPEED, Array, Mask, X, Y
 from v2x_sim.model.reference import reference_path
-from v2x_sim.model.vehicle import Vehicle
+from v2x_sim.model.vehicle import Vehicle, lane_centre
 
 SIDES = {"keep": 0, "left": 1, "right": -1}
 INTENTS = tuple(SIDES)
@@ -40,11 +40,6 @@ def probabilities(offset: Array, speed: Array, drift: Array, width: float, lanes
     odds = np.exp(np.minimum(scores, 30.0)) * lanes
     odds = np.concatenate([np.ones_like(odds[..., :1]), odds], axis=-1)
     return odds / odds.sum(axis=-1, keepdims=True)
-
-
-def lane_centre(vehicle: Vehicle, y: float) -> float:
-    """Return the centre of the lane that holds `y`, m."""
-    return vehicle.lane_y + vehicle.lane_width * round((y - vehicle.lane_y) / vehicle.lane_width)
 
 
 def on_course(vehicle: Vehicle, motion: Array) -> bool:

@@ -19,7 +19,7 @@ from v2x_sim.drivers.situation import COLUMNS, GOAL, Situations, situation_of
 from v2x_sim.game.rules import Player
 from v2x_sim.game.warm_start import WarmStart
 from v2x_sim.model.arrays import ACCELERATION, SPEED, Array, X, Y
-from v2x_sim.model.vehicle import Vehicle
+from v2x_sim.model.vehicle import Vehicle, lane_centre
 from v2x_sim.network.reports import LIKELY_INTENT, HumanReport
 from v2x_sim.network.setups import RsuSetup
 
@@ -78,7 +78,7 @@ class RoadDriver:
     def record(self, intended: str = "") -> Vehicle:
         """Return its record with its tracked lane and speed, for an intent or for the likeliest."""
         x, y, speed = self._tracked[[X, Y, SPEED]].tolist()
-        centre = intent.lane_centre(self.declared, y)
+        centre = lane_centre(self.declared, y)
         return replace(
             self.declared,
             lane_y=centre,

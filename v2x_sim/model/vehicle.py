@@ -41,3 +41,8 @@ class Vehicle:
         """The lowest and highest y that its corners may reach, m."""
         low, high = sorted((self.lane_y, self.target_y))
         return low - self.lane_width / 2, high + self.lane_width / 2
+
+
+def lane_centre(vehicle: Vehicle, y: float) -> float:
+    """Return the centre of the lane that holds `y`, m."""
+    return vehicle.lane_y + vehicle.lane_width * round((y - vehicle.lane_y) / vehicle.lane_width)

@@ -63,3 +63,26 @@ def test_sumo_gives_up_a_lane_change_with_the_cav(tmp_path, speed, farthest):
         assert users.present["passer"].state[0] == pytest.approx(cav.state[0], abs=1)
         assert (theirs - ours)[ours < 1.5].max() < 0.3  # beyond the line, SUMO waits for it
         assert theirs[45:] == [0.0] * 36
+
+
+def test_a_cav_turns_back_when_a_human_takes_its_gap_from_the_far_side(tmp_path, monkeypatch):
+    demand = TYPES + '<vType id="human" speedDev="0" sigma="0"/>'
+    demand += vehicle("lorry", "road out", 0, 0, "lorry", 'departPos="200"')
+    demand += vehicle("cav", "road out", 0, 0, "cav") + vehicle("human", "road out", 0, 2, "human")
+    config = straight(tmp_path, lanes=3, demand=demand, options=LANE_MODELS[1])
+    step = Session.step
+
+    def shadow(session):
+        """The human keeps abreast, and moves in as soon as the CAV moves out."""
+        step(session)
+        ask = session.api.vehicle
+        ask.setLaneChangeMode("human", 0)
+        if ask.getLaneIndex("human") == 2:
+            ask.setSpeed("human", ask.getSpeed("cav"))
+            if ask.getLateralLanePosition("cav") > 0.05:
+                ask.changeLane("human", 1, 10.0)
+
+    monkeypatch.setattr(Session, "step", shadow)
+    result = run(keys(config, ["road"], 120, cav_types=["cav"]))
+    assert_clean(result)
+    assert "it left the gap to human" in [each.reason for each in result.fallbacks]

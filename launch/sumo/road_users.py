@@ -77,7 +77,9 @@ class RoadUsers:
                 user = known.get(sumo_id) or self._meet(sumo_id, lane, y)
                 length, across = user.vehicle.length, y - user.state[Y]
                 user.sliding = across / self._dt if abs(across) < _JUMP * width else 0.0
-                steepest = 2 * _SWING / max(length, 2.0)
+                arriving = offset * user.sliding <= 0  # its nose goes no further than the centre
+                swing = min(_SWING, abs(offset) * width) if arriving else _SWING
+                steepest = 2 * swing / max(length, 2.0)
                 heading = min(max(atan2(user.sliding, speed), -steepest), steepest)
                 if lane is not user.lane and not lane.internal:
                     user.vehicle = self._on_lane(user.vehicle, lane)

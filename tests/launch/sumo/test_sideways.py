@@ -1,6 +1,6 @@
 """SUMO keeps a CAV where our model has it across the road, even where SUMO would go elsewhere."""
 
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from xml.etree import ElementTree
 
@@ -13,6 +13,17 @@ from launch.sumo.session import Session, command_line, survey
 from tests.launch.sumo.networks import build, keys, run, straight, vehicle
 from tests.launch.sumo.test_driving import FCD, LANE_MODELS, TYPES, assert_clean, driven
 from v2x_sim import load_scenario
+
+
+@contextmanager
+def stepping(config):
+    """Yield SUMO after its first step, with no node: the test does the driving."""
+    scenario = load_scenario(keys(config, ["road"], cav_share=1.0))
+    site = survey(scenario)
+    with closing(Session(command_line(site, scenario), config)) as session:
+        users = RoadUsers(session.api, site.stretch, site.settings, 0, 0.1)
+        session.step(), users.update(())
+        yield session, Hands(session.api, site.stretch, 1.0, 0.1), users
 
 
 @pytest.mark.parametrize("flags", [(), ("--no-internal-links",)])
@@ -43,12 +54,8 @@ def test_sumo_gives_up_a_lane_change_with_the_cav(tmp_path, speed, farthest):
     demand += vehicle("cav", "road out", 0, 0, "cav", 'departPos="100"')
     demand += vehicle("passer", "road out", 0, 1, "cav", 'departPos="80"')
     config = straight(tmp_path, demand=demand, options=LANE_MODELS[1])
-    scenario = load_scenario(keys(config, ["road"], cav_share=1.0))
-    site = survey(scenario)
-    with closing(Session(command_line(site, scenario), config)) as session:
-        api, hands = session.api, Hands(session.api, site.stretch, 1.0, 0.1)
-        users = RoadUsers(api, site.stretch, site.settings, 0, 0.1)
-        session.step(), users.update(())
+    with stepping(config) as (session, hands, users):
+        api = session.api
         hands.take("cav", "game"), hands.take("passer", "game")
         cav = users.present["cav"]
         wish = replace(cav.vehicle, target_y=3.2)
@@ -86,3 +93,17 @@ def test_a_cav_turns_back_when_a_human_takes_its_gap_from_the_far_side(tmp_path,
     result = run(keys(config, ["road"], 120, cav_types=["cav"]))
     assert_clean(result)
     assert "it left the gap to human" in [each.reason for each in result.fallbacks]
+
+
+def test_a_human_who_slides_across_at_a_crawl_does_not_point_beyond_its_new_lane(tmp_path):
+    demand = '<vType id="slow" maxSpeed="1"/>' + vehicle("human", "road out", 0, 1, "slow")
+    config = straight(tmp_path, demand=demand, options=LANE_MODELS[1])
+    with stepping(config) as (session, _, users):
+        session.api.vehicle.changeLane("human", 0, 10.0)
+        noses = []
+        for _ in range(40):
+            session.step(), users.update(())
+            _, y, _, heading = users.present["human"].state
+            noses.append(y + 2.5 * np.sin(heading))
+    assert noses[0] > 2.5
+    assert (min(noses), noses[-1]) == pytest.approx((0.0, 0.0), abs=0.01)

@@ -25,6 +25,7 @@ _SETTLING = 0.7  # s in which a lane keeper's lateral speed dies away
 _ON_ITS_WAY = 0.6  # m from the path of a declared lane change, within which that is believed
 _DECLARED = 0.9  # the probability that it then has
 _STEEPEST = 0.35  # m across for each metre along
+_ARRIVED = 0.3  # m from a lane's centre
 
 
 def probabilities(offset: Array, speed: Array, drift: Array, width: float, lanes: Mask) -> Array:
@@ -45,6 +46,12 @@ def probabilities(offset: Array, speed: Array, drift: Array, width: float, lanes
 def on_course(vehicle: Vehicle, motion: Array) -> bool:
     """Return whether a vehicle is on the path that it has declared."""
     return bool(abs(motion[Y] - reference_path(vehicle, motion[[X]])[0][0]) < _ON_ITS_WAY)
+
+
+def has_just_arrived(vehicle: Vehicle, motion: Array, drift: float) -> bool:
+    """Return whether it is at a lane's centre, and its `drift`, m, brought it from another lane."""
+    offset = motion[Y] - lane_centre(vehicle, motion[Y])
+    return bool(abs(offset) < _ARRIVED and abs(drift) > vehicle.lane_width / 2)
 
 
 def intents(

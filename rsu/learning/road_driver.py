@@ -15,7 +15,7 @@ from rsu.tasks import StageContext, Task
 from v2x_sim.drivers.pace import courses, pace
 from v2x_sim.drivers.perception import from_here, in_conflict, others_in_game
 from v2x_sim.drivers.population import bundled, typical_of
-from v2x_sim.drivers.situation import COLUMNS, GOAL, Situations, situation_of
+from v2x_sim.drivers.situation import COLUMNS, GOAL, LATERAL_SPEED, Situations, situation_of
 from v2x_sim.game.rules import Player
 from v2x_sim.game.warm_start import WarmStart
 from v2x_sim.model.arrays import ACCELERATION, SPEED, Array, X, Y
@@ -95,6 +95,11 @@ class RoadDriver:
         rows = track(np.full(len(positions), dt), positions, noise, self.declared.length)
         earlier = rows[max(len(rows) - 1 - round(intent.DRIFT_SECONDS / dt), 0)]
         self._tracked, self._drift = rows[-1], float(rows[-1, Y] - earlier[Y])
+        # A prompt human ends a lane change at once, and the filter would carry it on for a while.
+        if self._setup.merge_time_gap and intent.has_just_arrived(
+            self.declared, self._tracked, self._drift
+        ):
+            self._tracked[LATERAL_SPEED], self._tracked[GOAL] = 0.0, self._tracked[Y]
         steady = rows[-1, X] + rows[-1, SPEED] * dt * np.arange(self._setup.rules.steps + 1)
         chances, _ = self._intents(steady)
         self._likeliest = max(chances, key=lambda name: chances[name])

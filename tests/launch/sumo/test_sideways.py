@@ -11,7 +11,7 @@ from launch.sumo.hands import Hands
 from launch.sumo.road_users import RoadUsers
 from launch.sumo.session import Session, command_line, survey
 from tests.launch.sumo.networks import build, keys, run, straight, vehicle
-from tests.launch.sumo.test_driving import FCD, LANE_MODELS, TYPES, assert_clean, driven
+from tests.launch.sumo.test_driving import FCD, LANE_MODELS, TYPES, assert_clean, driven, lanes_used
 from v2x_sim import load_scenario
 
 
@@ -107,3 +107,26 @@ def test_a_human_who_slides_across_at_a_crawl_does_not_point_beyond_its_new_lane
             noses.append(y + 2.5 * np.sin(heading))
     assert noses[0] > 2.5
     assert (min(noses), noses[-1]) == pytest.approx((0.0, 0.0), abs=0.01)
+
+
+@pytest.mark.parametrize("begins", [16, 17, 18])
+def test_a_cav_does_not_brake_for_a_human_who_arrives_in_the_lane_beside_it(
+    tmp_path, monkeypatch, begins
+):
+    """A stage opens just as the human, abreast, stops sliding across from the far lane."""
+    demand = TYPES + '<vType id="human" speedDev="0" sigma="0"/>'
+    demand += vehicle("cav", "road out", 0, 0, "cav") + vehicle("human", "road out", 0, 2, "human")
+    config = straight(tmp_path, lanes=3, demand=demand, options=LANE_MODELS[1])
+    step = Session.step
+
+    def move_in(session):
+        step(session)
+        session.api.vehicle.setLaneChangeMode("human", 0)
+        if round(10 * session.api.simulation.getTime()) == begins:
+            session.api.vehicle.changeLane("human", 1, 10.0)
+
+    monkeypatch.setattr(Session, "step", move_in)
+    result = run(keys(config, ["road"], 72, cav_types=["cav"]), tmp_path / "run")
+    assert_clean(result)
+    assert lanes_used(driven(tmp_path / "run", "hv")["human"][0]) == [2, 1]
+    assert np.abs(driven(tmp_path / "run")["cav"][1][12:, 0]).max() < 0.1

@@ -13,6 +13,7 @@ _SIGMAS = 3.0  # of the sensing's noise, that are allowed for
 _RATE_NOISE = 0.12  # m/s^2: what smoothing may leave in an estimated acceleration
 _BRAKING = 0.5  # m/s^2, from which a neighbour counts as braking
 _OVERSHOOT = 0.3  # m past the next lane's centre, from which one who was arriving is coming on
+_CHANGING = 0.5  # m/s across, from which one who is first seen is in the middle of a lane change
 _BEHIND = 60.0  # m, beyond which nobody behind matters
 
 
@@ -53,15 +54,15 @@ class Perception:
             along, across = speed * cos(heading), speed * sin(heading)
             if other.kind == "obstacle":
                 along = across = 0.0
-            last = self._known.get(other.id)
+            last, left = self._known.get(other.id), their_y - y
             if last is None:
                 mine, theirs = semi_axes(me, other, self._zone), semi_axes(other, me, self._zone)
-                last = (along, 0.0, across, 0.0, *map(max, mine, theirs), 0.0, False)
+                from_afar = abs(left) > me.lane_width and abs(across) > _CHANGING
+                last = (along, 0.0, across, 0.0, *map(max, mine, theirs), 0.0, from_afar)
             u, a, drift, swerve, long, wide, braked_for, arriving = last
             u, drift = u + self._dt * a, drift + self._dt * swerve
             a, swerve = a + beta * (along - u), swerve + beta * (across - drift)
             u, drift = u + alpha * (along - u), drift + alpha * (across - drift)
-            left = their_y - y
             braked_for = braked_for + self._dt if a < -_BRAKING else 0.0
             still_coming = drift * left < 0 and abs(left) > me.lane_width - _OVERSHOOT
             arriving = abs(left) > 1.5 * me.lane_width or bool(arriving and still_coming)

@@ -125,13 +125,17 @@ def test_for_one_who_drifts_in_it_brakes_unless_it_passes_first(ahead, brakes):
     assert (pilot.control(0, np.array([0.0, 0, 30, 0]), seen.copy, set())[0] < -3) == brakes
 
 
-@pytest.mark.parametrize(("start", "brakes"), [(7.0, False), (4.4, True)])
-def test_one_who_arrives_in_the_next_lane_is_not_taken_for_a_cut_in(start, brakes):
+@pytest.mark.parametrize(
+    ("start", "stays", "end", "brakes"),
+    [(7.0, 5, 3.45, False), (4.4, 5, 3.45, True), (4.4, 0, 3.45, False), (4.4, 0, 3.0, True)],
+    ids=["from two lanes off", "from the next lane", "first seen on its way", "coming on"],
+)
+def test_one_who_arrives_in_the_next_lane_is_not_taken_for_a_cut_in(start, stays, end, brakes):
     me, other = Vehicle("a", max_speed=40.0, lane_width=3.5), Vehicle("b", "hv")
     pilot, least = Autopilot(me, PilotSettings(10**6, "bodies", road=True)), 0.0
     pilot.take(Drive(1, np.zeros((60, 2))))
-    for step, y in enumerate(np.arange(start, 3.45, -0.1)):
-        seen = [(other, np.array([35.0, y, 20.0, -0.05]))]
+    for step, y in enumerate(np.r_[np.full(stays, start), np.arange(start, end, -0.1)]):
+        seen = [(other, np.array([35.0, y, 20.0, -0.05 * (step >= stays)]))]
         least = min(least, pilot.control(step, np.array([0.0, 0, 30, 0]), seen.copy, set())[0])
     assert (least < -1) == brakes
 

@@ -1,7 +1,7 @@
 """What drives a CAV: its plan, the rest of an old one, or its own sensing; always checked."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import atan, tan
 
 import numpy as np
@@ -54,6 +54,13 @@ class Autopilot:
     def take(self, drive: Drive) -> None:
         """Hold this plan in place of the last. It is handed over at its step `start`."""
         self._plan, self._abandoned, self._path = drive, False, None
+
+    def drop_steering(self) -> None:
+        """Keep only the accelerations of its plan, where it is held to its lane from now on."""
+        if self._plan.controls is not None:
+            controls = self._plan.controls.copy()
+            controls[:, STEERING] = 0.0
+            self._plan = replace(self._plan, controls=controls)
 
     def remaining(self, step: int) -> Array | None:
         """Return the controls that are left of its plan, if any."""

@@ -82,9 +82,11 @@ class SumoWorld:
             for name, user in present.items():
                 if user.equipped and name not in self._cavs:
                     self._try_to_take(name, user)
-        for cav in self._cavs.values():
+        for name, cav in self._cavs.items():
             self.pilots.admit(cav.navigator.vehicle)
-            cav.state[HEADING] *= cav.navigator.vehicle.changes_lane
+            if not cav.navigator.vehicle.changes_lane:  # it will not steer, and must not expect to
+                cav.state[HEADING] = 0.0
+                self.pilots.autopilots[name].drop_steering()
         self.records = {
             name: self._cavs[name].navigator.vehicle if name in self._cavs else user.vehicle
             for name, user in sorted(present.items())

@@ -74,6 +74,18 @@ def test_a_cav_overtakes_and_returns_and_sumo_moves_it_as_we_do(tmp_path):
     assert {each["lane"] for each in in_sumo(tmp_path, "rsu")} >= {"road_0", "road_1"}
 
 
+@pytest.mark.parametrize("start", [0, 8, 16, 24])
+def test_plans_that_start_later_keep_to_the_lane_after_a_lane_change(tmp_path, start):
+    demand = '<vType id="cav" vClass="truck" length="12" maxSpeed="25" speedDev="0"/>'
+    demand += vehicle("cav", "merge between diverge after", 0, 0, "cav", f'departPos="{start}"')
+    scenario = keys(ramps(tmp_path, demand=demand), RAMPS, 216, cav_types=["cav"])
+    scenario |= {"channel": {"latency_ms": 5}, "clock": {"lead_ms": 900}}
+    assert_clean(run(scenario, tmp_path / "run"))
+    last = list(read_stages(tmp_path / "run"))[-2].stage
+    assert last.lead_steps == 9
+    assert np.array(last.plans["cav"])[:, 1] == pytest.approx(3.2, abs=1e-3)
+
+
 @pytest.mark.parametrize("speed", [3, 25])
 def test_sumo_moves_a_cav_across_at_the_pace_of_its_own_lane_change(tmp_path, speed):
     demand = f'<vType id="cav" speedDev="0" maxSpeed="{speed}"/>'

@@ -54,6 +54,8 @@ def print_summary(result: Result, folder: Path, dt: float) -> None:
         print(line)
     if result.certificate:
         print(_certificate(result))
+    for note in result.notes:
+        print(printable(f"Note: {note}"))
     late = [vehicle.id for vehicle in result.vehicles if not vehicle.arrived]
     if traffic and traffic.stranded:
         late = [f"SUMO took back {traffic.stranded} CAV(s) short of the lane they needed"]

@@ -111,6 +111,7 @@ class SumoTraffic:
             safe=not (faults or any(scorer.totals[name] for name in judged)),
             arrived=not world.stranded,
             converged=scorer.all_planned and not scorer.totals["failed_games"],
+            notes=world.notes(),
             measures=scorer.measures(),
             certificate=None,
             startup_ms=round(1e3 * startup, 1),

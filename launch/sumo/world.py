@@ -67,6 +67,13 @@ class SumoWorld:
         """Return everyone's present state, lane ends included."""
         return self.frames[-1].states
 
+    def notes(self) -> list[str]:
+        """Return what the reader of this run's figures must know."""
+        settings = self._site.settings
+        if (settings.cav_share or settings.cav_types) and not self.takeovers:
+            return ["CAVs were asked for, but none was taken over."]
+        return []
+
     def open_stage(self) -> None:
         """Let each CAV revise its wishes, and change hands where it is time to."""
         self._users.read_signs()

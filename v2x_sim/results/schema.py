@@ -327,6 +327,8 @@ class Result(_Part):
     CAV its lanes' edges, or a human the road's. A recorded vehicle is not judged."""
     fallbacks: list[Fallback]
     """Who fell back, when and why."""
+    notes: list[str] = []
+    """What a reader must know to trust the figures: each names a setting, and what follows."""
     measures: Measures | None = None
     """The worst over the CAVs; `median_time_gap` is over all their steps."""
     certificate: Certificate | None

@@ -19,7 +19,7 @@ from v2x_sim.log.record import LOG_NAME
 from v2x_sim.log.writer import LogWriter
 from v2x_sim.network.radio import Radio
 from v2x_sim.plugins import load_plugin
-from v2x_sim.results.folder import check_folder, save_result, start_folder
+from v2x_sim.results.folder import check_folder, claimed, save_result, start_folder
 from v2x_sim.results.schema import Result, StageResult
 from v2x_sim.scenario.fleet import fleet_of
 from v2x_sim.scenario.schema import Scenario
@@ -39,8 +39,25 @@ def run_scenario(
     """Run it. Every check on the input comes before anything is started or written."""
     check_backend(backend, address, cpus)
     allowed = checked_plugins(scenario, plugins)
-    if out:
+    if not out:
+        return _run(scenario, backend, None, address, allowed, force, cpus, on_stage)
+    with claimed(out):
         check_folder(out, force)
+        result = _run(scenario, backend, out, address, allowed, force, cpus, on_stage)
+        save_result(out, result)
+    return result
+
+
+def _run(
+    scenario: Scenario,
+    backend: str,
+    out: Path | None,
+    address: str | None,
+    allowed: list[str],
+    force: bool,
+    cpus: int | None,
+    on_stage: Callable[[StageResult], None] | None,
+) -> Result:
     fleet, channel = fleet_of(scenario), scenario.channel
     model = load_plugin(channel.model, "delay", allowed) if ":" in channel.model else None
     radio = Radio(channel_of(scenario), scenario.seed, model)
@@ -67,8 +84,6 @@ def run_scenario(
         simulation.exchange.close()
         result = traffic.result(backend, startup, nodes.placement())
         result.fresh_share = simulation.fresh_share
-    if out:
-        save_result(out, result)
     return result
 
 

@@ -2,6 +2,10 @@
 
 import json
 import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
+from itertools import takewhile
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -9,6 +13,7 @@ from pydantic import ValidationError
 from v2x_sim.errors import InputError
 from v2x_sim.files import read_text, write_whole
 from v2x_sim.log.record import LOG_NAME
+from v2x_sim.results.locking import locked
 from v2x_sim.results.schema import Result
 from v2x_sim.results.stages import STAGES_NAME, SUMO_LOG_NAME, TRIPS_NAME
 from v2x_sim.scenario.loading import load_scenario, scenario_text
@@ -17,6 +22,46 @@ from v2x_sim.scenario.schema import Scenario
 SCENARIO_NAME, RESULT_NAME, REPORT_NAME = "scenario.toml", "result.json", "report.html"
 _OF_SUMO = (STAGES_NAME, TRIPS_NAME, SUMO_LOG_NAME)
 _MOST_RESULT_BYTES = 1_000_000_000
+_LOCK_NAME = ".v2x-sim.lock"
+_held: ContextVar[tuple[Path, ...]] = ContextVar("held", default=())
+
+
+@contextmanager
+def claimed(folder: Path) -> Iterator[None]:
+    """Make the folder, and keep every other run, sweep or study out of it meanwhile.
+
+    Enter it before `check_folder`, and leave it after the last file is written. A thread may
+    claim a folder that it holds already. Folders made here are removed if they stay empty.
+
+    Raises:
+        InputError: Another command is writing to the folder, or it cannot be written to.
+    """
+    check_folder(folder, force=True)
+    place = folder.resolve()
+    if place in _held.get():
+        yield
+        return
+    missing = list(takewhile(lambda path: not path.exists(), (place, *place.parents)))
+    with ExitStack() as stack:
+        stack.callback(_remove_if_empty, missing)
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(locked(place / _LOCK_NAME))
+        except BlockingIOError:
+            raise InputError(
+                f"--out {folder}: another v2x-sim is writing to it; "
+                "wait until that has ended, or choose another folder"
+            ) from None
+        except OSError as error:
+            raise InputError(f"--out {folder}: cannot be used: {error.strerror}") from None
+        stack.callback(_held.reset, _held.set((*_held.get(), place)))
+        yield
+
+
+def _remove_if_empty(folders: list[Path]) -> None:
+    with suppress(OSError):
+        for folder in folders:
+            folder.rmdir()
 
 
 def check_folder(folder: Path, force: bool) -> None:
@@ -26,18 +71,18 @@ def check_folder(folder: Path, force: bool) -> None:
         raise InputError(f"--out {folder}: {existing} is a file, not a folder")
     if not os.access(existing, os.W_OK | os.X_OK):
         raise InputError(f"--out {folder}: {existing} cannot be written to")
-    if existing == folder and not force and any(folder.iterdir()):
+    if existing == folder and not force and set(os.listdir(folder)) - {_LOCK_NAME}:
         raise InputError(f"--out {folder}: exists and is not empty; choose another, or add --force")
 
 
 def start_folder(folder: Path, scenario: Scenario, force: bool) -> None:
-    """Claim the folder. Of an earlier run, only the files that a run writes are removed."""
+    """Begin a run in a claimed folder. Only the files that a run writes are removed from it."""
     check_folder(folder, force)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for name in (RESULT_NAME, REPORT_NAME, LOG_NAME, *_OF_SUMO) if force else ():
             (folder / name).unlink(missing_ok=True)
-        (folder / LOG_NAME).touch(exist_ok=False)  # of two runs that race, one stops here
+        (folder / LOG_NAME).touch()
     except OSError as error:
         raise InputError(f"--out {folder}: cannot be used: {error.strerror}") from None
     write_whole(folder / SCENARIO_NAME, scenario_text(scenario))

@@ -1,19 +1,25 @@
-"""The `[sumo]` table, and the few options of a `.sumocfg` that must be known before SUMO starts.
+"""The `[sumo]` table of a scenario.
 
 Each docstring of a key is its entry in the manual. Nothing here needs SUMO to be installed.
 """
 
 import os
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
-from xml.etree.ElementTree import ParseError
 
-from defusedxml import DefusedXmlException, ElementTree
 from pydantic import Field, model_validator
 
-from v2x_sim.errors import InputError
+from v2x_sim.scenario.sumo_configuration import Configuration, read_configuration
 from v2x_sim.scenario.table import AnyCase, Table
+
+__all__ = [
+    "REPLACED",
+    "Configuration",
+    "Sumo",
+    "anchor_config",
+    "read_configuration",
+    "with_sumo_defaults",
+]
 
 REPLACED = ("road", "vehicles", "obstacles")  # the keys in whose place `[sumo]` stands
 
@@ -21,15 +27,6 @@ _DEFAULTS: dict[str, dict[str, Any]] = {
     "safety": {"zone": "bodies", "merge_time_gap": 0.5},
     "certificate": {"enabled": False},
 }
-_MOST_CONFIG_BYTES = 5_000_000
-_SYNONYMS = {
-    **dict.fromkeys(("n", "net"), "net-file"),
-    **dict.fromkeys(("r", "routes"), "route-files"),
-    **dict.fromkeys(("a", "additional"), "additional-files"),
-    "b": "begin",
-    "e": "end",
-}
-_INPUTS = ("net-file", "route-files", "additional-files")
 
 
 class Sumo(Table):
@@ -92,68 +89,3 @@ def anchor_config(data: dict[str, Any], folder: Path) -> None:
     table = data.get("sumo")
     if isinstance(table, dict) and isinstance(table.get("config"), str) and table["config"]:
         table["config"] = os.path.abspath(folder / os.path.expanduser(table["config"]))
-
-
-@dataclass(frozen=True)
-class Configuration:
-    """A `.sumocfg`: its options by their long names, as text."""
-
-    path: Path
-    options: dict[str, str]
-
-    def files(self, option: str) -> list[Path]:
-        """Return the files that an option lists, which are relative to the configuration."""
-        names = (name.strip() for name in self.options.get(option, "").split(","))
-        return [self.path.parent / os.path.expanduser(name) for name in names if name]
-
-    def inputs(self) -> list[Path]:
-        """Return the network, the demand and the additional files."""
-        return [path for option in _INPUTS for path in self.files(option)]
-
-    def seconds(self, option: str) -> float | None:
-        """Return a time, written in seconds or as [days:]hours:minutes:seconds, if it is set."""
-        if option not in self.options:
-            return None
-        try:
-            parts = [float(part) for part in reversed(self.options[option].split(":"))]
-            round(sum(parts))  # fails for nan and inf
-        except (ValueError, OverflowError):
-            text = self.options[option][:40]
-            raise InputError(f"{self.path}: {option}: {text!r} is not a time") from None
-        return sum(part * unit for part, unit in zip(parts, (1, 60, 3600, 86400), strict=False))
-
-    def duration(self) -> float | None:
-        """Return the time from its `begin` to its `end`, s, if it has an end."""
-        end = self.seconds("end")
-        return None if end is None or end < 0 else end - (self.seconds("begin") or 0.0)
-
-    def is_on(self, option: str) -> bool:
-        """Return whether a switch is set."""
-        return self.options.get(option, "").lower() in ("1", "true", "yes", "on", "t", "x")
-
-
-def read_configuration(path: Path) -> Configuration:
-    """Read it, and check that the files which it names exist. Raises InputError."""
-    if not os.path.isfile(path):
-        raise InputError(f"sumo.config: {path}: no such file")
-    if path.stat().st_size > _MOST_CONFIG_BYTES:
-        raise InputError(f"sumo.config: {path}: too large to be a .sumocfg")
-    try:
-        root = ElementTree.parse(path).getroot()
-    except OSError as error:
-        raise InputError(f"sumo.config: {path}: cannot be read: {error.strerror}") from None
-    except (ParseError, DefusedXmlException, ValueError, LookupError) as error:
-        raise InputError(f"sumo.config: {path}: not valid XML: {error}") from None
-    options = {}
-    for element in root.iter():
-        value = element.get("value", element.get("v", (element.text or "").strip()))
-        if value:
-            options[_SYNONYMS.get(element.tag, element.tag)] = os.path.expandvars(value)
-    configuration = Configuration(path, options)
-    if not configuration.files("net-file"):
-        raise InputError(f"sumo.config: {path}: it names no net-file; is it a .sumocfg?")
-    for option in _INPUTS:
-        for file in configuration.files(option):
-            if not os.path.isfile(file):
-                raise InputError(f"{path}: {option}: {file}: no such file")
-    return configuration

@@ -1,25 +1,33 @@
-"""Compiling functions with numba, once for each user, machine and version of their source.
+"""Compiling functions with numba, once for each user, type of processor and version of the source.
 
 The machine code is kept outside the installation, which may be read-only: in `V2X_SIM_CACHE`, else
 in the user's cache folder, else in a temporary one. Numba's own cache watches only a function's
 file. Ours is named by the content of that file and of all of ours that it imports, so it is never
 stale, and it serves every copy of the same source, such as the one shipped to a cluster's workers.
+The cache only saves time: an entry that is damaged or cannot be written is compiled again.
 """
 
 import os
+import pickle
 import re
 import sys
 import tempfile
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
 import numba
 from filelock import FileLock
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.registry import cpu_target
+from numba.core.serialize import dumps
 
 from v2x_sim._folders import FOLDERS
+from v2x_sim.errors import InputError
+from v2x_sim.private_folders import exposure, temporary_parent
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,12 +36,16 @@ _IMPORT = re.compile(rf"^from ({'|'.join(FOLDERS)})\b([\w.]*) import (\([^)]*\)|
 
 def compiled(function: Function) -> Function:
     """Compile a function that Python calls, at its first call, and keep the machine code."""
+    if numba.config.DISABLE_JIT:
+        return cast(Function, _refuse_without_compiler)
+    dispatcher = numba.njit(error_model="numpy")(function)
     before = numba.config.CACHE_LOCATOR_CLASSES
     numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}._Locator"
     try:
-        return cast(Function, numba.njit(cache=True, error_model="numpy")(function))
+        dispatcher._cache = _Cache(function)  # where `cache=True` would put numba's own
     finally:
         numba.config.CACHE_LOCATOR_CLASSES = before
+    return cast(Function, dispatcher)
 
 
 def kernel(function: Function) -> Function:
@@ -47,37 +59,60 @@ def compile_once(functions: Sequence[Any], exercise: Callable[[], object]) -> No
 
     If it has to be made first, one process says so and makes it, and the others wait for it.
     """
+    if numba.config.DISABLE_JIT:
+        _refuse_without_compiler()
     marks = [_folder_of(Path(f.py_func.__code__.co_filename)) / "complete" for f in functions]
     if not all(mark.exists() for mark in marks):
-        with FileLock(cache_folder() / f"{marks[0].parent.name}.lock"):
+        with ExitStack() as stack:
+            with suppress(OSError):  # without the lock, each process compiles for itself
+                stack.enter_context(FileLock(cache_folder() / f"{marks[0].parent.name}.lock"))
             if not all(mark.exists() for mark in marks):
-                note = f"Compiling the solver into {cache_folder()}. This is done once."
-                print(note, file=sys.stderr, flush=True)
+                folder, passed_over = _choose_folder()
+                _say(f"{passed_over}Compiling the solver into {folder}. This is done once.")
                 exercise()
-                for mark in marks:
-                    mark.touch()
+                with suppress(OSError):
+                    for mark in marks:
+                        mark.touch()
                 return
     exercise()
 
 
-@cache
+def _refuse_without_compiler(*_: object, **__: object) -> NoReturn:
+    """Stand in for compiled code, which relies on numba's records and arithmetic."""
+    raise InputError("NUMBA_DISABLE_JIT is set, but the solver runs only compiled; unset it")
+
+
 def cache_folder() -> Path:
-    """Return the first of the folders for machine code that can be written to."""
+    """Return the first of the folders for machine code that this user alone can write to."""
+    return _choose_folder()[0]
+
+
+@cache
+def _choose_folder() -> tuple[Path, str]:
+    """Return the folder, and a sentence for each one that was passed over as unsafe."""
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    passed_over = ""
     for choice in filter(None, (os.environ.get("V2X_SIM_CACHE"), os.path.join(home, "v2x-sim"))):
-        try:
-            os.makedirs(choice, exist_ok=True)
-            tempfile.TemporaryFile(dir=choice).close()
-            return Path(choice).resolve()
-        except OSError:
-            continue
-    # Machine code is run, so a folder that another user could have prepared will not do.
-    private = Path(tempfile.gettempdir(), f"v2x-sim-{os.getuid()}")
+        with suppress(OSError):
+            os.makedirs(choice, mode=0o700, exist_ok=True)
+            folder = Path(choice).resolve()
+            if exposed := exposure(folder):
+                passed_over += f"{choice} is not used, since other users can write to {exposed}. "
+                continue
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder, passed_over
+    parent = temporary_parent()
+    private = Path(parent, f"v2x-sim-{os.getuid()}")
     private.mkdir(mode=0o700, exist_ok=True)
-    status = private.lstat()
-    if status.st_uid == os.getuid() and not status.st_mode & 0o077:
-        return private
-    return Path(tempfile.mkdtemp(prefix="v2x-sim-"))
+    if private.is_symlink() or exposure(private):
+        private = Path(tempfile.mkdtemp(prefix="v2x-sim-", dir=parent))
+    return private, passed_over
+
+
+@cache
+def _say(line: str) -> None:
+    """Print a line on standard error, once."""
+    print(line, file=sys.stderr, flush=True)
 
 
 @cache
@@ -98,8 +133,9 @@ def _folder_of(path: Path) -> Path:
         if (file := waiting.pop()) not in sources:
             sources[file], imported = _imports(file)
             waiting += imported
-    versions = f"{numba.__version__} {sys.version}".encode()
-    digest = sha256(b"".join([versions, *sorted(sources.values())])).hexdigest()
+    processor = cpu_target.target_context.codegen().magic_tuple()  # system, model and features
+    target = f"{numba.__version__} {sys.version} {processor} {numba.config.BOUNDSCHECK}".encode()
+    digest = sha256(b"".join([target, *sorted(sources.values())])).hexdigest()
     return cache_folder() / f"{path.stem}-{digest[:16]}"
 
 
@@ -117,10 +153,51 @@ class _Locator:
         return str(_folder_of(Path(self._py_file)))
 
     def ensure_cache_path(self) -> None:
-        os.makedirs(self.get_cache_path(), exist_ok=True)
+        os.makedirs(self.get_cache_path(), mode=0o700, exist_ok=True)
 
     def get_source_stamp(self) -> int:
         return 0  # the folder's name is the stamp
 
     def get_disambiguator(self) -> str:
         return str(self._line)
+
+
+class _Cache(FunctionCache):
+    """Numba's cache of one function, kept in `_CheckedFiles`."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _CheckedFiles(self.cache_path, self._impl.filename_base, stamp)
+
+    def save_overload(self, signature: Any, code: Any) -> None:
+        try:
+            super().save_overload(signature, code)
+        except Exception as error:  # a full disk, on which a damaged index cannot be mended either
+            cause = getattr(error, "strerror", None) or error
+            _say(f"The compiled solver cannot be kept in {cache_folder()}: {cause}.")
+
+
+class _CheckedFiles(IndexDataCacheFile):
+    """A function's index and machine code. A checksum keeps damaged code from being run."""
+
+    def save(self, key: Any, code: Any) -> None:
+        content = dumps((key, code))
+        super().save(key, (sha256(content).digest(), content))
+
+    def load(self, key: Any) -> Any:
+        try:
+            entry = super().load(key)
+            if entry is None:
+                return None
+            checksum, content = entry
+            if sha256(content).digest() == checksum:
+                saved_key, code = pickle.loads(content)
+                # Two processes that save at once can give different entries the same file.
+                return code if saved_key == key else None
+        except Exception:  # unpickling damaged bytes can raise anything
+            pass
+        _say(f"A file in {cache_folder()} is damaged. Compiling that part of the solver again.")
+        with suppress(OSError):
+            self.flush()
+        return None

@@ -11,7 +11,12 @@ from v2x_sim.network.reports import phase_of
 from v2x_sim.report.traffic import HEADINGS, headlines, journeys
 from v2x_sim.results.schema import Result, StageResult
 from v2x_sim.results.traffic import TrafficResult
-from v2x_sim.results.wording import measures_in_words, who_ran_into_whom
+from v2x_sim.results.wording import (
+    INCIDENTS,
+    incident_in_words,
+    measures_in_words,
+    reasons_in_words,
+)
 
 _TIMED = ("learn", "predict", "plan")
 _MOST_LINES = 8
@@ -56,15 +61,7 @@ def print_summary(result: Result, folder: Path, dt: float) -> None:
         print(_certificate(result))
     for note in result.notes:
         print(printable(f"Note: {note}"))
-    late = [vehicle.id for vehicle in result.vehicles if not vehicle.arrived]
-    if traffic and traffic.stranded:
-        late = [f"SUMO took back {traffic.stranded} CAV(s) short of the lane they needed"]
-    verdict = [
-        "Safe" if result.safe else "NOT SAFE",
-        "converged" if result.converged else "NOT CONVERGED",
-        f"not arrived: {', '.join(late[:_MOST_LINES])}" if late else "arrived",
-    ]
-    print(printable(", ".join(verdict) + "."))
+    print(printable(_verdict(result)))
     print(f"\nSaved in {printable(folder)}. To see it:")
     print(f"  v2x-sim report {printable(shlex.quote(str(folder)))} --open")
 
@@ -110,7 +107,7 @@ def _notes(result: Result) -> Iterator[str]:
     for note, cases in found.items():
         numbers, names = (sorted(set(column)) for column in zip(*cases, strict=True))
         who = names[0] if len(names) == 1 else f"{len(names)} humans"
-        when = ", ".join(map(str, numbers[:6])) + ", ..." * (len(numbers) > 6)
+        when = ", ".join(map(str, numbers[:6])) + (", ..." if len(numbers) > 6 else "")
         yield f"{who}, stage {when}: {note}."
 
 
@@ -129,16 +126,20 @@ def _failures(result: Result) -> Iterator[str]:
 
 
 def _incidents(result: Result, dt: float) -> Iterator[str]:
-    for label, incidents in (
-        ("Contact", result.contacts),
-        ("Zone entry", result.zone_entries),
-        ("Limit exceeded", result.limit_violations),
-    ):
-        for incident in incidents:
-            who, when = " and ".join(incident.vehicles), incident.first_step * dt
-            cause = who_ran_into_whom(incident)
-            line = f"{label}: {who}, at {when:.1f} s, for {incident.steps} step(s)"
-            yield f"{line}: {cause}." if cause else f"{line}."
+    for kind in INCIDENTS:
+        for incident in getattr(result, kind):
+            words = incident_in_words(kind, incident, dt)
+            yield f"{words[0].upper()}{words[1:]}."
+
+
+def _verdict(result: Result) -> str:
+    """Return the three verdicts, followed by the reason for each that is false."""
+    claims = [
+        "Safe" if result.safe else "NOT SAFE",
+        "converged" if result.converged else "NOT CONVERGED",
+        "arrived" if result.arrived else "not arrived",
+    ]
+    return " ".join([", ".join(claims) + ".", *reasons_in_words(result)])
 
 
 def _fallbacks(result: Result) -> Iterator[str]:
@@ -150,7 +151,7 @@ def _fallbacks(result: Result) -> Iterator[str]:
 def _network(result: Result, dt: float) -> Iterator[str]:
     lead = result.stages[0].lead_steps * dt
     if result.fresh_share is not None and (lead or result.fresh_share < 1):
-        when = f" Plans start {lead:g} s after their observation." * bool(lead)
+        when = f" Plans start {lead:g} s after their observation." if lead else ""
         yield f"Fresh plans: {result.fresh_share:.1%} of CAV stages.{when}"
     if radios := [stage.radio for stage in result.stages if stage.radio]:
         busy = max(share for radio in radios for share in radio.busy_ratio.values())

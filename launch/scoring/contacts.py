@@ -4,6 +4,9 @@ Going back from a contact, find when the two came to overlap across the road. If
 or if the follower could have stopped from then on, the follower ran into the leader. Otherwise
 whoever moved across, or appeared there, is the cause. A follower could have stopped if braking
 fully, after its reaction time, would have kept it behind the leader's track as driven.
+
+A zone entry, and a collision by SUMO's measure, begin while there is still a gap between the two.
+There the follower must have been able to keep more than that gap.
 """
 
 import numpy as np
@@ -14,10 +17,11 @@ from v2x_sim.results.schema import Incident
 
 _HUMAN_REACTION = 1.0  # s. A CAV is given none, so that a doubtful case counts against it.
 _LOOKING_BACK = 1.0  # s over which the two's movements across the road are compared
+_STILL = 1e-3  # m: a smaller distance is none
 
 
 def attribute(contact: Incident, driven: Trajectories) -> Incident:
-    """Return the contact with its cause, its manner and its closing speed."""
+    """Return an incident between two vehicles with its cause, its manner and its closing speed."""
     names = [vehicle.id for vehicle in driven.vehicles]
     one, two = map(names.index, contact.vehicles)
     cause, manner = _cause(driven, one, two, contact.first_step)
@@ -56,6 +60,11 @@ def _cause(driven: Trajectories, one: int, two: int, step: int) -> tuple[int, st
     mover = newcomers[0] if newcomers else one if toward * moved.sum() > 0 else two
     if abreast:
         return mover, "appeared" if newcomers else "side"
+    if not newcomers and np.abs(moved).max() < _STILL:
+        return rear, "rear-end"
+    gap = states[front, step, X] - states[rear, step, X] - reach
+    if gap > 0:
+        reach += gap + _STILL
     follower, (x, _, speed, _) = vehicles[rear], states[rear, entry]
     waits = round(_HUMAN_REACTION / dt) if follower.kind == "hv" else 0
     ahead = states[front, entry:, X][present[front, entry:]]

@@ -131,10 +131,11 @@ class SafetyRecord:
             ]
         return np.max(rows, axis=0)
 
-    def incidents(self, kind: str) -> list[Incident]:
+    def incidents(self, kind: str, from_the_start: bool = False) -> list[Incident]:
         """Return those of the kind "zone", "contact" or "limit", in order of time.
 
-        Being inside a zone from the moment of coming onto the road is no entry into it.
+        Being inside a zone from the moment of coming onto the road is no entry into it. It is
+        listed only with `from_the_start`.
         """
         found = []
         for key, values in self._found.items():
@@ -144,9 +145,12 @@ class SafetyRecord:
             ):
                 worst = max(values[step] for step in run)
                 who, first = list(key[1:]), int(run[0])
-                if kind == "zone" and first == max(self._came[name] for name in who):
+                came_inside = kind == "zone" and first == max(self._came[name] for name in who)
+                if came_inside and not from_the_start:
                     continue
-                found.append(Incident(vehicles=who, first_step=first, steps=len(run), worst=worst))
+                incident = Incident(vehicles=who, first_step=first, steps=len(run), worst=worst)
+                incident.caused_by = who[0] if kind == "limit" else None
+                found.append(incident)
         return sorted(found, key=lambda incident: (incident.first_step, incident.vehicles))
 
     def _note(self, key: tuple[str, ...], first_step: int, values: Array) -> None:

@@ -7,26 +7,30 @@ import numpy as np
 import v2x_sim
 from launch.scoring.certificate import certify, cost_of_margin, worst_of
 from launch.scoring.contacts import attribute
+from launch.scoring.deadlocks import final_deadlocks
 from launch.scoring.ledger import PHASES, in_milliseconds
 from launch.scoring.measures import Trajectories, measure
 from launch.scoring.safety import SafetyRecord
 from launch.scoring.stage import StageFacts, positions, score_game, score_human
 from v2x_sim.game.rules import Player
-from v2x_sim.model.arrays import Array, Mask, Y
+from v2x_sim.model.arrays import Array, Mask, X, Y
 from v2x_sim.model.dynamics import roll_out
 from v2x_sim.results.schema import (
     Certificate,
     Fallback,
+    Incident,
     Placement,
     Result,
     StageResult,
     Timing,
     VehicleResult,
 )
+from v2x_sim.results.verdict import judged
 from v2x_sim.scenario.fleet import Fleet
 from v2x_sim.scenario.schema import Scenario
 
 _ARRIVED_WITHIN = 0.5  # m of the target lane's centre
+_SCRIPTED = ("recorded", "erratic")  # the drivers who have no aim of their own
 
 
 class Driven(Protocol):
@@ -95,12 +99,16 @@ class Scorer:
         cavs = [world.index[name] for name in fleet.of_kind("cav")]
         each = [[world.index[entry.id]] for entry in self._scenario.vehicles]
         overall, *measured = measure(driven, [cavs, *each])
+        entries = self._scenario.vehicles
+        scripted = [entry.id for entry in entries if entry.driver in _SCRIPTED]
+        deadlocks = final_deadlocks(driven, scripted, self._scenario.road.lanes)
+        deadlocked = {name for incident in deadlocks for name in incident.vehicles}
         for entry, measures in zip(self._scenario.vehicles, measured, strict=True):
             states, controls = (
                 part[world.index[entry.id]] for part in (world.states, world.controls)
             )
             off = abs(states[-1, Y] - fleet.vehicles[entry.id].target_y)
-            aims = entry.lane_change is not None and entry.driver not in ("recorded", "erratic")
+            aims = entry.lane_change is not None and entry.driver not in _SCRIPTED
             first, last = np.flatnonzero(world.present[world.index[entry.id]])[[0, -1]].tolist()
             vehicles.append(
                 VehicleResult(
@@ -108,26 +116,26 @@ class Scorer:
                     kind=entry.kind,
                     states=states.tolist(),
                     controls=controls.tolist(),
-                    arrived=bool(off <= _ARRIVED_WITHIN or not aims),
+                    arrived=bool(off <= _ARRIVED_WITHIN or not aims) and entry.id not in deadlocked,
                     first_step=first,
                     last_step=last if last < self._scenario.steps else None,
                     measures=measures,
                 )
             )
-        entries, contacts, beyond = map(self._safety.incidents, ("zone", "contact", "limit"))
+        zones, contacts, beyond = map(self._safety.incidents, ("zone", "contact", "limit"))
         solved = [game.converged for stage in self._stages for game in stage.games]
         solved += [human.converged for stage in self._stages for human in stage.humans.values()]
         certificates = [stage.certificate for stage in self._stages if stage.certificate]
-        return Result(
+        return judged(
+            self._scenario.dt,
             version=v2x_sim.__version__,
             name=self._scenario.name,
             backend=backend,
-            safe=not (entries or contacts or beyond),
-            arrived=all(vehicle.arrived for vehicle in vehicles),
             converged=self._all_planned and all(solved),
-            zone_entries=entries,
-            contacts=[attribute(contact, driven) for contact in contacts],
-            limit_violations=beyond,
+            zone_entries=[self._placed(attribute(entry, driven), world) for entry in zones],
+            contacts=[self._placed(attribute(contact, driven), world) for contact in contacts],
+            limit_violations=[self._placed(violation, world) for violation in beyond],
+            deadlocks=[self._placed(deadlock, world) for deadlock in deadlocks],
             fallbacks=world.fallbacks,
             measures=overall if cavs else None,
             certificate=worst_of(certificates) if certificates else None,
@@ -136,6 +144,19 @@ class Scorer:
             vehicles=vehicles,
             stages=self._stages,
         )
+
+    def _placed(self, incident: Incident, world: Driven) -> Incident:
+        """Return the incident with its time, and the place of whoever caused it."""
+        road = self._scenario.road
+        state = world.states[world.index[str(incident.caused_by)], incident.first_step]
+        state = np.nan_to_num(state)
+        lane = min(max(round(state[Y] / road.lane_width), 0), road.lanes - 1)
+        place = {
+            "time": round(incident.first_step * self._scenario.dt, 6),
+            "lane": str(lane),
+            "position": round(float(state[X]), 2),
+        }
+        return incident.model_copy(update=place)
 
     def _certify(self, facts: StageFacts) -> Certificate:
         """Judge the plans over the horizon if everyone has one, and else what was driven."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from launch.sumo.road_users import RoadUser, is_equipped
+from launch.sumo.road_users import RoadUser
 from launch.sumo.stretch import Stretch, along, points_at
 from launch.sumo.trips import Trips
 from v2x_sim.model.arrays import SPEED, Array, X
@@ -24,31 +24,27 @@ class Figures:
 
     def __init__(self, api: Any, stretch: Stretch, settings: Sumo, seed: int, dt: float) -> None:
         self._api, self._stretch, self._dt = api, stretch, dt
-        self._settings, self._seed = settings, seed
         self.trips = Trips(api, settings, seed, dt)
         self._diagram = _Diagram(stretch.length, dt)
         self._main, self._warm_up = frozenset(stretch.main), round(settings.warm_up / dt)
         self._step, self._passed = 0, 0
         self._inside: set[str] = set()  # who was on the stretch after the last step
-        self._colliding: set[tuple[str, str]] = set()
         self._in_conflict: set[str] = set()
         self._conflicts: Counter[bool] = Counter()  # for CAVs under True
         self._least_time = {True: inf, False: inf}
-        self.cav_collisions = self.cav_teleports = 0
+        self.anyone_came = False  # onto the stretch
 
     def update(self, users: Collection[RoadUser]) -> None:
         """Account for one step."""
         simulation = self._api.simulation
         teleported = simulation.getStartingTeleportIDList()
-        colliding = {(each.collider, each.victim) for each in simulation.getCollisions()}
-        self.cav_teleports += sum(map(self._equipped, teleported))
-        self.cav_collisions += sum(any(map(self._equipped, p)) for p in colliding - self._colliding)
         self.trips.update()
         inside = {user.sumo_id for user in users if user.lane.controlled}
         if self._step >= self._warm_up:
             left = self._inside - inside - set(teleported)
             self._passed += len(left)
-        self._inside, self._colliding = inside, colliding
+        self._inside = inside
+        self.anyone_came |= bool(inside)
         self._diagram.add(self._step, [u.state for u in users if u.lane.edge in self._main])
         self._step += 1
 
@@ -83,9 +79,7 @@ class Figures:
             humans=self._journeys([False]),
             waiting=self.trips.waiting,
             collisions=counted("safety.collisions"),
-            cav_collisions=self.cav_collisions,
             teleports=counted("teleports.total"),
-            cav_teleports=self.cav_teleports,
             emergency_braking=counted("safety.emergencyBraking"),
             time_space=self._diagram.result(),
             length=self._stretch.length,
@@ -93,12 +87,6 @@ class Figures:
             lanes=list(_shapes(self._stretch)),
             **control,
         )
-
-    def _equipped(self, sumo_id: str) -> bool:
-        if sumo_id in self.trips.open:
-            return self.trips.open[sumo_id].equipped
-        known = not self._settings.cav_types or sumo_id in self._api.vehicle.getLoadedIDList()
-        return known and is_equipped(self._api, sumo_id, self._settings, self._seed)
 
     def _journeys(self, kinds: list[bool]) -> Journeys:
         vehicles = sum(self.trips.totals[kind]["journeys"] for kind in kinds)

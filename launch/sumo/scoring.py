@@ -1,6 +1,5 @@
 """Scoring a run in SUMO stage by stage, with nothing kept that grows with its length."""
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,28 +12,30 @@ from launch.scoring.measures import Trajectories, gaps, measure
 from launch.scoring.safety import SafetyRecord
 from launch.scoring.scorer import score_stage
 from launch.scoring.stage import StageFacts
+from launch.sumo.incident_log import IncidentLog
 from launch.sumo.world import Frame, SumoWorld
 from v2x_sim.model.arrays import ACCELERATION, SPEED, Array
 from v2x_sim.model.full_space import strategy
 from v2x_sim.model.styles import typical_weights
 from v2x_sim.model.vehicle import Vehicle
-from v2x_sim.results.schema import Incident, Measures
+from v2x_sim.results.schema import Measures
 from v2x_sim.results.stages import StageRecord, Track
 from v2x_sim.scenario.fleet import Fleet
 from v2x_sim.scenario.schema import Scenario
 
-LISTS = ("zone_entries", "contacts", "limit_violations", "fallbacks")
-_MOST_LISTED = 200
+_JUDGED = {"zone": "zone_entries", "contact": "contacts", "limit": "limit_violations"}
 _GAP_BIN, _GAP_BINS = 0.01, 15_000  # s, and their number: the median time gap is read off these
 
 
 class SumoScorer:
-    """`totals` counts, and `lists` holds the first entries of each of `LISTS`."""
+    """It counts the games, and enters each stage's incidents and fallbacks in the `log`."""
 
-    def __init__(self, scenario: Scenario, world: SumoWorld) -> None:
-        self._scenario, self._world = scenario, world
-        self.totals = Counter(dict.fromkeys(("games", "failed_games", *LISTS), 0))
-        self.lists: dict[str, Any] = {name: [] for name in LISTS}
+    def __init__(self, scenario: Scenario, world: SumoWorld, log: IncidentLog) -> None:
+        self._scenario = scenario
+        self._world = world
+        self._log = log
+        self.games = 0
+        self.failed_games = 0
         self.all_planned = True
         self.tracks: dict[str, Array] = {}  # each human's last stage, for the sensor
         self._worst: dict[str, float] = {}
@@ -65,7 +66,7 @@ class SumoScorer:
             for name, vehicle in world.records.items()
             if vehicle.kind == "hv" and facts.present[name].all()
         }
-        clearance, incidents = self._judge(records, facts, recent)
+        clearance = self._judge(records, facts, recent)
         weights = {n: typical_weights(v) for n, v in world.records.items() if v.kind == "cav"}
         fleet = Fleet(records, records, {}, weights)
         record = StageRecord(
@@ -75,8 +76,7 @@ class SumoScorer:
                 for name in names
                 if detailed and facts.present[name].any()
             ],
-            fallbacks=list(world.pilots.fallbacks),
-            **incidents,
+            **self._log.close_stage(world.pilots.fallbacks),
         )
         world.pilots.fallbacks.clear()
         if users:
@@ -93,22 +93,33 @@ class SumoScorer:
 
     def _judge(
         self, records: Mapping[str, Vehicle], facts: StageFacts, recent: Trajectories
-    ) -> tuple[float | None, dict[str, list[Incident]]]:
-        """Judge every pair with a CAV in it. What is between SUMO's drivers is SUMO's to count."""
+    ) -> float | None:
+        """Judge every pair with a CAV in it. What is between SUMO's drivers is SUMO's to count.
+
+        Return the least clearance, m.
+        """
         others = [name for name, vehicle in records.items() if vehicle.kind != "cav"]
         safety = SafetyRecord(records, self._scenario.safety.zone, recorded=others)
         least, first = None, facts.first_step
         if len(others) < len(records):
             least = safety.add(first, facts.states, facts.controls, facts.present)
         origin = self._world.step - recent.controls.shape[1]
-        contacts = []
-        for contact in safety.incidents("contact"):
-            if contact.first_step > first:  # else the last stage has counted it
-                early = contact.model_copy(update={"first_step": contact.first_step - origin})
-                found = attribute(early, recent)
-                contacts.append(found.model_copy(update={"first_step": contact.first_step}))
-        zones, limits = safety.incidents("zone"), safety.incidents("limit")
-        return least, {"zone_entries": zones, "contacts": contacts, "limit_violations": limits}
+        for kind, name in _JUDGED.items():
+            for incident in safety.incidents(kind, from_the_start=True):
+                if self._log.prolong(name, incident):
+                    continue
+                index = incident.first_step - origin
+                together = np.logical_and.reduce([facts.present[n] for n in incident.vehicles])
+                if kind == "zone" and incident.first_step == first + together.argmax():
+                    continue  # it was inside as it came onto the road, or as it was taken over
+                if kind != "limit":
+                    found = attribute(incident.model_copy(update={"first_step": index}), recent)
+                    incident = found.model_copy(update={"first_step": incident.first_step})
+                incident.driven = [n for n in incident.vehicles if records[n].kind == "cav"]
+                culprit = records[str(incident.caused_by)]
+                state = facts.states[culprit.id][incident.first_step - first]
+                self._log.add(name, self._log.placed(incident, state, culprit.length))
+        return least
 
     def _measure(self, recent: Trajectories, steps: int, users: Sequence[Any]) -> None:
         """The users come first among the vehicles, and the lane ends after them."""
@@ -134,11 +145,8 @@ class SumoScorer:
 
     def _count(self, record: StageRecord, unplanned: bool) -> None:
         self.all_planned &= not unplanned
-        self.totals["games"] += len(record.stage.games)
-        self.totals["failed_games"] += sum(not game.converged for game in record.stage.games)
-        for name, kept in self.lists.items():
-            self.totals[name] += len(getattr(record, name))
-            kept += getattr(record, name)[: _MOST_LISTED - len(kept)]
+        self.games += len(record.stage.games)
+        self.failed_games += sum(not game.converged for game in record.stage.games)
 
 
 def _trajectories(

@@ -11,6 +11,9 @@ from typing import Any
 import v2x_sim
 from launch.backends.host import Spread
 from launch.driving.traffic import Outcome, Snapshot
+from launch.sumo.deadlocks import Deadlocks
+from launch.sumo.incident_log import IncidentLog
+from launch.sumo.incidents import SumoIncidents
 from launch.sumo.scoring import SumoScorer
 from launch.sumo.session import Session, Site, command_line, survey
 from launch.sumo.world import SumoWorld
@@ -19,6 +22,7 @@ from v2x_sim.model.arrays import Array
 from v2x_sim.network.reports import StageReport
 from v2x_sim.results.schema import Placement, Result, StageResult
 from v2x_sim.results.stages import STAGES_NAME, SUMO_LOG_NAME, TRIPS_NAME, StageRecord
+from v2x_sim.results.verdict import judged
 from v2x_sim.scenario.schema import Scenario
 
 
@@ -41,7 +45,13 @@ class SumoTraffic:
         self._scenario, self._settings, self._session = scenario, site.settings, session
         self._out, self._stack = out, stack
         self._world = SumoWorld(scenario, site, session)
-        self._scorer, self.pilots = SumoScorer(scenario, self._world), self._world.pilots
+        self.pilots = self._world.pilots
+        api = session.api
+        dt = scenario.dt
+        self._log = IncidentLog(site.stretch, api.simulation.getTime(), dt)
+        self._incidents = SumoIncidents(api, site.stretch, site.settings, scenario.seed, dt)
+        self._deadlocks = Deadlocks(api, dt)
+        self._scorer = SumoScorer(scenario, self._world, self._log)
         self._stages: Any = None
         self._last: StageRecord | None = None  # the run still adds to it after `score`
         self._began, self._cav_stages, self._planned = 0.0, 0, 0
@@ -82,7 +92,9 @@ class SumoTraffic:
         """Move everyone on by these steps."""
         with self._writing():
             for _ in range(steps):
+                driven = set(self.pilots.autopilots)
                 self._world.advance()
+                self._watch(driven)
 
     def score(self, outcome: Outcome) -> StageResult:
         """Judge the stage that has been driven."""
@@ -92,25 +104,38 @@ class SumoTraffic:
     def result(self, backend: str, startup: float, placement: dict[str, Placement]) -> Result:
         """End the simulation, and return the run's result."""
         self._close_stage()
-        scorer, world = self._scorer, self._world
+        scorer = self._scorer
+        world = self._world
+        log = self._log
+        log.add("deadlocks", *self._deadlocks.finish(self.step))
+        totals = {
+            "games": scorer.games,
+            "failed_games": scorer.failed_games,
+            **log.totals,
+            "cav_stages": self._cav_stages,
+            "planned": self._planned,
+        }
         with self._writing():
             traffic = world.figures.result(
                 takeovers=world.takeovers,
                 stranded=world.stranded,
-                totals={**scorer.totals, "cav_stages": self._cav_stages, "planned": self._planned},
+                cav_collisions=log.totals["collisions"],
+                caused_collisions=log.ours["collisions"],
+                caused_contacts=log.ours["contacts"],
+                cav_teleports=log.totals["teleports"],
+                driven_teleports=log.ours["teleports"],
+                totals=totals,
                 real_time_factor=self.step * self._scenario.dt / (perf_counter() - self._began),
             )
             self._session.finish()
             self._stack.close()
-        judged = ("zone_entries", "contacts", "limit_violations")
-        faults = traffic.cav_collisions + traffic.cav_teleports
-        return Result(
+        return judged(
+            self._scenario.dt,
+            empty=not world.figures.anyone_came,
             version=v2x_sim.__version__,
             name=self._scenario.name,
             backend=backend,
-            safe=not (faults or any(scorer.totals[name] for name in judged)),
-            arrived=not world.stranded,
-            converged=scorer.all_planned and not scorer.totals["failed_games"],
+            converged=scorer.all_planned and not scorer.failed_games,
             notes=world.notes(),
             measures=scorer.measures(),
             certificate=None,
@@ -119,8 +144,18 @@ class SumoTraffic:
             vehicles=[],
             stages=[],
             traffic=traffic,
-            **scorer.lists,
+            **log.lists,
         )
+
+    def _watch(self, driven: set[str]) -> None:
+        """Log what SUMO found in its last step, in which our nodes drove the CAVs named."""
+        incidents = self._incidents
+        incidents.update(self.step, self._world.frames, driven)
+        self._log.add("collisions", *incidents.collisions)
+        self._log.add("teleports", *incidents.teleports)
+        journeys = self._world.figures.trips.open
+        broken_up = self._deadlocks.update(self.step, journeys, incidents.taken_away, driven)
+        self._log.add("deadlocks", *broken_up)
 
     def _open_files(self) -> None:
         if self._out:

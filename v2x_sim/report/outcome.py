@@ -9,7 +9,7 @@ import numpy as np
 from v2x_sim.report.replay import Replay
 from v2x_sim.report.traffic import headlines
 from v2x_sim.results.schema import SAFETY_CHECK
-from v2x_sim.results.wording import measures_in_words, who_ran_into_whom
+from v2x_sim.results.wording import INCIDENTS, incident_detail, measures_in_words, reasons_in_words
 
 _NONE = "\N{EN DASH}"
 
@@ -28,6 +28,12 @@ def verdicts(replay: Replay) -> list[tuple[bool, str]]:
     result = replay.result
     claims = [(result.safe, "safe"), (result.converged, "converged"), (result.arrived, "arrived")]
     return [(holds, claim.capitalize() if holds else f"Not {claim}") for holds, claim in claims]
+
+
+def remarks(replay: Replay) -> list[str]:
+    """Return the sentences under the verdicts: why one is false, and the result's notes."""
+    result = replay.result
+    return [*reasons_in_words(result), *(f"Note: {note}" for note in result.notes)]
 
 
 def description(replay: Replay) -> str:
@@ -103,22 +109,18 @@ def _least_clearance(replay: Replay) -> str:
 
 def _incidents(replay: Replay) -> Iterator[Event]:
     result, dt = replay.result, replay.scenario.dt
-    for kind, incidents, worst in (
-        ("Contact", result.contacts, ""),
-        ("Zone entry", result.zone_entries, ", with h up to {:.3g}"),
-        ("Limit exceeded", result.limit_violations, ", by up to {:.3g} in SI units"),
-    ):
-        for one in incidents:
-            detail = f"for {one.steps * dt:.3g} s{worst.format(one.worst)}"
-            detail = ": ".join(filter(None, [detail, who_ran_into_whom(one)]))
-            yield Event(one.first_step, kind, one.vehicles, detail)
+    for kind, label in INCIDENTS.items():
+        for incident in getattr(result, kind):
+            detail = incident_detail(kind, incident, dt)
+            yield Event(incident.first_step, label.capitalize(), incident.vehicles, detail)
     for back in result.fallbacks:
         if back.action == SAFETY_CHECK:
             yield Event(back.step, "Safety check", [back.vehicle], back.reason)
         else:
             yield Event(back.step, "Fallback", [back.vehicle], f"on {back.action}: {back.reason}")
+    deadlocked = {name for incident in result.deadlocks for name in incident.vehicles}
     for vehicle in result.vehicles:
-        if not vehicle.arrived:
+        if not vehicle.arrived and vehicle.id not in deadlocked:
             detail = "ended away from its target lane's centre"
             yield Event(replay.scenario.steps, "Not arrived", [vehicle.id], detail)
 

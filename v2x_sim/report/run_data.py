@@ -20,6 +20,7 @@ def run_data(replay: Replay) -> dict[str, Any]:
         "version": result.version,
         "description": outcome.description(replay),
         "verdicts": outcome.verdicts(replay),
+        "remarks": outcome.remarks(replay),
         "figures": outcome.figures(replay),
         "events": [event._asdict() for event in outcome.events(replay)],
         "traffic": traffic_data(replay),

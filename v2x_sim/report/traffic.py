@@ -42,8 +42,16 @@ def headlines(result: Result) -> list[tuple[str, str]]:
         ("Time lost", _worded(traffic.everyone.time_lost, ".1f", " s a vehicle")),
         ("Collisions", f"{traffic.collisions:,} ({traffic.cav_collisions:,} with a CAV)"),
         ("Teleports", f"{traffic.teleports:,} ({traffic.cav_teleports:,} of a CAV)"),
+        *_our_part(traffic),
         ("Emergency braking", f"{traffic.emergency_braking:,}"),
         ("Fresh plans", _worded(result.fresh_share, ".1%")),
+    ]
+
+
+def _our_part(traffic: TrafficResult) -> list[tuple[str, str]]:
+    return [
+        ("Collisions caused under our control", _worded(traffic.caused_collisions, ",")),
+        ("Teleports under our control", _worded(traffic.driven_teleports, ",")),
     ]
 
 

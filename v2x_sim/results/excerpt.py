@@ -11,10 +11,9 @@ import numpy as np
 from v2x_sim.errors import InputError
 from v2x_sim.results.schema import Result, VehicleResult
 from v2x_sim.results.stages import STAGES_NAME, StageRecord, Track, read_stages
+from v2x_sim.results.wording import UNSAFE
 from v2x_sim.scenario.schema import Obstacle, Scenario, VehicleEntry
 from v2x_sim.scenario.settings import Road
-
-_INCIDENTS = ("zone_entries", "contacts", "limit_violations")
 
 
 def excerpt(
@@ -60,7 +59,12 @@ def excerpt(
         "vehicles": [_joined(own, origin, steps) for own in moving],
         "stages": _shifted([record.stage for record in records], "first_step", origin),
         "fallbacks": _shifted(_all(records, "fallbacks"), "step", origin),
-        **{name: _shifted(_all(records, name), "first_step", origin) for name in _INCIDENTS},
+        **{name: _shifted(_all(records, name), "first_step", origin) for name in UNSAFE},
+        "deadlocks": [
+            deadlock.model_copy(update={"first_step": max(deadlock.first_step - origin, 0)})
+            for deadlock in result.deadlocks
+            if -deadlock.steps < deadlock.first_step - origin <= steps
+        ],
     }
     return scenario.model_copy(update=keys), result.model_copy(update=fields)
 

@@ -105,7 +105,7 @@ def load_run(folder: str | os.PathLike[str]) -> tuple[Scenario, Result]:
         data = json.loads(read_text(path, _MOST_RESULT_BYTES))
     except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"{path}: not valid JSON: {error}") from None
-    if isinstance(data, dict) and isinstance(data.get("format"), int) and data["format"] > 2:
+    if isinstance(data, dict) and isinstance(data.get("format"), int) and data["format"] > 3:
         raise InputError(f"{path}: format: version {data['format']} needs a newer v2x-sim")
     try:
         result = Result.model_validate(data)

@@ -46,7 +46,8 @@ class VehicleResult(_Part):
     """steps rows of acceleration, steering."""
     arrived: bool
     """Whether it ended within 0.5 m of its target lane's centre. One that has no
-    `lane_change`, and a recorded or erratic human, has no target and counts as arrived."""
+    `lane_change`, and a recorded or erratic human, has no target and counts as arrived. One that
+    ends in a deadlock has not arrived."""
     first_step: int = 0
     """The first state at which it is on the road. Only a recorded vehicle comes later."""
     last_step: int | None = None
@@ -259,14 +260,24 @@ class Incident(_Part):
     steps: int
     """How many states."""
     worst: float
-    """The paper's h for a zone, the excess in SI units for a limit, 1 for a contact."""
+    """The paper's h for a zone, the excess in SI units for a limit, and 1 for anything else."""
     caused_by: str | None = None
-    """For a contact: who ran into the other."""
+    """Who caused it. For a deadlock, the vehicle at its head."""
     manner: str | None = None
-    """For a contact: `rear-end`, `cut-in` (too close for the follower to stop), `side`, or
-    `appeared` (a recorded track began too close)."""
+    """Between two vehicles: `rear-end`, `cut-in` (too close for the follower to stop), `side`, or
+    `appeared` (it came onto the road too close). A collision may also have SUMO's own type, such as
+    `frontal` or `junction`, and its cause is then SUMO's collider. For a teleport, the reason:
+    `collision`, `jam`, `yield`, `wrong lane` or `other`."""
     closing_speed: float | None = None
-    """For a contact: the speed of one against the other as it began, m/s."""
+    """Between two vehicles: the speed of one against the other as it began, m/s."""
+    time: float | None = None
+    """When it began, s. In SUMO this is SUMO's clock, as in its log and its outputs."""
+    lane: str | None = None
+    """Where it began: SUMO's id of the lane, or among listed vehicles the lane's number."""
+    position: float | None = None
+    """SUMO's position on that lane, or among listed vehicles x, m."""
+    driven: list[str] | None = None
+    """In SUMO, those of its vehicles that our nodes drove at the time. SUMO drove the others."""
 
 
 class Fallback(_Part):
@@ -304,8 +315,9 @@ class Placement(_Part):
 class Result(_Part):
     """A whole run."""
 
-    format: Literal[1, 2] = 2
-    """Version of the file format. Version 1 has no `measures`, and does not say who caused what."""
+    format: Literal[1, 2, 3] = 3
+    """Version of the file format. Version 1 has no `measures`, and does not say who caused what.
+    Versions 1 and 2 have no `reasons`, `notes`, `collisions`, `teleports` or `deadlocks`."""
     version: str
     """The v2x-sim that wrote it."""
     name: str
@@ -313,11 +325,14 @@ class Result(_Part):
     backend: str
     """`ray` or `central`."""
     safe: bool
-    """No zone entry, no contact, and no limit exceeded, in the trajectories as driven."""
+    """Vehicles drove, with no zone entry, contact or exceeded limit, and in SUMO with no collision
+    or teleport of a CAV."""
     arrived: bool
-    """Every vehicle arrived."""
+    """Vehicles drove, none was deadlocked, and each reached the lane that it needed."""
     converged: bool
     """Every game converged, the humans' own too."""
+    reasons: dict[str, str] = {}
+    """Under `safe` and `arrived`, why that verdict is false. The former is the first incident."""
     zone_entries: list[Incident]
     """Where h was above 0.001."""
     contacts: list[Incident]
@@ -325,6 +340,12 @@ class Result(_Part):
     limit_violations: list[Incident]
     """Where a vehicle passed its own limits, the lateral one included, by more than 0.001; or a
     CAV its lanes' edges, or a human the road's. A recorded vehicle is not judged."""
+    collisions: list[Incident] = []
+    """SUMO's collisions that involved a CAV, anywhere in the network. SUMO's collider is first."""
+    teleports: list[Incident] = []
+    """SUMO's teleports of a CAV, anywhere in the network."""
+    deadlocks: list[Incident] = []
+    """Where vehicles stood with nothing to wait for, until the run ended or SUMO teleported one."""
     fallbacks: list[Fallback]
     """Who fell back, when and why."""
     notes: list[str] = []

@@ -51,11 +51,15 @@ class StageRecord(_Part):
     vehicles: list[Track]
     """Everyone who was on the stretch or near it."""
     zone_entries: list[Incident]
-    """Those that began in this stage, like the next three."""
+    """Those that began in this stage, like the rest. Only `result.json` has their whole length."""
     contacts: list[Incident]
     """Where bodies overlapped."""
     limit_violations: list[Incident]
     """Where a CAV passed its own limits."""
+    collisions: list[Incident] = []
+    """SUMO's collisions that involved a CAV."""
+    teleports: list[Incident] = []
+    """SUMO's teleports of a CAV."""
     fallbacks: list[Fallback]
     """Who fell back, when and why."""
 

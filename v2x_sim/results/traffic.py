@@ -81,13 +81,20 @@ class TrafficResult(_Part):
     waiting: int
     """Vehicles that were due but had found no room to depart by the end."""
     collisions: int
-    """SUMO's count, over the whole network and the whole run, like the next four."""
+    """SUMO's count, over the whole network and the whole run, like the counts down to
+    `emergency_braking`."""
     cav_collisions: int
     """Those that involved a CAV."""
+    caused_collisions: int | None = None
+    """Of those, the ones that a CAV caused while our nodes drove it. None before version 3."""
+    caused_contacts: int | None = None
+    """The same count of the result's `contacts`."""
     teleports: int
     """Vehicles that SUMO moved on, after a collision or a long wait."""
     cav_teleports: int
     """Those that were CAVs."""
+    driven_teleports: int | None = None
+    """Of those, the ones that our nodes were driving. None before version 3."""
     emergency_braking: int
     """Times that a vehicle braked at its emergency deceleration."""
     takeovers: int

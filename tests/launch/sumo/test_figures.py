@@ -114,20 +114,6 @@ def test_time_to_collision_is_that_of_sumos_safety_device(tmp_path):
     assert everyone.conflicts == everyone.hard_braking == pytest.approx(2 / everyone.vehicles, 0.01)
 
 
-def test_a_collision_and_a_teleport_of_a_cav_make_the_run_unsafe(tmp_path):
-    types = '<vType id="rash" tau="0.01" decel="0.5" emergencyDecel="0.5" apparentDecel="9"/>'
-    types += '<vType id="slow" maxSpeed="1"/>'
-    demand = types + vehicle("slow", "in road out", 0, 0, "slow", 'departPos="60"')
-    demand += vehicle("rash", "in road out", 0, 0, "rash", 'insertionChecks="none"')
-    config = straight(tmp_path, lanes=1, demand=demand)
-    for cavs, counted in (([], 0), (["rash"], 1)):
-        result = run(keys(config, ["out"], 48, cav_types=cavs))
-        traffic = result.traffic
-        assert (traffic.collisions, traffic.teleports) == (1, 1)
-        assert (traffic.cav_collisions, traffic.cav_teleports) == (counted, counted)
-        assert result.safe is not bool(counted)
-
-
 def test_the_diagram_stays_bounded_and_shows_the_speed(tmp_path):
     demand = '<vType id="t" maxSpeed="10" sigma="0"/>'
     demand += '<flow id="f" type="t" end="999" period="20" from="in" to="out" departSpeed="max"/>'

@@ -16,7 +16,7 @@ HUMAN = "stages.0.humans.hv"
 @pytest.mark.parametrize(
     ("field", "value", "expected"),
     [
-        ("format", 3, "format: version 3 needs a newer v2x-sim"),
+        ("format", 4, "format: version 4 needs a newer v2x-sim"),
         ("safe", None, "safe: "),
         ("vehicles.0.id", "other", "vehicles: they do not match"),
         ("vehicles.1.states", [[0, 0, 0, 0]], "vehicles.1.states: must be 25 rows of 4 numbers"),

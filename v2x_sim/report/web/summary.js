@@ -8,6 +8,10 @@ function verdictsOf(run) {
   );
 }
 
+function remarksOf(run) {
+  return run.remarks.map((text) => html("p", { class: "remark" }, run.tag(), text));
+}
+
 function summaryOfOne(run) {
   const figure = ([label, text]) => html("div", {}, html("dt", {}, label), html("dd", {}, text));
   return [
@@ -16,6 +20,7 @@ function summaryOfOne(run) {
       verdictsOf(run),
       html("span", { class: "spacer" }),
       html("span", { class: "muted" }, run.description)),
+    ...remarksOf(run),
     html("dl", { class: "figures" }, run.figures.map(figure)),
   ];
 }
@@ -33,6 +38,7 @@ function summaryOfTwo() {
   return [
     html("h1", {}, page.title),
     html("div", { class: "scroll" }, table(["Run", "Outcome", ...runs[0].figures.map(([label]) => label)], rows)),
+    ...runs.flatMap(remarksOf),
     html("details", { class: "muted" },
       html("summary", {}, differences.length ? `From A to B, ${named.join("; ")}${rest}` : "The scenarios are the same"),
       runs.map((run) => html("p", {}, `${run.letter}: ${run.description}`)),

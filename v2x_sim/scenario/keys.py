@@ -1,10 +1,18 @@
 """The keys of a scenario. Each docstring is that key's entry in the manual."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_serializer, model_validator
+from pydantic import (
+    Field,
+    ModelWrapValidatorHandler,
+    ValidationInfo,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from v2x_sim.scenario import settings
+from v2x_sim.scenario.step_defaults import observation_at, online_at
 from v2x_sim.scenario.sumo import REPLACED, Sumo, with_sumo_defaults
 from v2x_sim.scenario.table import PLUGIN, AnyCase, Position, Table
 
@@ -141,12 +149,12 @@ class ScenarioKeys(Table):
     """Steps to drive (the paper's T - 1): at most 120 offline, and 36,000 without `sumo`. With
     `sumo` the default is the configuration's duration, or else to go on until the road is empty."""
     dt: float = Field(default=0.1, ge=0.01, le=0.5)
-    """Length of a step, s."""
+    """Length of a step, s. The defaults of the keys that are counted in steps follow it."""
     seed: int = Field(default=0, ge=0, lt=2**63)
     """Seeds the sensors, the channel and generated traffic."""
     road: settings.Road
-    online: settings.Online = settings.Online()
-    observation: settings.Observation = settings.Observation()
+    online: settings.Online = Field(default=settings.Online(), validate_default=True)
+    observation: settings.Observation = Field(default=settings.Observation(), validate_default=True)
     channel: settings.Channel = settings.Channel()
     protocol: settings.Protocol = settings.Protocol()
     clock: settings.Clock = settings.Clock()
@@ -161,11 +169,28 @@ class ScenarioKeys(Table):
     vehicles: list[VehicleEntry] = Field(max_length=MOST_VEHICLES)
     obstacles: list[Obstacle] = Field(default=[], max_length=MOST_VEHICLES)
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _apply_sumo(cls, data: Any) -> Any:
-        wanted = isinstance(data, dict) and data.get("sumo") is not None
-        return with_sumo_defaults(data, MOST_SUMO_STEPS) if wanted else data
+    def _apply_sumo(cls, data: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        if not isinstance(data, dict) or data.get("sumo") is None:
+            return validate(data)
+        scenario = validate(with_sumo_defaults(data, MOST_SUMO_STEPS))
+        if "steps" not in data:  # so that they follow a later change of `dt` or `sumo.config`
+            scenario.model_fields_set.discard("steps")
+        return scenario
+
+    # In these two, `dt` is absent if it was refused.
+    @field_validator("online")
+    @classmethod
+    def _time_stages(cls, table: settings.Online, info: ValidationInfo) -> settings.Online:
+        return online_at(table, info.data["dt"]) if "dt" in info.data else table
+
+    @field_validator("observation")
+    @classmethod
+    def _time_history(
+        cls, table: settings.Observation, info: ValidationInfo
+    ) -> settings.Observation:
+        return observation_at(table, info.data["dt"]) if "dt" in info.data else table
 
     @model_serializer(mode="wrap")
     def _leave_out_what_sumo_replaces(self, dump: Any) -> Any:

@@ -34,9 +34,11 @@ class Online(Table):
     """How an online run is cut into stages."""
 
     stage_steps: int = Field(default=12, ge=1, le=MOST_HORIZON_STEPS)
-    """Steps driven before everyone plans again."""
+    """Steps driven before everyone plans again. The default is 1.2 s at any `dt`, and at most 40
+    steps."""
     lookahead_steps: int = Field(default=36, ge=2, le=MOST_HORIZON_STEPS)
-    """Steps that each game plans. The paper's scheme sets it to `stage_steps`."""
+    """Steps that each game plans. The default is 3.6 s at any `dt`, and at most 120 steps. The
+    paper's scheme sets it to `stage_steps`."""
 
 
 class Observation(Table):
@@ -47,7 +49,8 @@ class Observation(Table):
     signals: Annotated[Literal["position", "paper"], AnyCase] = "position"
     """`position`: noisy x and y alone. `paper`: noisy x, and every other signal exact."""
     history_steps: int = Field(default=30, ge=3, le=1000)
-    """Samples of a human's steady approach that the sensor holds when the run starts."""
+    """Samples of a human's steady approach that the sensor holds when the run starts. The default
+    is 3 s at any `dt`."""
     human_noise_std: float | None = Field(default=None, ge=0, le=5)
     """Noise on the x at which a human sees others, online only, m. Default: `noise_std`."""
     onboard_noise_std: float = Field(default=0.02, ge=0, le=5)

@@ -4,7 +4,7 @@ A scheduled stop, a red light and a speed limit of zero are reasons to stand. A 
 it lasts until the run ends or SUMO takes one of its vehicles away. One that clears was a wait.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 from math import dist
 from typing import Any
@@ -42,14 +42,14 @@ class Deadlocks:
     def update(
         self,
         step: int,
-        watched: Iterable[str],
+        watched: Callable[[], Iterable[str]],
         taken_away: Collection[str],
         driven: Collection[str],
     ) -> list[Incident]:
         """Return the deadlock that SUMO has just broken up, if there is one.
 
-        `watched` and `taken_away` hold SUMO's ids: of those whose deadlock counts, and of those who
-        were teleported in this step. `driven` names the CAVs that our nodes drive.
+        `watched` gives SUMO's ids of those whose deadlock counts, and `taken_away` holds the ids of
+        those who were teleported in this step. `driven` names the CAVs that our nodes drive.
         """
         found = []
         if not self._lasting(step).keys().isdisjoint(taken_away):
@@ -57,7 +57,7 @@ class Deadlocks:
         for sumo_id in taken_away:
             self._stuck.pop(sumo_id, None)
         if step % self._period == 0:
-            self._look(step, watched, driven)
+            self._look(step, watched(), driven)
         return found
 
     def finish(self, step: int) -> list[Incident]:

@@ -17,18 +17,33 @@ from v2x_sim.scenario.sumo import Sumo
 CRITICAL_TIME = 3.0  # s to collision: the threshold of SUMO's safety device
 _PLACES, _MOST_PERIODS = 50, 240  # cells of the time-space diagram
 _SHORTEST_PERIOD = 1.0  # s
+_LOADED = (
+    "{} vehicle(s) came from a saved state (load-state). Their travel time and time lost count "
+    "from their departure, as in SUMO's trip output, unless sumo.warm_up is set."
+)
+_REMOVED = (
+    "SUMO removed {} vehicle(s) on their way (a calibrator, a vaporizer, a collision or a "
+    "teleport). They count as short journeys, and as throughput only if they had left the stretch."
+)
+_ENDED_INSIDE = "{} route(s) ended inside the stretch, and do not count as throughput."
+_DISCARDED = (
+    "SUMO discarded {} vehicle(s) that found no room to depart (max-depart-delay). Their wait is "
+    "in no figure."
+)
 
 
 class Figures:
     """Call `update` after each of SUMO's steps, and `result` before SUMO closes."""
 
     def __init__(self, api: Any, stretch: Stretch, settings: Sumo, seed: int, dt: float) -> None:
-        self._api, self._stretch, self._dt = api, stretch, dt
+        self._api = api
+        self._stretch = stretch
+        self._dt = dt
         self.trips = Trips(api, settings, seed, dt)
         self._diagram = _Diagram(stretch.length, dt)
-        self._main, self._warm_up = frozenset(stretch.main), round(settings.warm_up / dt)
-        self._step, self._passed = 0, 0
-        self._inside: set[str] = set()  # who was on the stretch after the last step
+        self._main = frozenset(stretch.main)
+        self._warm_up = round(settings.warm_up / dt)  # steps
+        self._step = 0
         self._in_conflict: set[str] = set()
         self._conflicts: Counter[bool] = Counter()  # for CAVs under True
         self._least_time = {True: inf, False: inf}
@@ -36,17 +51,32 @@ class Figures:
 
     def update(self, users: Collection[RoadUser]) -> None:
         """Account for one step."""
-        simulation = self._api.simulation
-        teleported = simulation.getStartingTeleportIDList()
         self.trips.update()
-        inside = {user.sumo_id for user in users if user.lane.controlled}
-        if self._step >= self._warm_up:
-            left = self._inside - inside - set(teleported)
-            self._passed += len(left)
-        self._inside = inside
-        self.anyone_came |= bool(inside)
-        self._diagram.add(self._step, [u.state for u in users if u.lane.edge in self._main])
+        for user in users:
+            self.anyone_came |= user.lane.controlled
+            # A calibrator may have changed its type since it departed.
+            self.trips.open[user.sumo_id].equipped = user.equipped
+        on_main_road = [user for user in users if user.lane.edge in self._main]
+        states = np.reshape([user.state for user in on_main_road], (-1, 4))
+        lane_ends = np.array([user.lane.end for user in on_main_road])
+        past_the_seam = states[:, X] - lane_ends > self._stretch.length / 2  # of a ring
+        states[past_the_seam, X] -= self._stretch.length
+        self._diagram.add(self._step, states)
         self._step += 1
+
+    def notes(self) -> list[str]:
+        """Return what the reader must know of the vehicles that the figures count, or leave out."""
+        trips = self.trips
+        counted = (
+            (trips.loaded, _LOADED),
+            (trips.removed, _REMOVED),
+            (trips.ended_inside, _ENDED_INSIDE),
+            (trips.discarded, _DISCARDED),
+        )
+        notes = [text.format(count) for count, text in counted if count]
+        if self._step <= self._warm_up:
+            notes.append("The run ended within sumo.warm_up, so no traffic was measured.")
+        return notes
 
     def note_times_to_collision(self, users: Sequence[RoadUser], times: Array) -> None:
         """Take each one's time to collision in the steps just made: (users, steps), s, or NaN."""
@@ -73,11 +103,14 @@ class Figures:
         return TrafficResult(
             steps=self._step,
             measured=round(measured, 6),
-            throughput=3600 * self._passed / measured if measured else None,
+            throughput=3600 * self.trips.passed / measured if measured else None,
             everyone=self._journeys([True, False]),
             cavs=self._journeys([True]),
             humans=self._journeys([False]),
             waiting=self.trips.waiting,
+            discarded=self.trips.discarded,
+            removed=self.trips.removed,
+            ended_inside=self.trips.ended_inside,
             collisions=counted("safety.collisions"),
             teleports=counted("teleports.total"),
             emergency_braking=counted("safety.emergencyBraking"),
@@ -89,19 +122,23 @@ class Figures:
         )
 
     def _journeys(self, kinds: list[bool]) -> Journeys:
-        vehicles = sum(self.trips.totals[kind]["journeys"] for kind in kinds)
+        def total(name: str) -> float:
+            return sum(self.trips.totals[kind][name] for kind in kinds)
 
         def per(name: str, divisor: float) -> float | None:
-            return sum(self.trips.totals[k][name] for k in kinds) / divisor if divisor else None
+            return total(name) / divisor if divisor else None
 
-        kilometres, least = per("distance", 1000) or 0.0, min(self._least_time[k] for k in kinds)
+        vehicles = total("journeys")
+        seen = total("seen_journeys")
+        kilometres = total("seen_distance") / 1000
+        least = min(self._least_time[kind] for kind in kinds)
         return Journeys(
             vehicles=round(vehicles, 2),
             time_lost=per("time_lost", vehicles),
             travel_time=per("duration", vehicles),
             stops=per("stops", vehicles),
-            hard_braking=per("hard_braking", vehicles),
-            conflicts=sum(self._conflicts[k] for k in kinds) / vehicles if vehicles else None,
+            hard_braking=per("hard_braking", seen),
+            conflicts=sum(self._conflicts[k] for k in kinds) / seen if seen else None,
             least_time_to_collision=least if least < inf else None,
             fuel=per("fuel", kilometres),
             co2=per("co2", kilometres),
@@ -117,13 +154,14 @@ class _Diagram:
         self._period, self._steps = ceil(_SHORTEST_PERIOD / dt - 1e-9), 0  # steps
         self._sums = np.zeros((2, _MOST_PERIODS, _PLACES))  # of speeds, and of samples
 
-    def add(self, step: int, states: list[Array]) -> None:
+    def add(self, step: int, states: Array) -> None:
+        """Enter the states of one step, shape (vehicles, 4)."""
         if step >= self._period * _MOST_PERIODS:
             pairs = self._sums.reshape(2, -1, 2, _PLACES).sum(axis=2)
             self._sums, self._period = np.concatenate([pairs, 0 * pairs], axis=1), 2 * self._period
-        rows, self._steps = np.reshape(states, (-1, 4)), step + 1
-        places = (rows[:, X] // self._cell).astype(int).clip(0, _PLACES - 1)
-        self._sums[0, step // self._period] += np.bincount(places, rows[:, SPEED], _PLACES)
+        self._steps = step + 1
+        places = (states[:, X] // self._cell).astype(int).clip(0, _PLACES - 1)
+        self._sums[0, step // self._period] += np.bincount(places, states[:, SPEED], _PLACES)
         self._sums[1, step // self._period] += np.bincount(places, minlength=_PLACES)
 
     def result(self) -> TimeSpace:

@@ -3,7 +3,7 @@
 import gzip
 import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -64,8 +64,10 @@ class SumoTraffic:
     @property
     def finished(self) -> bool:
         """Whether the steps are driven, or SUMO has no vehicle left and expects none."""
-        empty = self.step and not self._session.api.simulation.getMinExpectedNumber()
-        return self.step >= self._scenario.steps or bool(empty)
+        if self.step >= self._scenario.steps:
+            return True
+        api = self._session.api
+        return bool(self.step) and not (api.simulation.getMinExpectedNumber() or _calibrates(api))
 
     def snapshot(self) -> Snapshot:
         """Return who is on the road now. RSUs are told of nobody where no CAV can come."""
@@ -136,7 +138,7 @@ class SumoTraffic:
             name=self._scenario.name,
             backend=backend,
             converged=scorer.all_planned and not scorer.failed_games,
-            notes=world.notes(),
+            notes=[*world.notes(), *world.figures.notes()],
             measures=scorer.measures(),
             certificate=None,
             startup_ms=round(1e3 * startup, 1),
@@ -153,7 +155,7 @@ class SumoTraffic:
         incidents.update(self.step, self._world.frames, driven)
         self._log.add("collisions", *incidents.collisions)
         self._log.add("teleports", *incidents.teleports)
-        journeys = self._world.figures.trips.open
+        journeys = self._world.figures.trips.using_stretch
         broken_up = self._deadlocks.update(self.step, journeys, incidents.taken_away, driven)
         self._log.add("deadlocks", *broken_up)
 
@@ -187,3 +189,17 @@ class SumoTraffic:
             yield
         except OSError as error:
             raise RunError(f"{self._out}: cannot be written to: {error.strerror}") from None
+
+
+def _calibrates(api: Any) -> bool:
+    """Return whether a calibrator may still insert vehicles into an empty network.
+
+    It may only if the configuration has an end, since otherwise SUMO itself would stop.
+    """
+    if api.simulation.getEndTime() < 0:
+        return False
+    for name in api.calibrator.getIDList():
+        with suppress(api.TraCIException):  # it has no interval left
+            api.calibrator.getEnd(name)
+            return True
+    return False

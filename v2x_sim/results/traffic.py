@@ -18,7 +18,7 @@ class Journeys(_Part):
     travel_time: float | None
     """Time in the network, plus the wait to depart, s."""
     stops: float | None
-    """Times that the speed fell to 0.1 m/s, as SUMO counts them."""
+    """Times that the speed fell to 0.1 m/s outside a scheduled stop, as SUMO counts them."""
     hard_braking: float | None
     """Times that more than 3 m/s were lost within a second."""
     conflicts: float | None
@@ -71,7 +71,8 @@ class TrafficResult(_Part):
     measured: float
     """The time after the warm-up, s."""
     throughput: float | None
-    """Vehicles that left the stretch in that time, at its end or by a ramp, per hour."""
+    """Vehicles that drove off the stretch in that time, past its end or by a ramp, per hour. On a
+    ring, each pass of the last edge's end counts."""
     everyone: Journeys
     """All vehicles."""
     cavs: Journeys
@@ -80,6 +81,13 @@ class TrafficResult(_Part):
     """The others."""
     waiting: int
     """Vehicles that were due but had found no room to depart by the end."""
+    discarded: int | None = None
+    """Vehicles that waited to depart until SUMO gave up on them. None before version 3, like the
+    next two."""
+    removed: int | None = None
+    """Journeys that SUMO cut short: by a calibrator, a vaporizer, a collision or a teleport."""
+    ended_inside: int | None = None
+    """Journeys whose route ended on the stretch, before its end."""
     collisions: int
     """SUMO's count, over the whole network and the whole run, like the counts down to
     `emergency_braking`."""

@@ -1,12 +1,10 @@
 """Our account of SUMO's traffic, against SUMO's own outputs."""
 
-import csv
-from xml.etree import ElementTree
-
 import numpy as np
 import pytest
 
 from tests.launch.sumo.networks import RAMPS, call, keys, ramps, run, straight, vehicle
+from tests.launch.sumo.outputs import elements, rows
 from v2x_sim.results.stages import read_stages
 
 DEMAND = """
@@ -20,15 +18,6 @@ OUTPUTS = """
 <fcd-output value="fcd.xml"/><tripinfo-output value="trips.xml"/>
 <device.emissions.probability value="1"/>
 """
-
-
-def elements(path, tag):
-    return list(ElementTree.parse(path).iter(tag))
-
-
-def rows(folder):
-    with (folder / "trips.csv").open() as stream:
-        return {row["id"]: row for row in csv.DictReader(stream)}
 
 
 @pytest.fixture(scope="module")

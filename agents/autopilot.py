@@ -36,6 +36,7 @@ class PilotSettings:
     stopping: bool = True  # whether a CAV on a fresh plan is checked along the road
     always_guard: bool = False
     noise: float = 0.0  # of its sensing, m and m/s
+    in_sumo: bool = False  # whether SUMO moves the vehicles, and not our model
 
 
 class Autopilot:
@@ -61,6 +62,12 @@ class Autopilot:
             controls = self._plan.controls.copy()
             controls[:, STEERING] = 0.0
             self._plan = replace(self._plan, controls=controls)
+        self._straighten_path(self.vehicle.lane_y)
+
+    def shift(self, distance: float) -> None:
+        """Move the line of its plan along the road by this many metres, as x begins a new lap."""
+        if self._path is not None:
+            self._path[:, X] += distance
 
     def remaining(self, step: int) -> Array | None:
         """Return the controls that are left of its plan, if any."""
@@ -127,7 +134,9 @@ class Autopilot:
         turned = settings.road and np.sign(across) * state[HEADING] > TURNED
         entering = min(max(across, -me.lane_width), me.lane_width) if turned else 0.0
         speed, error = float(state[SPEED]), self._perception.error
-        return check_ahead(me, speed, neighbours, error, trusting, self.least_gap, entering)
+        return check_ahead(
+            me, speed, neighbours, error, trusting, self.least_gap, entering, settings.in_sumo
+        )
 
     def _hold_back(self, state: Array, left: Array | None, cause: str) -> None:
         """Note that the check has acted, and keep the line of the plan, to steer along it."""

@@ -31,6 +31,7 @@ class Neighbour(NamedTuple):
     wide: float  # and across
     braked_for: float = 0.0  # s without a pause
     arriving: bool = False  # it is coming from further away into the lane beside the CAV's
+    oncoming: float = 0.0  # m/s toward the CAV, if it faces the other way. Its `speed` is then 0.
 
 
 class Perception:
@@ -68,6 +69,7 @@ class Perception:
             arriving = abs(left) > 1.5 * me.lane_width or bool(arriving and still_coming)
             rest = a, drift, swerve, long, wide, braked_for, arriving
             known[other.id] = u, *rest
-            found.append(Neighbour(other, their_x - x, left, max(along, 0.0), *rest))
+            oncoming = max(-along, 0.0) if cos(heading) < 0 else 0.0
+            found.append(Neighbour(other, their_x - x, left, max(along, 0.0), *rest, oncoming))
         self._known = known
         return found

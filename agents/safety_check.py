@@ -22,6 +22,7 @@ _IN_LINE, _BODY_ROOM = 0.85, 0.1  # of the zone's width, and at least the bodies
 _LEAVING = 3.5  # m/s^2 of braking for an obstacle, from which a lane changer is advised of it
 _LASTS, _LASTS_LONGER = 1.0, 4.0  # s for which braking will go on, and more for each s so far
 _SHARED_ROOM = 1.2  # m of the advice's room in hand that a least gap may provide
+_REACTS_IN = 1.0  # s until an oncoming driver brakes
 _STANDING = 0.3  # m/s below which the advice leaves the last centimetres to the limit
 
 
@@ -45,24 +46,33 @@ def check_ahead(
     trusting: bool = False,
     least_gap: float = 0.0,
     entering: float = 0.0,
+    in_sumo: bool = False,
 ) -> tuple[Bound, Bound]:
     """Return the limit and the advice. `error` is how far a sensed value may be off, m and m/s.
 
     If it is `trusting`, only humans who cut in get advice. The limit keeps the zone, and also
     `least_gap` metres between its bumper and a vehicle's. `entering` is how far to the left
     the lane lies into which it has turned, m. It is advised to meet the limit there in time.
+
+    The limit's formula moves a vehicle by its speed at a step's start. `in_sumo`, it moves by that
+    at the end (Euler) or by their mean (ballistic). Then x - f v dt, with f = 1 or 1/2, moves as
+    the formula has it, so the gap between those points counts, under the less favourable f.
     """
     limit, advice, b = Bound(), Bound(), float(me.max_braking)
 
     def allowed(other: Neighbour, gap: float) -> float:
         slowest, leader_b = max(other.speed - error, 0.0), max(other.vehicle.max_braking, b)
+        if in_sumo:
+            gap += me.dt * min(speed - slowest, (speed - slowest) / 2)
         return (safe_speed(gap - error, speed, slowest, b, float(leader_b), me.dt) - speed) / me.dt
 
     for other in neighbours:
         if other.ahead <= 0.0:
             continue
-        gap, aside = other.ahead - other.long, abs(other.left) - in_line_within(me, other)
-        beyond_least = other.ahead - (me.length + other.vehicle.length) / 2
+        coming = other.oncoming * (_REACTS_IN + other.oncoming / (2 * other.vehicle.max_braking))
+        ahead = other.ahead - coming  # m to where one who is oncoming could stop
+        gap, aside = ahead - other.long, abs(other.left) - in_line_within(me, other)
+        beyond_least = ahead - (me.length + other.vehicle.length) / 2
         beyond_least -= least_gap * (other.vehicle.kind != "obstacle")
         leader_b, start = float(max(other.vehicle.max_braking, b)), 0.0
         if entering and aside >= error and 2 * abs(other.left - entering) < me.lane_width:

@@ -116,11 +116,12 @@ class Sensor:
                     seen.obstacles[name] = state
             if vehicle.kind == "hv" and self.stretch_of[name] == number:
                 now.own.add(name)
-                if name not in told.own or not last or last.changes_lane != vehicle.changes_lane:
+                new = name not in told.own or name in truth.displaced
+                if new or not last or last.changes_lane != vehicle.changes_lane:
                     approach = np.tile(np.r_[state, 0.0, 0.0], (len(self._earlier), 1))
                     approach[:, X] += approach[:, SPEED] * self._earlier
                     seen.history[name] = self._sample(name, approach)
-                if name in truth.tracks:
+                if name in truth.tracks and name not in truth.displaced:
                     seen.tracks[name] = self._sample(name, truth.tracks[name])
             elif vehicle.kind != "obstacle":
                 if name not in sighted:

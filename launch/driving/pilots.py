@@ -7,7 +7,7 @@ import numpy as np
 from agents.autopilot import OWN_SENSING, PLAN, SAFETY_CHECK, Autopilot, PilotSettings
 from agents.joining import expected_state, joined
 from agents.perception import Sensed
-from v2x_sim.model.arrays import ACCELERATION, Array
+from v2x_sim.model.arrays import ACCELERATION, HEADING, Array, Y
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.messages import Drive
 from v2x_sim.results.schema import Fallback
@@ -32,6 +32,7 @@ class Pilots:
             rules.stopping,
             scenario.safety.guard == "always",
             scenario.observation.onboard_noise_std,
+            scenario.sumo is not None,
         )
         self.autopilots: dict[str, Autopilot] = {}
         self.hazards: set[str] = set()  # who has left its plan, and shows it
@@ -110,11 +111,15 @@ class Pilots:
             if drive and drive.start == step and name in self._expected:
                 controls = drive.controls
                 if controls is not None:
-                    start = self._expected[name]
+                    start = self._expected[name].copy()
+                    if self._settings.in_sumo:  # which has the last word across the road
+                        start[[Y, HEADING]] = states[name][[Y, HEADING]]
                     controls = joined(self._vehicles[name], states[name], start, controls)
                     excuse = _STRAYED if controls is None else ""
                 autopilot.take(Drive(drive.agreed, controls, step))
                 self._agreed[name] = drive.agreed
+                if self._settings.in_sumo and not self._vehicles[name].changes_lane:
+                    autopilot.drop_steering()  # its lane change has ended since the stage opened
             self._excuses[name] = excuse
         self._doing = dict.fromkeys(self.autopilots, PLAN)
         self.hazards = {n for n, a in self.autopilots.items() if a.remaining(step) is None}

@@ -1,6 +1,6 @@
 """What a run needs of the road: the `Traffic` interface."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -23,6 +23,7 @@ class Snapshot:
     vehicles: Mapping[str, Vehicle]  # their records, as RSUs may know them
     states: Mapping[str, Array]  # (4,)
     tracks: Mapping[str, Array]  # (steps, 6): each human's states and controls over the last stage
+    displaced: Collection[str] = ()  # whose x does not run on from the last stage's, as on a ring
 
 
 @dataclass(frozen=True)

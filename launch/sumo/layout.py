@@ -5,7 +5,7 @@ it, and followed as far as a vehicle there matters to one on the stretch.
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from math import inf
 from statistics import median
@@ -13,10 +13,12 @@ from statistics import median
 import numpy as np
 
 from launch.sumo.network import (
+    PRIORITY,
     Connection,
     Edge,
     Net,
     NetLane,
+    barred_from,
     connections,
     predecessors,
     successors,
@@ -28,21 +30,35 @@ ON_RAMP, OFF_RAMP = 250.0, 100.0  # m of a ramp that belong to the map
 BEFORE, AFTER = 80.0, 150.0  # m of road that are sensed beyond the stretch's two ends
 _APART = 20.0  # m between two ramps that are laid under one lane number
 _DOWNSTREAM, _UPSTREAM = 1, -1
-_PRIORITY = "M"  # the state of a connection that never gives way
 
 
-def lay_out(net: Net, main: Sequence[Edge]) -> Stretch:
-    """Return the stretch of these connected edges."""
-    layout = _Layout(net)
+def lay_out(
+    net: Net, main: Sequence[Edge], class_limits: Mapping[str, dict[str, float]], internal: bool
+) -> Stretch:
+    """Return the stretch of these connected edges.
+
+    Args:
+        net: The network.
+        main: The main road's edges, in driving order.
+        class_limits: For each type of edge, the speed limits by vehicle class, m/s.
+        internal: Whether SUMO drives through junctions, and does not jump over them.
+    """
+    layout = _Layout(net, class_limits, internal)
     layout.place(main[0], 0.0, 0, (-inf, inf), controlled=True)
     for edge, following in pairwise(main):
         start, number = layout.continuation(edge, following, _DOWNSTREAM)
         layout.place(following, start, number, (-inf, inf), controlled=True)
+    period = 0.0
+    if connections(main[-1], main[0]):
+        start, number = layout.continuation(main[-1], main[0], _DOWNSTREAM)
+        period = start if number == 0 else 0.0
     for edge in main:
-        layout.branch(edge, _DOWNSTREAM, AFTER if edge is main[-1] else OFF_RAMP, False)
+        last = edge is main[-1] and not period
+        layout.branch(edge, _DOWNSTREAM, AFTER if last else OFF_RAMP, False)
     for edge in main:
-        layout.branch(edge, _UPSTREAM, BEFORE if edge is main[0] else ON_RAMP, edge is not main[0])
-    lanes = layout.link()
+        first = edge is main[0] and not period
+        layout.branch(edge, _UPSTREAM, BEFORE if first else ON_RAMP, not first)
+    lanes = layout.link({(main[-1], main[0]): period})
     lowest = min(lane.number for lane in lanes)
     for lane in lanes:
         lane.number, lane.end_number = lane.number - lowest, lane.end_number - lowest
@@ -51,12 +67,17 @@ def lay_out(net: Net, main: Sequence[Edge]) -> Stretch:
         {edge.getID(): placed for edge, placed in layout.placed.items()},
         [edge.getID() for edge in main],
         median(lane.width for edge in main for lane in layout.placed[edge]),
+        period,
     )
 
 
 class _Layout:
-    def __init__(self, net: Net) -> None:
+    def __init__(
+        self, net: Net, class_limits: Mapping[str, dict[str, float]], internal: bool
+    ) -> None:
         self._net = net
+        self._class_limits = class_limits
+        self._internal = internal
         self.placed: dict[Edge, list[Lane]] = {}
 
     def place(
@@ -65,7 +86,7 @@ class _Layout:
         """Put an edge's start at x = `start`, and give its rightmost lane this number."""
         end = start + edge.getLength()
         self.placed[edge] = [
-            _lane(lane, start, end, number + index, number + index)
+            self._lane(lane, start, end, number + index, number + index)
             for index, lane in enumerate(edge.getLanes())
         ]
         for lane in self.placed[edge]:
@@ -99,8 +120,11 @@ class _Layout:
                     break
                 last, other = other, onward[0]
 
-    def link(self) -> list[Lane]:
-        """Join the placed lanes through their junctions, and return all lanes."""
+    def link(self, laps: Mapping[tuple[Edge, Edge], float]) -> list[Lane]:
+        """Join the placed lanes through their junctions, and return all lanes.
+
+        `laps` holds the pair of edges at a ring's seam, and the ring's length, m.
+        """
         lanes = {lane.id: lane for placed in self.placed.values() for lane in placed}
         for edge, placed in self.placed.items():
             for other in (e for e in edge.getOutgoing() if not e.getFunction()):
@@ -108,20 +132,25 @@ class _Layout:
                     source, target = placed[link.getFromLane().getIndex()], None
                     if link in connections(edge, other):
                         target = lanes.get(link.getToLane().getID())
-                    joined = target and target.start >= source.end - 1e-6
-                    way = self._through(link, source, target) if target and joined else ()
+                    way: tuple[Lane, ...] = ()
+                    if target:
+                        way = self._through(link, source, target, laps.get((edge, other), 0.0))
                     lanes.update({lane.id: lane for lane in way})
-                    source.links.append(Link(other.getID(), way, link.getState() == _PRIORITY))
+                    source.links.append(Link(other.getID(), way, link.getState() == PRIORITY))
         return list(lanes.values())
 
-    def _through(self, link: Connection, source: Lane, target: Lane) -> tuple[Lane, ...]:
+    def _through(self, link: Connection, source: Lane, target: Lane, lap: float) -> tuple[Lane, ...]:
+        """Return the lanes through a junction and the target, or none if x does not run on there."""
         via = self._via(link)
+        distance = target.start + lap - source.end
+        if not -1e-6 <= distance <= sum(lane.getLength() for lane in via) + _APART:
+            return ()
         shares = np.cumsum([0.0, *(lane.getLength() for lane in via)])
-        x = source.end + (target.start - source.end) * shares / max(shares[-1], 1e-9)
+        x = source.end + distance * shares / max(shares[-1], 1e-9)
         way = [target]
         for place in reversed(range(len(via))):
             number = target.number if place else source.number
-            lane = _lane(via[place], x[place], x[place + 1], number, target.number)
+            lane = self._lane(via[place], x[place], x[place + 1], number, target.number)
             lane.internal, lane.controlled = True, source.controlled and target.controlled
             lane.links = [Link(target.edge, tuple(way), True)]
             way.insert(0, lane)
@@ -129,7 +158,7 @@ class _Layout:
 
     def _via(self, link: Connection) -> list[NetLane]:
         lanes = []
-        while link.getViaLaneID():
+        while self._internal and link.getViaLaneID():
             lanes.append(self._net.getLane(link.getViaLaneID()))
             link = lanes[-1].getOutgoing()[0]
         return lanes
@@ -182,21 +211,26 @@ class _Layout:
         low, high = wide[0].shape, wide[1].shape  # indices rise to the right where one keeps left
         return left == (_cross(low[1] - low[0], high[0] - low[0]) > 0)
 
-
-def _lane(lane: NetLane, start: float, end: float, number: int, end_number: int) -> Lane:
-    return Lane(
-        id=lane.getID(),
-        edge=lane.getEdge().getID(),
-        index=lane.getIndex(),
-        start=float(start),
-        end=float(end),
-        number=number,
-        end_number=end_number,
-        length=max(lane.getLength(), 1e-3),
-        width=lane.getWidth(),
-        shape=_shape(lane),
-        speed_limit=lane.getSpeed(),
-    )
+    def _lane(self, lane: NetLane, start: float, end: float, number: int, end_number: int) -> Lane:
+        edge = lane.getEdge()
+        return Lane(
+            id=lane.getID(),
+            edge=edge.getID(),
+            index=lane.getIndex(),
+            start=float(start),
+            end=float(end),
+            number=number,
+            end_number=end_number,
+            length=max(lane.getLength(), 1e-3),
+            width=lane.getWidth(),
+            shape=_shape(lane),
+            speed_limit=lane.getSpeed(),
+            barred=barred_from(lane),
+            class_limits=self._class_limits.get(edge.getType(), {}),
+            built_limit=lane.getSpeed(),
+            has_opposite=lane.getNeigh() is not None,
+            two_way=edge.getBidi() is not None,
+        )
 
 
 def _shape(lane: NetLane) -> Array:

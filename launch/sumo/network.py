@@ -1,16 +1,15 @@
 """Reading SUMO's files, and refusing a stretch that is not a motorway's kind of road."""
 
-import gzip
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import Any, TypeAlias
-from xml.etree.ElementTree import ParseError
 
-from defusedxml.ElementTree import iterparse
+import numpy as np
 
 from v2x_sim.errors import InputError, suggestion
 from v2x_sim.scenario.sumo import Configuration
+from v2x_sim.scenario.sumo_xml import stream_elements
 
 # sumolib's classes, which have no type annotations:
 Net: TypeAlias = Any
@@ -19,6 +18,7 @@ NetLane: TypeAlias = Any
 Connection: TypeAlias = Any
 
 _TURNING_BACK = ("t", "T")  # a connection's direction
+PRIORITY = "M"  # the state of a connection that never gives way
 
 
 def read_network(path: Path) -> Net:
@@ -34,18 +34,26 @@ def read_network(path: Path) -> Net:
     return net
 
 
-def vehicle_types(configuration: Configuration) -> list[str]:
-    """Return the id of every vehicle type. SUMO itself reads its demand only as time passes."""
-    found = ["DEFAULT_VEHTYPE"]
-    for path in configuration.files("additional-files") + configuration.files("route-files"):
-        try:
-            with gzip.open(path) if path.suffix == ".gz" else path.open("rb") as stream:
-                for _, element in iterparse(stream):
-                    found += [element.get("id", "")] if element.tag == "vType" else []
-                    element.clear()
-        except (OSError, EOFError, ParseError, ValueError) as error:
-            raise InputError(f"{path}: cannot be read: {error}") from None
-    return found
+def class_limits(configuration: Configuration) -> dict[str, dict[str, float]]:
+    """Return, for each type of edge, the speed limits that it sets by vehicle class, m/s."""
+    files = configuration.files("net-file") + configuration.files("additional-files")
+    limits: dict[str, dict[str, float]] = {}
+    for path, element in chain.from_iterable(stream_elements(file, ["type"]) for file in files):
+        name = element.get("id", "")
+        for restriction in element.iter("restriction"):
+            try:
+                speed = float(restriction.get("speed", ""))
+            except ValueError:
+                raise InputError(f"{path}: type {name!r}: a restriction needs a speed") from None
+            limits.setdefault(name, {})[restriction.get("vClass", "")] = speed
+    return limits
+
+
+def barred_from(lane: NetLane) -> frozenset[str]:
+    """Return the vehicle classes that the network does not allow on a lane."""
+    from sumolib.net.lane import SUMO_VEHICLE_CLASSES
+
+    return frozenset(SUMO_VEHICLE_CLASSES) - frozenset(lane.getPermissions())
 
 
 def controlled_edges(net: Net, names: Sequence[str], path: Path) -> list[Edge]:
@@ -63,13 +71,23 @@ def controlled_edges(net: Net, names: Sequence[str], path: Path) -> list[Edge]:
                 f"to {onward}. List the main road in driving order, without its ramps"
             )
         _check_junction(edge, following)
+    _check_roundabouts(net, names)
     return edges
 
 
 def connections(edge: Edge, following: Edge) -> list[Connection]:
     """Return the connections from one edge to another, apart from U-turns."""
     found = edge.getOutgoing().get(following, [])
-    return [each for each in found if each.getDirection() not in _TURNING_BACK]
+    return [each for each in found if not _turns_back(each)]
+
+
+def _turns_back(link: Connection) -> bool:
+    """Networks mark some straight links as U-turns, so the lanes' own directions decide."""
+    if link.getDirection() not in _TURNING_BACK:
+        return False
+    arriving = np.diff(link.getFromLane().getShape()[-2:], axis=0)
+    leaving = np.diff(link.getToLane().getShape()[:2], axis=0)
+    return bool(np.vdot(arriving, leaving) <= 0)
 
 
 def successors(edge: Edge) -> list[Edge]:
@@ -80,6 +98,25 @@ def successors(edge: Edge) -> list[Edge]:
 def predecessors(edge: Edge) -> list[Edge]:
     """Return the edges that lead to it."""
     return [e for e in edge.getIncoming() if not e.getFunction() and connections(e, edge)]
+
+
+def _check_roundabouts(net: Net, names: Sequence[str]) -> None:
+    """netconvert marks ring roads as roundabouts too, but nobody gives way to enter those."""
+    for roundabout in net.getRoundabouts():
+        circle = [net.getEdge(name) for name in roundabout.getEdges()]
+        listed = [edge for edge in circle if edge.getID() in names]
+        entries = [
+            link
+            for edge in circle
+            for arm in predecessors(edge)
+            if arm not in circle
+            for link in connections(arm, edge)
+        ]
+        if listed and any(link.getState() != PRIORITY for link in entries):
+            raise InputError(
+                f"sumo.edges: {listed[0].getID()!r} is part of a roundabout, at junction "
+                f"{listed[0].getFromNode().getID()!r}; end the stretch before it"
+            )
 
 
 def _check_junction(edge: Edge, following: Edge) -> None:

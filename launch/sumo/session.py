@@ -12,8 +12,10 @@ from pathlib import Path
 from typing import IO, Any
 
 from launch.sumo.layout import lay_out
-from launch.sumo.network import controlled_edges, read_network, vehicle_types
+from launch.sumo.network import class_limits, controlled_edges, read_network
+from launch.sumo.options import notes_on, read_demand
 from launch.sumo.stretch import Stretch
+from launch.sumo.vehicle_types import VehicleTypes
 from v2x_sim.errors import InputError, RunError, suggestion
 from v2x_sim.scenario.schema import Scenario
 from v2x_sim.scenario.sumo import Configuration, Sumo, read_configuration
@@ -32,6 +34,8 @@ class Site:
     settings: Sumo
     configuration: Configuration
     stretch: Stretch
+    types: VehicleTypes
+    notes: tuple[str, ...]  # on what in these files does not hold for a CAV, or for the figures
 
 
 def survey(scenario: Scenario) -> Site:
@@ -57,16 +61,18 @@ def survey(scenario: Scenario) -> Site:
         raise InputError(f"{path}: remote-port: SUMO runs inside v2x-sim; remove this option")
     if settings.gui and sys.platform == "linux" and not os.environ.get("DISPLAY"):
         raise InputError("sumo.gui: there is no display to show sumo-gui on")
-    if settings.cav_types:
-        known = vehicle_types(configuration)
-        for name in settings.cav_types:
-            if name not in known:
-                raise InputError(f"sumo.cav_types: no type {name!r}; {suggestion(name, known)}")
+    demand = read_demand(configuration)
+    known = demand.types.attributes
+    for name in settings.cav_types:
+        if name not in known:
+            raise InputError(f"sumo.cav_types: no type {name!r}; {suggestion(name, known)}")
     network = configuration.files("net-file")[0]
     net = read_network(network)
-    return Site(
-        settings, configuration, lay_out(net, controlled_edges(net, settings.edges, network))
-    )
+    main = controlled_edges(net, settings.edges, network)
+    internal = not configuration.is_on("no-internal-links")
+    stretch = lay_out(net, main, class_limits(configuration), internal)
+    notes = tuple(notes_on(configuration, demand, stretch, settings))
+    return Site(settings, configuration, stretch, demand.types, notes)
 
 
 def command_line(site: Site, scenario: Scenario) -> list[str]:

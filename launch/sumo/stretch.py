@@ -10,8 +10,8 @@ planner sees a straight road. A curve of curvature k enters through the lateral 
 that it takes, which `Course` turns into a speed and into what is left for steering.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from functools import cached_property, lru_cache
 from math import inf
@@ -23,6 +23,7 @@ from v2x_sim.model.arrays import Array
 _GRID = 10.0  # m between the points at which a course's curvature is known
 _CHORD_SECONDS = 1.5  # curvature is measured over this time at the speed limit, to either side
 _SHORTEST_CHORD = 10.0  # m
+_TRAFFIC = frozenset({"passenger", "truck"})  # a lane that is barred to these is no traffic lane
 
 
 @dataclass(eq=False)
@@ -45,6 +46,15 @@ class Lane:
     internal: bool = False
     barred: frozenset[str] = frozenset()  # vehicle classes
     links: list["Link"] = field(default_factory=list)
+    class_limits: dict[str, float] = field(default_factory=dict)  # m/s, by vehicle class
+    built_limit: float = inf  # m/s: `speed_limit` as the network has it, before any sign
+    has_opposite: bool = False  # the other direction's vehicles may use it to overtake
+    two_way: bool = False  # it is also the lane of the other direction
+
+    def limit_for(self, vehicle_class: str) -> float:
+        """Return the speed limit for a class, m/s. A sign holds for it too, if that is lower."""
+        own = self.class_limits.get(vehicle_class, self.speed_limit)
+        return own if self.speed_limit == self.built_limit else min(own, self.speed_limit)
 
     def x_at(self, position: float) -> float:
         """Return the x of a lane position."""
@@ -54,9 +64,12 @@ class Lane:
         """Return the lane number there, which is fractional where the lane shifts."""
         return self.number + (self.end_number - self.number) * position / self.length
 
-    def branches_to(self, other: "Lane") -> bool:
-        """Whether a link leads from its end, out of its own lane, to the other."""
-        return any(other in link.lanes and _shifts(self, link) for link in self.links)
+    def way_to(self, other: "Lane") -> tuple["Lane", ...]:
+        """Return this lane and those after it up to another, or none if no link leads there."""
+        for link in self.links:
+            if other in link.lanes:
+                return self, *link.lanes[: link.lanes.index(other)]
+        return ()
 
 
 @dataclass(frozen=True)
@@ -82,6 +95,7 @@ class Course:
     """The lanes that a vehicle passes along its route if it never changes lane."""
 
     lanes: tuple[Lane, ...]
+    vehicle_class: str
     ending: Ending
     next_edge: str = ""  # of the route, after the last of the lanes
     beyond: tuple[Lane, ...] = ()  # the lanes after a split, whose limits already matter
@@ -90,6 +104,11 @@ class Course:
     def end(self) -> float:
         """The x of its end, m."""
         return self.lanes[-1].end
+
+    def limits(self) -> tuple[list[float], list[float]]:
+        """Return the x at which each lane starts, m, and its speed limit, m/s."""
+        lanes = self.lanes + self.beyond
+        return [lane.start for lane in lanes], [lane.limit_for(self.vehicle_class) for lane in lanes]
 
     def speed_at(self, x: float, lateral: float, braking: float, lead: float) -> float:
         """Return the highest speed at x from which every limit and curve ahead can be met, m/s.
@@ -102,8 +121,9 @@ class Course:
         lanes = self.lanes + self.beyond
         places, curvature = _curvature(lanes)
         ahead = places >= x - _GRID
-        places = np.r_[places[ahead], [lane.start for lane in lanes]]
-        squares = np.r_[lateral / curvature[ahead], [lane.speed_limit**2 for lane in lanes]]
+        starts, limits = self.limits()
+        places = np.r_[places[ahead], starts]
+        squares = np.r_[lateral / curvature[ahead], np.square(limits)]
         return float(np.sqrt((squares + 2 * braking * np.maximum(places - x - lead, 0.0)).min()))
 
     def sharpest(self, start: float, end: float) -> float:
@@ -120,6 +140,16 @@ class Stretch:
     edges: dict[str, list[Lane]]  # each edge's lanes by index; no internal ones
     main: list[str]  # the controlled edges, in order
     lane_width: float  # m
+    period: float = 0.0  # m once around, if it closes on itself
+
+    @cached_property
+    def next_lap(self) -> dict[str, Lane]:
+        """On a ring, a copy of each lane as it lies one lap ahead, by id."""
+        return {
+            lane.id: replace(lane, start=lane.start + self.period, end=lane.end + self.period)
+            for lane in self.lanes.values()
+            if self.period
+        }
 
     @property
     def length(self) -> float:
@@ -128,12 +158,13 @@ class Stretch:
 
     @cached_property
     def dead_ends(self) -> list[Lane]:
-        """The controlled lanes that lead nowhere while their edge goes on."""
+        """The controlled lanes that lead nowhere while their edge goes on, but for shoulders."""
         return [
             lane
             for lanes in self.edges.values()
             for lane in lanes
             if lane.controlled and not lane.links and any(other.links for other in lanes)
+            if not lane.barred >= _TRAFFIC
         ]
 
     def beside(self, lane: Lane, side: int) -> Lane | None:
@@ -146,23 +177,37 @@ class Stretch:
         same = (each for each in self.lanes.values() if each.edge == lane.edge)
         return next((each for each in same if each.number == each.end_number == number), None)
 
-    def course(self, lane: Lane, route: Sequence[str], vehicle_class: str) -> Course:
-        """Follow a lane. `route` holds the edges that come after the lane's own."""
+    def course(
+        self, lane: Lane, route: Sequence[str], vehicle_class: str, chosen: Collection[str] = ()
+    ) -> Course:
+        """Follow a lane, on a ring for at most the rest of this lap and the next.
+
+        Args:
+            lane: Where it begins.
+            route: The edges that come after the lane's own.
+            vehicle_class: Who follows it.
+            chosen: The ids of the lanes that SUMO takes at forks. Otherwise it runs straight on.
+        """
         lanes = [lane]
+        laps = 0
         for edge in route:
             last = lanes[-1]
             links = self.ways(last, edge, vehicle_class)
             if not links:
-                return Course(tuple(lanes), Ending.CLOSED, edge)
-            link = min(links, key=lambda way: bool(way.lanes) and _shifts(last, way))
+                return Course(tuple(lanes), vehicle_class, Ending.CLOSED, edge)
+            link = min(links, key=lambda way: (not _leads_to(way, chosen), _shifts(last, way)))
             if not link.priority:
-                return Course(tuple(lanes), Ending.GIVE_WAY, edge)
-            if not link.lanes:
+                return Course(tuple(lanes), vehicle_class, Ending.GIVE_WAY, edge)
+            if not link.lanes or (laps and edge == self.main[0]):
                 break
+            onward = [self.next_lap[each.id] if laps else each for each in link.lanes]
+            if self.period and edge == self.main[0]:
+                laps += 1
+                onward[-1] = self.next_lap[onward[-1].id]
             if _shifts(last, link):
-                return Course(tuple(lanes), Ending.SPLIT, edge, link.lanes)
-            lanes += link.lanes
-        return Course(tuple(lanes), Ending.OPEN)
+                return Course(tuple(lanes), vehicle_class, Ending.SPLIT, edge, tuple(onward))
+            lanes += onward
+        return Course(tuple(lanes), vehicle_class, Ending.OPEN)
 
     def ways(self, lane: Lane, edge: str, vehicle_class: str) -> list[Link]:
         """Return the links by which such a vehicle gets from a lane to an edge."""
@@ -174,7 +219,11 @@ class Stretch:
 
 
 def _shifts(lane: Lane, link: Link) -> bool:
-    return link.lanes[-1].number != lane.number
+    return bool(link.lanes) and link.lanes[-1].number != lane.number
+
+
+def _leads_to(link: Link, lane_ids: Collection[str]) -> bool:
+    return bool(link.lanes) and link.lanes[-1].id in lane_ids
 
 
 def along(shape: Array) -> Array:

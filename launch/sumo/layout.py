@@ -139,8 +139,10 @@ class _Layout:
                     source.links.append(Link(other.getID(), way, link.getState() == PRIORITY))
         return list(lanes.values())
 
-    def _through(self, link: Connection, source: Lane, target: Lane, lap: float) -> tuple[Lane, ...]:
-        """Return the lanes through a junction and the target, or none if x does not run on there."""
+    def _through(
+        self, link: Connection, source: Lane, target: Lane, lap: float
+    ) -> tuple[Lane, ...]:
+        """Return the lanes through a junction and the target, or none if x jumps there."""
         via = self._via(link)
         distance = target.start + lap - source.end
         if not -1e-6 <= distance <= sum(lane.getLength() for lane in via) + _APART:

@@ -169,7 +169,7 @@ class Navigator:
             return "were about to turn off where their lane splits"
 
         stood_long = self._stood > _LONGEST_STAND
-        if stood_long and (changing or self._is_behind_a_stop()):
+        if stood_long and (changing or self._could_pass_a_stop(course)):
             self.stranded = True
         elif course.ending is not Ending.CLOSED:
             self.stranded = False
@@ -180,10 +180,14 @@ class Navigator:
             self.stranded = left < (late if changing else stopping - self._stage * speed)
         return "were too near the end of a lane that they had to leave" if self.stranded else ""
 
-    def _is_behind_a_stop(self) -> bool:
-        """Return whether its leader has halted at a stop, as a bus or a broken-down car does."""
+    def _could_pass_a_stop(self, course: Course) -> bool:
+        """Return whether it has a lane beside it, and its leader is a bus or a broken-down car."""
         leader = self._api.vehicle.getLeader(self._sumo_id, 4 * _SUMO_ROOM)
-        return bool(leader and leader[0] and self._api.vehicle.getStopState(leader[0]))
+        if not (leader and leader[0] and self._api.vehicle.getStopState(leader[0])):
+            return False
+        x = float(self._user.state[X])
+        entries = [self._entry(course, side, x) for side in (LEFT, RIGHT)]
+        return any(lane and lane.start <= x for lane in entries)
 
     def _set_speed(self, course: Course, state: Array) -> None:
         """Keep to the limits ahead, and leave the planner the lateral acceleration that is free."""

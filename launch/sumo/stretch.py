@@ -108,7 +108,9 @@ class Course:
     def limits(self) -> tuple[list[float], list[float]]:
         """Return the x at which each lane starts, m, and its speed limit, m/s."""
         lanes = self.lanes + self.beyond
-        return [lane.start for lane in lanes], [lane.limit_for(self.vehicle_class) for lane in lanes]
+        return [lane.start for lane in lanes], [
+            lane.limit_for(self.vehicle_class) for lane in lanes
+        ]
 
     def speed_at(self, x: float, lateral: float, braking: float, lead: float) -> float:
         """Return the highest speed at x from which every limit and curve ahead can be met, m/s.

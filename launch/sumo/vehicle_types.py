@@ -76,7 +76,7 @@ class VehicleTypes:
         if controller == "steady" and model in _WITHOUT_TIME_GAP:
             yield f"sumo.time_gap has no effect, since the car-following model {model} has no tau"
         if controller == "steady" and model in _OWN_RANDOMNESS:
-            yield f"`steady` leaves the random errors of the car-following model {model} as they are"
+            yield f"`steady` does not remove the random errors of the car-following model {model}"
         if controller == "cacc" and "desiredMaxSpeed" in own:
             yield "desiredMaxSpeed does not hold while SUMO's CACC model drives"
         if controller != "steady" and model in _WITH_ENGINE:

@@ -50,7 +50,9 @@ class SumoWorld:
         self.step = 0
         self.records: dict[str, Vehicle] = {}  # of those whom RSUs were told of as the stage opened
         self.displaced: set[str] = set()  # whose x was moved by a lap as it opened
-        self.frames = deque[Frame](maxlen=scenario.stage_steps + ceil(_REMEMBERED / scenario.dt) + 1)
+        self.frames = deque[Frame](
+            maxlen=scenario.stage_steps + ceil(_REMEMBERED / scenario.dt) + 1
+        )
         self._remember()
 
     @property

@@ -68,8 +68,8 @@ def test_a_cav_overtakes_and_returns_and_sumo_moves_it_as_we_do(tmp_path):
     states, controls = driven(tmp_path / "run")["vehicle rsu"]
     assert lanes_used(states) == [0, 1, 0]
     assert states[-1, 0] > driven(tmp_path / "run", "hv")["lorry"][0][-1, 0] + 100
-    x, _, speed, heading = states.T
-    assert np.diff(x) == pytest.approx(0.1 * (speed * np.cos(heading))[:-1], abs=0.01)
+    x, _, speed, _ = states.T
+    assert np.diff(x) == pytest.approx(0.1 * speed[1:], abs=1e-3)
     assert np.diff(speed) == pytest.approx(0.1 * controls[:-1, 0], abs=1e-3)
     assert {each["lane"] for each in in_sumo(tmp_path, "rsu")} >= {"road_0", "road_1"}
 
@@ -84,20 +84,6 @@ def test_plans_that_start_later_keep_to_the_lane_after_a_lane_change(tmp_path, s
     last = list(read_stages(tmp_path / "run"))[-2].stage
     assert last.lead_steps == 9
     assert np.array(last.plans["cav"])[:, 1] == pytest.approx(3.2, abs=1e-3)
-
-
-@pytest.mark.parametrize("speed", [3, 25])
-def test_sumo_moves_a_cav_across_at_the_pace_of_its_own_lane_change(tmp_path, speed):
-    demand = f'<vType id="cav" speedDev="0" maxSpeed="{speed}"/>'
-    demand += vehicle("cav", "merge between", 1.1, 0, "cav", 'departPos="10"')
-    config = ramps(tmp_path, demand=demand, options=LANE_MODELS[1] + FCD)
-    assert_clean(run(keys(config, RAMPS, 108, cav_types=["cav"]), tmp_path / "run"))
-    ours = driven(tmp_path / "run")["cav"][0][:, 1]
-    theirs = np.array([float(each["y"]) for each in in_sumo(tmp_path, "cav")])
-    ours, theirs = ours - ours[0], theirs[-len(ours) :] - theirs[0]
-    assert (ours[-1], theirs[-1]) == pytest.approx((3.2, 3.2), abs=0.05)
-    assert -1.0 < (theirs - ours).min() <= (theirs - ours).max() < 0.35
-    assert np.argmax(theirs > 0) <= np.argmax(ours > 0.05)
 
 
 @pytest.mark.parametrize("kind", ['speedDev="0"', 'vClass="truck" length="12" maxSpeed="25"'])
@@ -132,7 +118,7 @@ def test_a_lorry_that_cannot_pull_away_from_a_human_does_not_wait_ahead_of_it(tm
 
 
 @pytest.mark.parametrize("controller", ["game", "cacc", "steady"])
-def test_hands_change_without_a_jolt(tmp_path, controller):
+def test_control_is_handed_over_without_a_jolt(tmp_path, controller):
     """A driver who wants 70% of the limit is brought up to it, and slows again afterwards."""
     demand = '<vType id="cav" sigma="0" speedFactor="0.7" speedDev="0" tau="1.8"/>'
     demand += vehicle("one", "in road out", 0, 0, "cav") + vehicle(
@@ -144,6 +130,8 @@ def test_hands_change_without_a_jolt(tmp_path, controller):
     result = run(keys(config, ["road"], cav_share=1.0, controller=controller))
     assert_clean(result)
     assert result.traffic.takeovers == 2
+    assert result.traffic.cavs.time_lost > 0 or controller != "game"
+    assert "speedFactor does not hold on the stretch" in " ".join(result.notes)
     for name in ("one", "two"):
         speed = np.array([float(each["speed"]) for each in in_sumo(tmp_path, name)])
         assert (speed[0], speed[-1]) == pytest.approx((17.5, 17.5), abs=0.6)

@@ -1,6 +1,6 @@
 """One trial: a run in this process, reduced to the numbers that experiments use."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from statistics import fmean
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from launch.coordinator.run import run_scenario
 from launch.experiments.traffic import traffic_measures
 from launch.scoring.cost import driven_cost
-from v2x_sim.model.arrays import HEADING, SPEED, X, Y
+from v2x_sim.model.arrays import HEADING, SPEED, Array, X, Y
 from v2x_sim.model.reference import reference_path
 from v2x_sim.model.styles import tracking_cost
 from v2x_sim.network.reports import phase_of
@@ -26,9 +26,10 @@ def measure(scenario: dict[str, Any], plugins: Sequence[str]) -> dict[str, Any]:
     loaded = parse_scenario(scenario)
     result = run_scenario(loaded, backend="central", plugins=plugins)
     if result.traffic:
-        return traffic_measures(loaded, result)
+        return {**traffic_measures(loaded, result), "notes": result.notes}
     network = {**_network(result), "driven_cost": driven_cost(loaded, result)}
-    return {**_outcome(result), **network, **_learning(result), **_merging(loaded, result)}
+    driving = {**_learning(result), **_merging(loaded, result)}
+    return {**_outcome(result), **network, **driving, "notes": result.notes}
 
 
 def _outcome(result: Result) -> dict[str, Any]:
@@ -101,26 +102,53 @@ def _network(result: Result) -> dict[str, Any]:
 
 
 def _learning(result: Result) -> dict[str, Any]:
-    """Errors are means over the humans; the weights' is the last stage's."""
-    if not result.stages[0].humans:
+    """Return the errors of learning and prediction, as means over the humans who have them.
+
+    A stage in which nobody has an error counts as None. The weights' and the observations' errors
+    are those of the last stage that has one.
+    """
+    if not any(stage.humans for stage in result.stages):
         return {}
-    driven = {vehicle.id: np.array(vehicle.states) for vehicle in result.vehicles}
-    errors, inside = [], []
-    for stage in result.stages:
-        for name, human in stage.humans.items():
-            truth = driven[name][stage.first_step + 1 : stage.first_step + stage.steps + 1, 0]
-            errors.append(np.array(human.predicted_states)[1 : stage.steps + 1, 0] - truth)
-            inside.append(np.abs(errors[-1]) <= np.array(human.band)[1 : stage.steps + 1, 0])
 
-    def by_stage(field: str) -> list[float]:
-        return [fmean(getattr(h, field) or 0.0 for h in s.humans.values()) for s in result.stages]
+    def by_stage(field: str) -> list[float | None]:
+        return [_mean(getattr(h, field) for h in s.humans.values()) for s in result.stages]
 
+    errors, bands = _position_errors(result)
     return {
-        "weight_error": by_stage("weight_error")[-1],
-        "prediction_error": fmean(by_stage("prediction_error")),
-        "observation_error": by_stage("observation_error")[-1],
-        "x_rms": float(np.sqrt(np.mean(np.concatenate(errors) ** 2))),
-        "band_coverage": float(np.concatenate(inside).mean()),
+        "weight_error": _last(by_stage("weight_error")),
+        "prediction_error": _mean(by_stage("prediction_error")),
+        "observation_error": _last(by_stage("observation_error")),
+        "x_rms": float(np.sqrt(np.mean(errors**2))) if errors.size else None,
+        "band_coverage": float(np.mean(np.abs(errors) <= bands)) if errors.size else None,
         "weight_errors": by_stage("weight_error"),
         "prediction_errors": by_stage("prediction_error"),
     }
+
+
+def _position_errors(result: Result) -> tuple[Array, Array]:
+    """Return the error of each predicted x and its band's half width, m, both of shape (samples,).
+
+    A human gives one sample for each step that it drove, until it left the road.
+    """
+    vehicles = {vehicle.id: vehicle for vehicle in result.vehicles}
+    errors, bands = [], []
+    for stage in result.stages:
+        for name, human in stage.humans.items():
+            vehicle = vehicles[name]
+            steps = stage.steps
+            if vehicle.last_step is not None:
+                steps = min(steps, vehicle.last_step - stage.first_step)
+            for step in range(1, steps + 1):
+                truth = vehicle.states[stage.first_step + step][X]
+                errors.append(human.predicted_states[step][X] - truth)
+                bands.append(human.band[step][X])
+    return np.array(errors), np.array(bands)
+
+
+def _mean(values: Iterable[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return fmean(known) if known else None
+
+
+def _last(values: Sequence[float | None]) -> float | None:
+    return next((value for value in reversed(values) if value is not None), None)

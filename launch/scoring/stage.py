@@ -79,7 +79,10 @@ def score_game(game: GameReport, facts: StageFacts, fleet: Fleet, level1: bool) 
 
 
 def score_human(name: str, facts: StageFacts, fleet: Fleet) -> HumanResult:
-    """Return how well a human was learned and predicted."""
+    """Return how well a human was learned and predicted.
+
+    Only a human who plays the game has an intention, and with it true weights and traits.
+    """
     human, intention = facts.report.humans[name], facts.intentions.get(name)
     truth, steps = strategy(facts.states[name], facts.controls[name]), len(facts.controls[name])
     if name in facts.present:  # it may have left during the stage
@@ -97,8 +100,8 @@ def score_human(name: str, facts: StageFacts, fleet: Fleet) -> HumanResult:
     failure = intention.failure if intention else ""
     if intention and intention.conflicts:
         failure += f" ({'; '.join(' and '.join(names) for names in intention.conflicts)})"
-    weights = fleet.weights.get(name)
-    known = _truth(name, facts, fleet) if intention else {}
+    weights = fleet.weights[name] if intention else None
+    known = _truth(name, facts, fleet)
     return HumanResult(
         learned_weights=human.weights.tolist(),
         true_weights=[] if weights is None else weights.tolist(),
@@ -128,15 +131,13 @@ def score_human(name: str, facts: StageFacts, fleet: Fleet) -> HumanResult:
 
 def _truth(name: str, facts: StageFacts, fleet: Fleet) -> dict[str, float]:
     """Return the true value of what the RSU learns, if the human drives by the model."""
-    intention, vehicle, weights = (
-        facts.intentions.get(name),
-        fleet.vehicles[name],
-        fleet.weights[name],
-    )
+    intention = facts.intentions.get(name)
     if intention is None:
         return {}
     if facts.report.humans[name].intents:
         return intention.traits
+    vehicle = fleet.vehicles[name]
+    weights = fleet.weights[name]
     ratios = {n: float(np.exp(r @ np.log(weights))) for n, r in weight_ratios(len(weights)).items()}
     return ratios | {"time_gap": vehicle.time_gap, "desired_speed": vehicle.desired_speed}
 

@@ -14,6 +14,7 @@ from launch.coordinator.run import checked_plugins
 from launch.experiments.trials import MOST_TRIALS, Row, Trial, Workers, run_trials, write_csv
 from v2x_sim.errors import InputError, suggestion
 from v2x_sim.files import write_whole
+from v2x_sim.results.folder import claimed
 from v2x_sim.scenario.loading import parse_scenario, scenario_text
 from v2x_sim.traffic.tracks import Recording
 
@@ -92,15 +93,16 @@ def assess(
 ) -> dict[str, list[Figure]]:
     """Run the cases that the folder's journal lacks, write its files, and return the figures."""
     everything = [case for cases in planned.values() for case in cases]
-    finished = iter(run_trials(everything, folder, workers, advance, force, run_case))
-    rows = {trial: [next(finished) for _ in cases] for trial, cases in planned.items()}
-    figures = {trial: figures_of(trial, found) for trial, found in rows.items()}
-    for trial, found in rows.items():
-        _save_crashes(folder, trial, planned[trial], found)
-        write_csv(folder / f"{trial}.csv", found)
-    draw(folder / "assess.png", rows, setup.baseline)
-    summary = {"format": _FORMAT, **asdict(setup), "trials": as_plain(figures)}
-    write_whole(folder / "assess.json", json.dumps(summary, indent=1))
+    with claimed(folder):
+        finished = iter(run_trials(everything, folder, workers, advance, force, run_case))
+        rows = {trial: [next(finished) for _ in cases] for trial, cases in planned.items()}
+        figures = {trial: figures_of(trial, found) for trial, found in rows.items()}
+        for trial, found in rows.items():
+            _save_crashes(folder, trial, planned[trial], found)
+            write_csv(folder / f"{trial}.csv", found)
+        draw(folder / "assess.png", rows, setup.baseline)
+        summary = {"format": _FORMAT, **asdict(setup), "trials": as_plain(figures)}
+        write_whole(folder / "assess.json", json.dumps(summary, indent=1))
     return figures
 
 

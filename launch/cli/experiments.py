@@ -8,6 +8,8 @@ from typer import Option
 
 from launch.cli import common
 
+_MOST_NOTES = 20
+
 _Workers = Annotated[
     str, Option("--backend", metavar="ray|central", help="Trials over Ray's cores, or one by one.")
 ]
@@ -45,9 +47,17 @@ def sweep(
     from hashlib import sha256
 
     from launch.coordinator.run import checked_plugins
-    from launch.experiments.sweep import means, parse_axes, plot_sweep, plotted, sweep_trials
+    from launch.experiments.sweep import (
+        distinct_notes,
+        means,
+        parse_axes,
+        plot_sweep,
+        plotted,
+        sweep_trials,
+    )
     from launch.experiments.traffic import plot_time_space
     from launch.experiments.trials import Workers, run_trials, write_csv
+    from v2x_sim.results.folder import claimed
     from v2x_sim.scenario.loading import parse_scenario
     from v2x_sim.scenario.overrides import parse_assignment
 
@@ -57,17 +67,22 @@ def sweep(
         allowed = checked_plugins(parse_scenario(trial.scenario), plugins or [])
     digest = sha256("".join(trial.text for trial in trials).encode()).hexdigest()[:8]
     folder = out or Path("runs", f"sweep-{digest}")
-    with common.progress("Trials", len(trials)) as advance:
-        rows = run_trials(trials, folder, Workers(backend, address, allowed, cpus), advance, force)
-    summary = means(rows, list(axes))
-    write_csv(folder / "sweep.csv", rows)
-    plot_sweep(folder / "sweep.png", summary, list(axes))
-    files, shown = "sweep.csv, sweep.png", ["runs", "converged", "arrived", *plotted(rows)]
-    if "time_space" in rows[0]:
-        plot_time_space(folder / "time-space.png", rows, list(axes))
-        files, shown = f"{files}, time-space.png", ["runs", "safe", *plotted(rows)]
+    workers = Workers(backend, address, allowed, cpus)
+    with claimed(folder):
+        with common.progress("Trials", len(trials)) as advance:
+            rows = run_trials(trials, folder, workers, advance, force)
+        summary = means(rows, list(axes))
+        write_csv(folder / "sweep.csv", rows)
+        plot_sweep(folder / "sweep.png", summary, list(axes))
+        files = "sweep.csv, sweep.png"
+        shown = ["runs", "converged", "arrived", *plotted(rows)]
+        if "time_space" in rows[0]:
+            plot_time_space(folder / "time-space.png", rows, list(axes))
+            files += ", time-space.png"
+            shown = ["runs", "safe", *plotted(rows)]
+    notes = distinct_notes(rows)
     if as_json:
-        common.print_json({"folder": str(folder), "means": summary})
+        common.print_json({"folder": str(folder), "means": summary, "notes": list(notes)})
         return
     common.print_table(
         [*axes, *(name.replace("_per_", "\na ").replace("_", " ") for name in shown)],
@@ -80,6 +95,10 @@ def sweep(
         ],
         left=len(axes),
     )
+    for note, count in notes.most_common(_MOST_NOTES):
+        print(common.printable(f"Note, in {count} of {len(rows)} runs: {note}"))
+    if len(notes) > _MOST_NOTES:
+        print(f"There are {len(notes) - _MOST_NOTES} rarer notes. Add --json to see them all.")
     print(common.printable(f"Means over the seeds. Saved in {folder}: {files}."))
 
 

@@ -1,6 +1,6 @@
 """Running the paper's experiments, and setting its claims beside what was measured."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -16,9 +16,10 @@ from launch.experiments.paper import (
     trajectories,
 )
 from launch.experiments.paper.setting import Claim
-from launch.experiments.trials import Trial, Workers, run_trials, write_csv
+from launch.experiments.trials import Row, Trial, Workers, run_trials, write_csv
 from v2x_sim.errors import InputError, suggestion
 from v2x_sim.files import write_whole
+from v2x_sim.results.folder import claimed
 
 EXPERIMENTS: dict[str, Any] = {
     module.__name__.rpartition(".")[2]: module
@@ -48,7 +49,15 @@ def reproduce(
 ) -> list[Claim]:
     """Write each experiment's CSV and figures, then `claims.csv` and `claims.md`."""
     everything = [trial for trials in planned.values() for trial in trials]
-    measured, claims = iter(run_trials(everything, folder, workers, advance, force)), []
+    with claimed(folder):
+        rows = run_trials(everything, folder, workers, advance, force)
+        return _write_findings(planned, iter(rows), folder)
+
+
+def _write_findings(
+    planned: dict[str, list[Trial]], measured: Iterator[Row], folder: Path
+) -> list[Claim]:
+    claims = []
     for name, trials in planned.items():
         rows = [next(measured) for _ in trials]
         if rows:

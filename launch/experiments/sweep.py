@@ -1,7 +1,7 @@
 """A scenario over every combination of some keys' values, and over seeds."""
 
 import json
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import product
 from math import prod
@@ -85,6 +85,11 @@ def means(rows: Sequence[Row], keys: Sequence[str]) -> list[Row]:
             if in_sumo and len(known) > 1:
                 summary[-1][f"{name}_error"] = stdev(known) / len(known) ** 0.5
     return summary
+
+
+def distinct_notes(rows: Sequence[Row]) -> Counter[str]:
+    """Return each note of the trials' results once, with the number of trials that have it."""
+    return Counter(note for row in rows for note in dict.fromkeys(row["notes"]))
 
 
 def plot_sweep(path: Path, summary: Sequence[Row], keys: Sequence[str]) -> None:

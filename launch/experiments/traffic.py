@@ -3,17 +3,18 @@
 import json
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import cache
-from hashlib import file_digest, sha256
+from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
+from launch.experiments.fingerprints import digest_of_files
 from launch.experiments.plots import chart
 from launch.sumo.session import survey
 from v2x_sim.report.time_space import draw_time_space
 from v2x_sim.results.schema import Result
 from v2x_sim.results.traffic import TimeSpace
 from v2x_sim.scenario.schema import Scenario
+from v2x_sim.scenario.sumo import read_configuration
 
 PLOTTED = {
     "throughput": "throughput, vehicles an hour",
@@ -34,32 +35,29 @@ class TrialKeys:
     """Gives each trial's keys. Every different setting is checked against the files once."""
 
     def __init__(self) -> None:
-        self._digest = cache(_digest_of_files)
-        self._files: dict[str, tuple[Path, ...]] = {}
+        self._checked: set[str] = set()
+        self._digests: dict[str, str] = {}  # of everything that a configuration loads, by its path
 
     def of(self, scenario: Scenario) -> dict[str, Any]:
         """Return the keys, with an output prefix that is a digest of them and of SUMO's files.
 
-        So trials do not overwrite each other's outputs, and a changed network is run afresh.
+        So trials do not overwrite each other's outputs, and a changed input is run afresh.
         """
         assert scenario.sumo is not None
-        keys, sumo = scenario.model_dump(exclude_unset=True), scenario.sumo
-        site = repr((sumo.config, sumo.edges, sumo.step_length, sumo.gui, scenario.dt))
-        if site not in self._files:
-            configuration = survey(scenario).configuration
-            self._files[site] = (configuration.path, *configuration.inputs())
-        text = json.dumps(keys, sort_keys=True) + self._digest(self._files[site])
+        keys = scenario.model_dump(exclude_unset=True)
+        sumo = scenario.sumo
+        site = repr((sumo.model_dump(exclude={"cav_share", "scale"}), scenario.dt))
+        if site not in self._checked:
+            survey(scenario)
+            self._checked.add(site)
+        if sumo.config not in self._digests:
+            configuration = read_configuration(Path(sumo.config))
+            options = json.dumps(configuration.options)  # with the environment's variables in them
+            self._digests[sumo.config] = options + digest_of_files(configuration.inputs())
+        text = json.dumps(keys, sort_keys=True) + self._digests[sumo.config]
         own = f"trial-{sha256(text.encode()).hexdigest()[:12]}."
         keys["sumo"]["output_prefix"] = sumo.output_prefix + own
         return keys
-
-
-def _digest_of_files(paths: tuple[Path, ...]) -> str:
-    digests = []
-    for path in paths:
-        with path.open("rb") as stream:
-            digests.append(file_digest(stream, "sha256").hexdigest())
-    return "".join(digests)
 
 
 def traffic_measures(scenario: Scenario, result: Result) -> dict[str, Any]:

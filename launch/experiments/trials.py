@@ -1,10 +1,11 @@
 """Running many trials, in parallel and resumably. `sweep`, `reproduce` and `assess` share this.
 
-Each finished trial is one line of `trials.jsonl`, under a digest of its scenario and of the code.
-So a rerun does only what is missing, and never takes an outdated result for its own.
+Each finished trial is one line of `trials.jsonl`, under a digest of its scenario and of the code
+and data behind it. So a rerun does only what is missing, and takes no outdated result for its own.
 """
 
 import csv
+import gc
 import io
 import json
 from collections.abc import Callable, Generator, Sequence
@@ -16,11 +17,11 @@ from pathlib import Path
 from typing import Any
 
 from launch.backends.base import check_backend
+from launch.experiments.fingerprints import digest_of_code
 from launch.experiments.measures import measure
-from v2x_sim._folders import FOLDERS
 from v2x_sim.errors import InputError, RunError
 from v2x_sim.files import spreadsheet_text, write_whole
-from v2x_sim.results.folder import check_folder
+from v2x_sim.results.folder import check_folder, claimed
 
 MOST_TRIALS = 100_000
 JOURNAL_NAME = "trials.jsonl"
@@ -64,36 +65,45 @@ def run_trials(
     """Return each trial's labels and measures, in order. With `force`, nothing is resumed.
 
     `function` gets a trial's `scenario` and the plugins. Workers import it by its module and name.
+    The folder is claimed meanwhile. A caller who writes to it afterwards should claim it first.
     """
     check_backend(workers.backend, workers.address, workers.cpus)
+    code = digest_of_code(workers.plugins)
+    keys = [sha256((code + trial.text).encode()).hexdigest()[:24] for trial in trials]
     journal = folder / JOURNAL_NAME
-    check_folder(folder, force or journal.is_file())
-    code = sha256()
-    for package in FOLDERS.values():
-        for source in sorted(package.rglob("*.py")):
-            code.update(source.read_bytes())
-    for plugin in workers.plugins:
-        code.update(Path(plugin).read_bytes() if plugin.endswith(".py") else plugin.encode())
-    keys = [sha256(code.digest() + trial.text.encode()).hexdigest()[:24] for trial in trials]
-    done = {} if force else _read_journal(journal)
-    missing = {key: trial for key, trial in zip(keys, trials, strict=True) if key not in done}
-    advance(len(trials) - len(missing))
-    jobs, order = [(t.scenario, list(workers.plugins)) for t in missing.values()], list(missing)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with (
-            journal.open("w" if force else "a", encoding="utf-8", buffering=1) as stream,
-            closing(_measure_all(jobs, workers, function)) as finished,
-        ):
-            stream.write("\n")  # ends a line that an interruption cut short
-            for number, measures in finished:
-                done[order[number]] = measures
-                line = {"format": _JOURNAL_FORMAT, "key": order[number], "measures": measures}
-                stream.write(json.dumps(line) + "\n")
-                advance(1)
-    except OSError as error:
-        raise RunError(f"{journal}: cannot be written: {error.strerror}") from None
+    with claimed(folder):
+        check_folder(folder, force or journal.is_file())
+        done = {} if force else _read_journal(journal)
+        missing = {key: trial for key, trial in zip(keys, trials, strict=True) if key not in done}
+        advance(len(trials) - len(missing))
+        order = list(missing)
+        jobs = [(function, trial.scenario, list(workers.plugins)) for trial in missing.values()]
+        try:
+            with (
+                journal.open("w" if force else "a", encoding="utf-8", buffering=1) as stream,
+                closing(_measure_all(jobs, workers)) as finished,
+            ):
+                stream.write("\n")  # ends a line that an interruption cut short
+                for number, measures in finished:
+                    done[order[number]] = measures
+                    line = {"format": _JOURNAL_FORMAT, "key": order[number], "measures": measures}
+                    stream.write(json.dumps(line) + "\n")
+                    advance(1)
+        except OSError as error:
+            raise RunError(f"{journal}: cannot be written: {error.strerror}") from None
     return [{**trial.labels, **done[key]} for key, trial in zip(keys, trials, strict=True)]
+
+
+def run_trial(function: Measure, scenario: dict[str, Any], plugins: Sequence[str]) -> Row:
+    """Return one trial's measures, and free what its run left behind.
+
+    A run's nodes refer to each other, so only a full garbage collection frees them, and runs put
+    those off. What survives one is frozen, so that the next looks only at one trial's objects.
+    """
+    measures = function(scenario, plugins)
+    gc.collect()
+    gc.freeze()
+    return measures
 
 
 def write_csv(path: Path, rows: Sequence[Row]) -> None:
@@ -106,15 +116,16 @@ def write_csv(path: Path, rows: Sequence[Row]) -> None:
     write_whole(path, text.getvalue())
 
 
-def _measure_all(
-    jobs: list[Any], workers: Workers, measure: Measure
-) -> Generator[tuple[int, Row], None, None]:
+def _measure_all(jobs: list[Any], workers: Workers) -> Generator[tuple[int, Row], None, None]:
     if workers.backend == "central" or not jobs:
-        yield from ((number, measure(*job)) for number, job in enumerate(jobs))
+        try:
+            yield from ((number, run_trial(*job)) for number, job in enumerate(jobs))
+        finally:
+            gc.unfreeze()
         return
     from launch.backends.pool import run_in_pool
 
-    function = f"{measure.__module__}:{measure.__name__}"
+    function = f"{__name__}:{run_trial.__name__}"
     yield from run_in_pool(
         function, jobs, address=workers.address, plugins=workers.plugins, cpus=workers.cpus
     )

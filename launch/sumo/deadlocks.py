@@ -17,6 +17,8 @@ _PATIENCE = 10.0  # s for which a vehicle must have stood with nothing to wait f
 _PERIOD = 1.0  # s between two looks at who waits for whom
 _AT_THE_LINE = 15.0  # m before a lane's end
 _STOP_SIGNALS = "ruy"  # red, red and yellow, yellow
+_ON_THE_LEFT = (0b00, 0b10)  # SUMO's modes that ask for the followers and the leaders on that side
+_ON_THE_RIGHT = (0b01, 0b11)
 
 
 @dataclass
@@ -131,9 +133,9 @@ class Deadlocks:
         here = ask.getPosition(sumo_id)
         offsets = [best[3] for best in ask.getBestLanes(sumo_id) if best[0] == lane and not best[4]]
         if any(offsets):
-            index = ask.getLaneIndex(sumo_id) + (1 if offsets[0] > 0 else -1)
-            beside = self._api.lane.getLastStepVehicleIDs(f"{edge}_{index}")
-            awaited += [it for it in beside if dist(ask.getPosition(it), here) < WAITING_RANGE]
+            followers_and_leaders = _ON_THE_LEFT if offsets[0] > 0 else _ON_THE_RIGHT
+            for mode in followers_and_leaders:
+                awaited += [it for it, gap in ask.getNeighbors(sumo_id, mode) if gap < WAITING_RANGE]
         elif self._at_junction(sumo_id):
             awaited += [it for it in self._near(ask, here) if ask.getRoadID(it) != edge]
         return awaited

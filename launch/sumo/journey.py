@@ -105,13 +105,17 @@ class Journey:
     def _count_stops_and_braking(self, speed: float) -> None:
         ask = self._ask
         if speed > STANDING or not ask.isStopped(self._id):
-            waiting = speed <= STANDING and ask.getWaitingTime(self._id) > 0
+            waiting = speed <= STANDING and not self._pulls_away()
             self.sums["stops"] += waiting and not self.waiting
             self.waiting = waiting
         braking = self._speeds[0] - speed > HARD_BRAKING
         self.sums["hard_braking"] += braking and not self._braking
         self._braking = braking
         self._speeds.append(speed)
+
+    def _pulls_away(self) -> bool:
+        """Return whether it accelerates so hard that SUMO does not count it as waiting."""
+        return bool(self._ask.getAcceleration(self._id) > self._ask.getAccel(self._id) / 2)
 
 
 def _density(emission_class: str) -> float:

@@ -20,8 +20,8 @@ def rows(folder):
         return {row["id"]: row for row in csv.DictReader(stream)}
 
 
-def trips_in(folder):
-    return {trip.get("id"): trip for trip in elements(folder / "trips.xml", "tripinfo")}
+def trips_in(folder, prefix=""):
+    return {trip.get("id"): trip for trip in elements(folder / f"{prefix}trips.xml", "tripinfo")}
 
 
 def assert_figures_agree(result, run_folder, trips, dt=0.1):
@@ -47,7 +47,8 @@ def assert_figures_agree(result, run_folder, trips, dt=0.1):
             assert row["distance"] == pytest.approx(float(trip.get("routeLength")), abs=40 * dt)
         for ours_in_grams, theirs in (("fuel", "fuel_abs"), ("co2", "CO2_abs")):
             grams = float(trip.find("emissions").get(theirs)) / 1000
-            assert row[ours_in_grams] == pytest.approx(grams, rel=0.02, abs=10 * dt), name
+            hardest_step = 5 * grams * dt / max(duration, dt)
+            assert row[ours_in_grams] == pytest.approx(grams, abs=hardest_step), name
     if all(float(trip.get("arrival")) >= 0 for trip in trips.values()):
         assert_means_agree(result.traffic.everyone, list(trips.values()), dt)
 

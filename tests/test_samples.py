@@ -53,8 +53,9 @@ def test_the_samples_hold_every_kind_of_message(version, kinds):
     assert {message.kind for log in logs for message in log} == set(kinds)
 
 
-def test_a_run_in_sumo_keeps_every_value():
-    folder = SAMPLES / "sumo-format-2"
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_run_in_sumo_keeps_every_value(version):
+    folder = SAMPLES / f"sumo-format-{version}"
     result = (folder / "result.json").read_text()
     assert holds(Result.model_validate_json(result).model_dump(mode="json"), json.loads(result))
     with gzip.open(folder / "stages.jsonl.gz") as lines:

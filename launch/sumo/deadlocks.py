@@ -135,7 +135,9 @@ class Deadlocks:
         if any(offsets):
             followers_and_leaders = _ON_THE_LEFT if offsets[0] > 0 else _ON_THE_RIGHT
             for mode in followers_and_leaders:
-                awaited += [it for it, gap in ask.getNeighbors(sumo_id, mode) if gap < WAITING_RANGE]
+                awaited += [
+                    it for it, gap in ask.getNeighbors(sumo_id, mode) if gap < WAITING_RANGE
+                ]
         elif self._at_junction(sumo_id):
             awaited += [it for it in self._near(ask, here) if ask.getRoadID(it) != edge]
         return awaited

@@ -36,13 +36,14 @@ class Journey:
         self.delay = ask.getDepartDelay(sumo_id)  # s for which it waited to enter the network
         self.progress = Progress(api, sumo_id, lengths)
         self.least_time_to_collision = inf  # s, on the stretch
-        self.waiting = False  # it stands, and not at a scheduled stop
         self.sums = dict.fromkeys(SUMS, 0.0)
         self.sums["duration"] = round(api.simulation.getTime() - dt - self.departure, 6)
         self.sums["distance"] = max(ask.getDistance(sumo_id), 0.0)
         self.sums["time_lost"] = max(ask.getTimeLoss(sumo_id), 0.0)
         if ask.getParameter(sumo_id, "has.tripinfo.device") == "true":
             self.sums["stops"] = float(ask.getParameter(sumo_id, "device.tripinfo.waitingCount"))
+        # Whether it stands outside a scheduled stop. SUMO may have counted that wait already.
+        self.waiting = self.sums["stops"] > 0 and ask.getSpeed(sumo_id) <= STANDING
         self.unseen_distance = self.sums["distance"]  # m that it drove before the run
         self.before: dict[str, float] = {}  # `sums` as the warm-up ended
         self._last_step: dict[str, float] = {}  # what the last step added to the smooth sums

@@ -26,6 +26,23 @@ def test_it_plays_a_part_on_the_real_road(show, ramp):
     assert road.evaluate("canvas => canvas.toDataURL()") != before
 
 
+def test_the_head_says_why_a_run_is_not_safe_and_holds_its_notes(show, tmp_path):
+    from tests.launch.sumo import networks
+
+    demand = '<vType id="rash" decel="0.5" emergencyDecel="0.5"/><vType id="slow" maxSpeed="1"/>'
+    demand += networks.vehicle("slow", "in road", 0, 0, "slow", 'departPos="60"')
+    demand += networks.vehicle("rash", "in road", 0, 0, "rash", 'insertionChecks="none"')
+    options = '<collision.action value="remove"/>'
+    config = networks.straight(tmp_path, lanes=1, demand=demand, options=options)
+    scenario = networks.keys(config, ["in"], 48, cav_types=["rash"], controller="steady")
+    result = networks.run(scenario, tmp_path / "run")
+    page = show(tmp_path / "run")
+    head = page.inner_text("#summary")
+    assert f"Why not safe: {result.reasons['safe']}." in head
+    assert "Note: SUMO removed 2 vehicle(s)" in head
+    assert "Collision\trash, slow\tin lane in_0" in page.inner_text("#events")
+
+
 def test_the_roads_coordinates_lead_back_to_the_networks(ramp):
     traffic = ramp[1].traffic
     for lane in (lane for lane in traffic.lanes if lane.id in ("ramp_0", "bend_1", "merge_0")):

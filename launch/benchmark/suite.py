@@ -20,7 +20,7 @@ from launch.benchmark import fleets, methods, one_game, scale, solver, stages
 from launch.benchmark.section import Section
 from v2x_sim.errors import InputError, suggestion
 from v2x_sim.files import write_whole
-from v2x_sim.results.folder import check_folder
+from v2x_sim.results.folder import check_folder, claimed
 from v2x_sim.scenario.loading import load_scenario
 
 _ON_RAY = ("stages", "fleets", "large", "methods", "scale")
@@ -43,10 +43,6 @@ def run_benchmark(
     # In a waiting world every round is played and timed, however slow the channel.
     channel = {"channel.latency_ms": latency_ms, "clock.mode": "waiting"}
     load_scenario("online", overrides=channel)
-    check_folder(folder, force)
-    folder.mkdir(parents=True, exist_ok=True)
-    if os.environ.get("RAY_ADDRESS"):
-        logging.getLogger("v2x_sim").warning("RAY_ADDRESS is not used: this machine is timed.")
     parts: dict[str, Callable[[], Section]] = {
         "game": lambda: one_game.one_game(quick),
         "solver": lambda: solver.speed(quick),
@@ -63,7 +59,10 @@ def run_benchmark(
     }
     found = {"format": _FORMAT, "quick": quick, "latency_ms": latency_ms, "hardware": hardware()}
     sections = found["parts"] = {}
-    with ExitStack() as stack:
+    with claimed(folder), ExitStack() as stack:
+        check_folder(folder, force)
+        if os.environ.get("RAY_ADDRESS"):
+            logging.getLogger("v2x_sim").warning("RAY_ADDRESS is not used: this machine is timed.")
         stack.enter_context(threadpool_limits(1))
         for name in (name for name in PARTS if name in (only or PARTS)):
             if name in _ON_RAY:

@@ -1,14 +1,19 @@
 """Reading text however it was saved, and writing files whole or not at all."""
 
 import codecs
+import errno
 import gzip
 import os
+import shutil
+import tempfile
 import zlib
 from pathlib import Path
 
 from v2x_sim.errors import InputError, RunError
 
 GZIP_MARK = b"\x1f\x8b"
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_TRIAL_BYTES = 4096
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -62,6 +67,22 @@ def write_whole(path: Path, content: str | bytes) -> None:
             partial.unlink(missing_ok=True)
     except OSError as error:
         raise RunError(f"{path}: cannot be written: {error.strerror}") from None
+
+
+def lack_of_room(folder: Path, size: int = 0) -> str | None:
+    """Return the system's reason why a folder cannot take `size` more bytes, or None if it can.
+
+    A trial file decides, since the free space shows no quota and is wrong on some file systems.
+    It is small, unless the free space seems too little.
+    """
+    try:
+        seems_enough = shutil.disk_usage(folder).free >= size
+        with tempfile.TemporaryFile(dir=folder) as trial:
+            trial.write(bytes(_TRIAL_BYTES if seems_enough else size))
+    except OSError as error:
+        if error.errno in NO_ROOM:
+            return error.strerror
+    return None
 
 
 def spreadsheet_text(value: object) -> object:

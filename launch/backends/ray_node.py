@@ -2,12 +2,11 @@
 
 import socket
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-
-import psutil
+from contextlib import contextmanager
 
 from launch.backends.addresses import split_address
-from launch.backends.ray_process import Failed, RayProcess, Silent, ray_process
+from launch.backends.local_nodes import TRANSIENT
+from launch.backends.ray_process import Failed, RayProcess, Silent, check_room, ray_process
 from launch.backends.ray_program import MULTI_NODE
 from v2x_sim.errors import RunError
 
@@ -42,11 +41,17 @@ _HEAD_SETTINGS = {
 
 
 @contextmanager
-def head_node(token: str, ip: str, port: int, cpus: int) -> Iterator[tuple[RayProcess, str]]:
-    """Start a head, on a free port if `port` is 0. Yield its process and the cluster's address."""
+def head_node(
+    token: str, ip: str, port: int, cpus: int, transient: bool = False
+) -> Iterator[tuple[RayProcess, str]]:
+    """Start a head, on a free port if `port` is 0. Yield its process and the cluster's address.
+
+    A `transient` one serves a single command, and no other command looks for it.
+    """
     with ray_process(token, _HEAD_SETTINGS) as process:
-        place = [f"--node-ip-address={ip}", f"--port={port}", f"--temp-dir={process.folder}"]
-        yield process, _start(process, [*_HEAD_OPTIONS, *place], cpus, "Ray did not start")
+        place = [f"--node-ip-address={ip}", f"--port={port}"]
+        options = [*_HEAD_OPTIONS, *place]
+        yield process, _start(process, options, cpus, transient, "Ray did not start")
 
 
 @contextmanager
@@ -62,31 +67,25 @@ def member_node(
     place = [f"--address={head}", f"--node-ip-address={ip or facing}"]
     with ray_process(token, {**JOINING, MULTI_NODE: "1"}) as process:  # at 0, it may not join
         process.tell("know_address", facing)
-        _start(process, place, cpus, f"{head} cannot be joined")
+        process.tell("keep_own_folder")
+        _start(process, place, cpus, transient=not cpus, failure=f"{head} cannot be joined")
         yield process, head
 
 
 def node_name(process: RayProcess) -> str:
-    """Return the name under which the cluster knows the node of this process."""
+    """Return the name under which the cluster knows the lasting node of this process."""
     return process.folder.name
 
 
-def has_node(head: str | None) -> bool:
-    """Whether this machine runs a node of a cluster whose head has that port, or of any cluster."""
-    port = "" if head is None else f":{split_address(head)[1]}"
-    for process in psutil.process_iter():
-        with suppress(psutil.Error):
-            words = process.cmdline() if process.name() == "raylet" else []
-            if any(word.startswith("--gcs-address=") and word.endswith(port) for word in words):
-                return True
-    return False
-
-
-def _start(process: RayProcess, options: list[str], cpus: int, failure: str) -> str:
-    own = [f"--num-cpus={cpus}", f"--node-name={node_name(process)}"]
+def _start(
+    process: RayProcess, options: list[str], cpus: int, transient: bool, failure: str
+) -> str:
+    name = node_name(process) + (TRANSIENT if transient else "")
+    own = [f"--num-cpus={cpus}", f"--node-name={name}", f"--temp-dir={process.temp_dir}"]
     try:
         return str(process.ask("start_node", [*options, *_OPTIONS, *own], seconds=START_S))
     except (Failed, Silent) as fault:
+        check_room(process.folder.parent)
         raise RunError(f"{failure}: {fault}") from None
 
 

@@ -22,6 +22,9 @@ from typing import Any
 from launch.backends import ray_program
 from v2x_sim._door import ONE_THREAD
 from v2x_sim.compiling import cache_folder
+from v2x_sim.errors import RunError
+from v2x_sim.files import lack_of_room
+from v2x_sim.private_folders import temporary_parent
 
 QUIET_RAY = {
     "RAY_USAGE_STATS_ENABLED": "0",
@@ -33,6 +36,12 @@ QUIET_RAY = {
 }
 JOB_CONFIG = "RAY_JOB_CONFIG_JSON_ENV_VAR"  # how `ray job submit` hands a job its runtime_env
 ANSWER_S = 60.0  # for a request that waits for nothing but Ray itself
+_ROOM_BYTES = 10_000_000  # for Ray's logs, and the copies of our code that it ships
+_LONGEST_TEMP = 23  # Ray's socket paths add up to 84 bytes to it, and may have 107
+
+
+class FolderFault(RunError):
+    """This machine has no temporary folder that Ray can use."""
 
 
 class RayFault(Exception):
@@ -63,10 +72,15 @@ _FAULTS = {"pending": Pending, "lost": Lost, "failed": Failed, "refused": Refuse
 
 
 class RayProcess:
-    """A running `ray_program`. The methods named in requests are those of its `Driver`."""
+    """A running `ray_program`. The methods named in requests are those of its `Driver`.
+
+    `folder` is private, and is its HOME. Ray opens its own folders to every user,
+    so they lie inside, in `temp_dir`, where nobody else can reach them.
+    """
 
     def __init__(self, pid: int, line: Connection, folder: Path) -> None:
         self.pid, self.folder, self._line = pid, folder, line
+        self.temp_dir = folder / ray_program.TEMP_NAME
         self._serials, self._usable = count(), True
 
     def tell(self, method: str, *arguments: Any) -> None:
@@ -111,7 +125,9 @@ def ray_process(token: str | None, settings: Mapping[str, str]) -> Iterator[RayP
     """Start the program with these environment variables. Without a token, Ray asks for none."""
     stack = ExitStack()
     try:
-        folder = Path(tempfile.mkdtemp(prefix="v2x", dir=short_temp()))
+        parent = short_temp()
+        check_room(Path(parent))
+        folder = Path(tempfile.mkdtemp(prefix="v2x", dir=parent))
         stack.callback(shutil.rmtree, folder, ignore_errors=True)
         ours, theirs = Pipe()
         stack.enter_context(ours)
@@ -159,9 +175,20 @@ def quiet_environment(home: Path, token: str | None) -> dict[str, str]:
 
 
 def short_temp() -> str:
-    """Ray's socket paths, which add some 70 characters to this, may have 107."""
-    folder = tempfile.gettempdir()
-    return folder if len(folder) < 24 else "/tmp"
+    """Return where to make a private folder that will hold sockets. Raises FolderFault."""
+    try:
+        return temporary_parent(_LONGEST_TEMP)
+    except OSError as error:
+        raise FolderFault(error.strerror or error) from None
+
+
+def check_room(parent: Path) -> None:
+    """Raise FolderFault if the temporary folder is full, which Ray reports as some other fault."""
+    if cause := lack_of_room(parent, _ROOM_BYTES):
+        raise FolderFault(
+            f"{parent}: Ray needs {_ROOM_BYTES / 1e6:g} MB for its temporary files: {cause}; "
+            f"free some space, or set TMPDIR to a path of at most {_LONGEST_TEMP} characters"
+        )
 
 
 @contextmanager

@@ -32,6 +32,10 @@ import psutil
 
 SHIPPED = "v2x_sim_shipped"  # the folder that Ray brings to a cluster's workers
 MULTI_NODE = "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"  # at 0, Ray never looks for an outward address
+TEMP_NAME = "ray"  # the temporary folder of a node that is started here, in the private folder
+# Ray puts the driver's working directory on every worker's path. On another machine anyone could
+# make a folder with the name of our temporary one. This one is always root's, and has no module.
+_NEUTRAL_FOLDER = "/usr"
 _LEAVE_S = 2.0
 
 
@@ -102,12 +106,23 @@ class Driver:
     def know_address(self, ip: str) -> None:
         """Answer Ray's question for this machine's address, before a node joins a cluster.
 
-        This is the one place that reaches past Ray's public interface. `ray start --address` looks
+        This reaches past Ray's public interface. `ray start --address` looks
         up the route to a public name server even when it is given an address, and then replaces
         127.0.0.1 by what it found. No option prevents either.
         """
         question = self._ray.util.get_node_ip_address
         setattr(sys.modules[question.__module__], question.__name__, lambda *_, **__: ip)
+
+    def keep_own_folder(self) -> None:
+        """Make a node that joins a cluster use our temporary folder.
+
+        This too reaches past Ray's public interface. Older releases ignore such a node's
+        `--temp-dir`, and make a folder with the name of the head's, which every user can write to.
+        """
+        parameters = import_module("ray._private.parameter").RayParams
+        build = parameters.__init__
+        own = {"temp_dir": str(self._folder / TEMP_NAME)}
+        parameters.__init__ = lambda *given, **named: build(*given, **(named | own))
 
     def start_node(self, options: list[str]) -> str | None:
         """Run `ray start` with these options. Return the cluster's address, if this is its head."""
@@ -119,14 +134,20 @@ class Driver:
         except SystemExit as end:
             if end.code:
                 raise RuntimeError(f"`ray start` exited with {end.code}") from None
-        written = self._folder / "ray_current_cluster"
+        written = self._folder / TEMP_NAME / "ray_current_cluster"
         return written.read_text().strip() if "--head" in options else None
 
-    def connect(self, address: str, runtime_env: dict[str, Any] | None) -> tuple[str, str]:
-        """Become a driver. Return the head's address, and the id of this machine's node."""
-        os.chdir(self._folder)  # Ray puts the driver's folder on every worker's path
+    def connect(
+        self, address: str, temp_dir: str, runtime_env: dict[str, Any] | None
+    ) -> tuple[str, str]:
+        """Become a driver on the node with that folder. Return the head's address and node's id."""
+        os.chdir(_NEUTRAL_FOLDER)
         self._ray.init(
-            address, runtime_env=runtime_env, log_to_driver=False, logging_level=logging.WARNING
+            address,
+            runtime_env=runtime_env,
+            log_to_driver=False,
+            logging_level=logging.WARNING,
+            _temp_dir=temp_dir,
         )
         context = self._ray.get_runtime_context()
         return context.gcs_address, context.get_node_id()

@@ -8,26 +8,30 @@ import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
-from functools import partial
 from itertools import count
+from pathlib import Path
 from typing import Any, TypeVar
 
 from launch.backends import addresses
 from launch.backends.addresses import AUTO, LOCAL, LOOPBACK
 from launch.backends.cpus import usable_cpus
+from launch.backends.local_nodes import LocalNode, local_node
 from launch.backends.machines import Machine
-from launch.backends.ray_node import JOINING, START_S, has_node, head_node, member_node
+from launch.backends.ray_node import JOINING, START_S, head_node, member_node
 from launch.backends.ray_process import (
     ANSWER_S,
     Failed,
+    FolderFault,
     RayFault,
     RayProcess,
     Refused,
     Silent,
+    check_room,
     ray_process,
 )
 from launch.backends.shipping import Code, job_environment, local_code, shipped_code
 from v2x_sim.errors import InputError, RunError
+from v2x_sim.private_folders import exposure
 
 _LEAVE_S, _NODES_S = 4.0, 15.0
 _Opened = TypeVar("_Opened")
@@ -57,6 +61,7 @@ class Session:
         try:
             return self._process.ask(method, *arguments, seconds=seconds)
         except Silent as silence:
+            check_room(self._process.folder.parent)
             self._check_head()
             raise RunError(f"the connection to {self.address} is lost: {silence}") from None
 
@@ -175,6 +180,8 @@ def admitted(
     with ExitStack() as stack:
         try:
             opened = stack.enter_context(connect(None))
+        except FolderFault:
+            raise
         except (Refused, RunError) as first:  # older releases of Ray do not say why they fail
             token = addresses.user_token()
             if token is None and isinstance(first, Refused):
@@ -190,11 +197,22 @@ def admitted(
         yield opened
 
 
-def connected(process: RayProcess, address: str, code: Code, runtime_env: Any = None) -> Session:
-    """Make a process the driver of the cluster at `address`. Raises Refused."""
+def connected(
+    process: RayProcess,
+    address: str,
+    code: Code,
+    runtime_env: Any = None,
+    temp_dir: Path | None = None,
+) -> Session:
+    """Make a process the driver of the cluster at `address`. Raises Refused.
+
+    `temp_dir` is that of the node to drive from, if the process has not started one itself.
+    """
+    folder = str(temp_dir or process.temp_dir)
     try:
-        head, node = process.ask("connect", address, runtime_env, seconds=START_S)
+        head, node = process.ask("connect", address, folder, runtime_env, seconds=START_S)
     except (Failed, Silent) as fault:
+        check_room(process.folder.parent)
         raise RunError(f"the cluster at {address} cannot be joined: {fault}") from None
     return Session(process, head, node, code)
 
@@ -207,29 +225,45 @@ def leave(process: RayProcess) -> None:
 
 @contextmanager
 def _started(cpus: int | None) -> Iterator[Session]:
-    with head_node(secrets.token_hex(32), LOOPBACK, 0, usable_cpus(cpus)) as (process, address):
+    token = secrets.token_hex(32)
+    with head_node(token, LOOPBACK, 0, usable_cpus(cpus), transient=True) as (process, address):
         yield connected(process, address, local_code())
 
 
 def _joined(choice: Choice, plugins: Sequence[str]) -> AbstractContextManager[Session]:
-    head = None if choice.address == AUTO else addresses.reached(choice.address)
-    if head is None and not has_node(None):
+    if choice.address != AUTO:
+        head = addresses.reached(choice.address)
+        node = local_node(head)
+    elif node := local_node(None):
+        head = node.head
+    else:
         raise RunError(
             "--address auto: no Ray node runs on this machine; "
             "start one with `ray start`, or give the head's HOST:PORT"
         )
-    way_in = None if head is None or has_node(head) else partial(member_node, head=head)
+    if node:
+        _warn_if_exposed(node)
 
     @contextmanager
     def connect(token: str | None) -> Iterator[Session]:
         with ExitStack() as stack:
-            if way_in:
-                process, address = stack.enter_context(way_in(token, ip=None, cpus=0))
+            if node:
+                process = stack.enter_context(ray_process(token, JOINING))
             else:
-                process, address = stack.enter_context(ray_process(token, JOINING)), head or AUTO
+                process, _ = stack.enter_context(member_node(token, head, ip=None, cpus=0))
             code, runtime_env = shipped_code(plugins, process.folder, choice.runtime_env)
-            session = connected(process, address, code, runtime_env)
+            session = connected(process, head, code, runtime_env, node.temp_dir if node else None)
             stack.callback(leave, process)
             yield session
 
     return admitted(choice.address, connect)
+
+
+def _warn_if_exposed(node: LocalNode) -> None:
+    """Say so if a Ray that the user started unpacks our code where others can replace it."""
+    with suppress(OSError):
+        if exposed := exposure(node.temp_dir.resolve()):
+            logging.getLogger("v2x_sim").warning(
+                f"This cluster runs code from {node.temp_dir}, and other users can write to "
+                f"{exposed}. On a shared machine, give Ray a --temp-dir inside a private folder."
+            )

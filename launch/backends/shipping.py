@@ -30,7 +30,7 @@ def shipped_code(
     Even a machine that has v2x-sim may have another version. Returns where workers find the copy,
     and the `inherited` runtime environment with the copy among its `py_modules`.
     """
-    copy = folder / "outgoing" / SHIPPED  # `folder` itself will be on the workers' path
+    copy = folder / SHIPPED
     skipped = shutil.ignore_patterns("__pycache__", "_packages")
     for name, source in FOLDERS.items():
         shutil.copytree(source, copy / name, ignore=skipped)

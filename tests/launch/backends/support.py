@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -105,6 +106,25 @@ def wait_for_a_stage(process, folder):
             return any(m.kind == "report" for m in v2x_sim.read_log(folder, on_cut_off=len))
 
     wait_until(has_one)
+
+
+# What a worker imports from and reads: its HOME, its path, Ray's folder, and the compiled cache.
+WORKERS_FOLDERS = """[
+    __import__("os").environ["HOME"],
+    __import__("ray")._private.worker.global_worker.node.get_session_dir_path() + "/sockets",
+    str(__import__("v2x_sim.compiling").compiling.cache_folder()),
+    *__import__("sys").path,
+]"""
+
+
+def assert_closed_to_others(folders):
+    """As root, let another user try. Otherwise, go by the modes."""
+    for folder in filter(os.path.exists, folders):
+        if os.getuid() == 0:
+            stranger = {"user": 54321, "group": 54321, "extra_groups": []}
+            assert subprocess.call(["test", "-w", folder], **stranger) == 1, folder
+        elif os.stat(folder).st_mode & 0o002:
+            assert any(not above.stat().st_mode & 0o077 for above in Path(folder).parents), folder
 
 
 def beyond_progress(text):

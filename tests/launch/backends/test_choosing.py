@@ -45,7 +45,7 @@ def test_a_malformed_address_is_bad_input(address):
 
 
 def test_auto_says_when_this_machine_has_no_node(monkeypatch):
-    monkeypatch.setattr(ray_session, "has_node", lambda _: False)
+    monkeypatch.setattr(ray_session, "local_node", lambda _: None)
     with pytest.raises(RunError, match="no Ray node runs on this machine"):
         short_run(address="auto")
 

@@ -4,9 +4,11 @@ import json
 import secrets
 import socket
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 
+from launch.backends.local_nodes import local_node
 from launch.backends.pool import run_in_pool
 from launch.backends.ray_session import ray_session
 from tests.launch.backends import support
@@ -54,6 +56,19 @@ def test_two_machines_get_our_code_share_the_actors_and_survive_the_loss_of_one(
             assert not package.startswith(str(ROOT))
             assert path != str(plugin) and text == plugin.read_text()
 
+        jobs = [(support.WORKERS_FOLDERS, {})] * 2
+        for _, folders in run_in_pool("builtins:eval", jobs, address=address):
+            support.assert_closed_to_others(folders)
+            assert not any(Path(folder).match("v2x????????") for folder in folders[3:])
+        homes = {
+            child.environ()["HOME"]: next(w for w in child.cmdline() if w.startswith("--temp_dir"))
+            for child in support.descendants(process)
+            if child.name() == "raylet"
+        }
+        ((home, option),) = homes.items()
+        assert option == f"--temp_dir={home}/ray"  # and not the head's, which is another machine's
+        support.assert_closed_to_others([home, f"{home}/ray"])
+
         with pytest.raises(InputError, match=r"cluster\.pin\.rsu: no machine is called 'far'"):
             short_run("ray", {"cluster.pin": {"rsu": "far"}}, address=address)
 
@@ -71,6 +86,12 @@ def test_two_machines_get_our_code_share_the_actors_and_survive_the_loss_of_one(
         "127.0.0.1",
     )
     assert_same_trajectories(result, expected)
+
+
+def test_a_node_is_known_by_its_heads_host_as_well_as_its_port(head):
+    port = head["address"].rpartition(":")[2]
+    assert local_node(f"localhost:{port}").head == head["address"]
+    assert local_node(f"198.51.100.7:{port}") is None  # only compared, and never contacted
 
 
 def test_a_missing_token_is_asked_for(head, monkeypatch):

@@ -9,6 +9,7 @@ from pathlib import Path
 import psutil
 import pytest
 
+from launch.backends.local_nodes import local_node
 from launch.backends.pool import run_in_pool
 from launch.backends.ray_session import ray_session
 from tests.launch.backends import support
@@ -86,7 +87,7 @@ def test_an_actors_error_is_one_line_and_leaves_nothing_even_beside_foreign_pack
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs an affinity mask")
-def test_under_a_mask_of_one_cpu_the_pool_has_one_worker():
+def test_under_a_mask_of_one_cpu_the_pool_has_one_worker_whose_folders_are_private():
     allowed = os.sched_getaffinity(0)
     os.sched_setaffinity(0, {max(allowed)})  # what `taskset` does
     job = ("__import__('time').sleep(0.2) or __import__('os').getpid()", {})
@@ -94,5 +95,8 @@ def test_under_a_mask_of_one_cpu_the_pool_has_one_worker():
         with ray_session(cpus=8) as session:
             assert [machine.cpus for machine in session.machines()] == [1]
             assert len({pid for _, pid in run_in_pool("builtins:eval", [job] * 6)}) == 1
+            ((_, folders),) = run_in_pool("builtins:eval", [(support.WORKERS_FOLDERS, {})])
+            support.assert_closed_to_others(folders)
+            assert local_node(session.address) is None  # no other command may lean on it
     finally:
         os.sched_setaffinity(0, allowed)

@@ -7,6 +7,7 @@ from importlib.util import find_spec
 
 import pytest
 
+from launch.backends.local_nodes import local_node
 from tests.launch.backends import namespace, support
 from tests.launch.backends.support import assert_same_trajectories, short_run
 from v2x_sim import load_run
@@ -66,11 +67,22 @@ def test_auto_finds_a_cluster_without_a_token_even_if_the_user_has_one(open_clus
     stray = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": TOKEN}
     done = open_cluster.run(*RUN, "--address=auto", "--out=auto", **stray)
     assert done.returncode == 0, done.stderr
+    assert "other users" not in done.stderr
     assert_as_on_central(open_cluster, "auto")
 
 
-def test_ray_address_is_honoured_and_said(open_cluster):
-    done = open_cluster.run("python", "-c", POOL, "", RAY_ADDRESS=HEAD)
+def test_a_node_in_a_container_is_not_this_machines(open_cluster):
+    found = local_node(HEAD)
+    assert found is None or not found.temp_dir.is_relative_to(open_cluster.folder)
+
+
+def test_ray_address_is_honoured_and_said_and_so_is_a_folder_open_to_others(open_cluster):
+    open_cluster.folder.chmod(0o755)
+    try:
+        done = open_cluster.run("python", "-c", POOL, "", RAY_ADDRESS=HEAD)
+    finally:
+        open_cluster.folder.chmod(0o700)
+    assert f"other users can write to {open_cluster.folder / 'ray'}" in done.stderr
     assert f"Using the Ray cluster at RAY_ADDRESS={HEAD}" in done.stderr
     assert done.stdout.startswith(str(open_cluster.folder / "ray"))  # shipped to that cluster
 

@@ -64,10 +64,16 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name may hold what its encoding lacks
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="v2x-sim")
+        try:
+            app(prog_name="v2x-sim")
+        finally:
+            print(end="", flush=True)  # here, so that a fault in it is reported like any other
     except (InputError, RunError) as error:
         print(f"error: {printable(error)}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
-    except BrokenPipeError:
+    except OSError as error:
+        if not isinstance(error, BrokenPipeError):
+            place = f"{error.filename}: " if error.filename else ""
+            print(f"error: {printable(place)}{printable(error.strerror or error)}", file=sys.stderr)
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)

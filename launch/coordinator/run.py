@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from launch.backends.base import check_backend, open_backend
 from launch.backends.garbage import collecting_between_stages
+from launch.coordinator.disk import SumoOutputs, reporting_full_disk
 from launch.coordinator.setups import node_setups
 from launch.coordinator.simulation import Simulation
 from launch.coordinator.timing import channel_of
@@ -58,14 +59,21 @@ def _run(
     cpus: int | None,
     on_stage: Callable[[StageResult], None] | None,
 ) -> Result:
-    fleet, channel = fleet_of(scenario), scenario.channel
+    """Run a checked scenario. `out` is claimed, and gets every file but the result."""
+    fleet = fleet_of(scenario)
+    channel = scenario.channel
     model = load_plugin(channel.model, "delay", allowed) if ":" in channel.model else None
     radio = Radio(channel_of(scenario), scenario.seed, model)
     load_solver()  # here, so that it is compiled once and not by every actor
     with ExitStack() as stack:
+        stack.enter_context(reporting_full_disk(out))
         stack.enter_context(threadpool_limits(1))
+        outputs = SumoOutputs(out) if scenario.sumo else None
         traffic = stack.enter_context(open_traffic(scenario, fleet, allowed, out))
-        began, setups = perf_counter(), node_setups(scenario, fleet, allowed)
+        if outputs:
+            outputs.check_room()
+        began = perf_counter()
+        setups = node_setups(scenario, fleet, allowed)
         nodes = stack.enter_context(open_backend(backend, setups, scenario.cluster, address, cpus))
         startup = perf_counter() - began
         log = None
@@ -79,11 +87,15 @@ def _run(
             collect()
             if log:
                 log.flush()
+            if outputs:
+                outputs.check_room()
             if on_stage:
                 on_stage(stage)
         simulation.exchange.close()
         result = traffic.result(backend, startup, nodes.placement())
         result.fresh_share = simulation.fresh_share
+        if outputs:
+            outputs.check_whole()
     return result
 
 

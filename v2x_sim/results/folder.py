@@ -20,7 +20,7 @@ from v2x_sim.scenario.loading import load_scenario, scenario_text
 from v2x_sim.scenario.schema import Scenario
 
 SCENARIO_NAME, RESULT_NAME, REPORT_NAME = "scenario.toml", "result.json", "report.html"
-_OF_SUMO = (STAGES_NAME, TRIPS_NAME, SUMO_LOG_NAME)
+RUN_FILES = (RESULT_NAME, REPORT_NAME, LOG_NAME, STAGES_NAME, TRIPS_NAME, SUMO_LOG_NAME)
 _MOST_RESULT_BYTES = 1_000_000_000
 _LOCK_NAME = ".v2x-sim.lock"
 _held: ContextVar[tuple[Path, ...]] = ContextVar("held", default=())
@@ -80,7 +80,7 @@ def start_folder(folder: Path, scenario: Scenario, force: bool) -> None:
     check_folder(folder, force)
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for name in (RESULT_NAME, REPORT_NAME, LOG_NAME, *_OF_SUMO) if force else ():
+        for name in RUN_FILES if force else ():
             (folder / name).unlink(missing_ok=True)
         (folder / LOG_NAME).touch()
     except OSError as error:

@@ -23,6 +23,7 @@ from v2x_sim.plugins import load_plugin
 from v2x_sim.results.folder import check_folder, claimed, save_result, start_folder
 from v2x_sim.results.schema import Result, StageResult
 from v2x_sim.scenario.fleet import fleet_of
+from v2x_sim.scenario.notes import scenario_notes
 from v2x_sim.scenario.schema import Scenario
 
 
@@ -72,6 +73,7 @@ def _run(
         traffic = stack.enter_context(open_traffic(scenario, fleet, allowed, out))
         if outputs:
             outputs.check_room()
+        notes = scenario_notes(scenario)
         began = perf_counter()
         setups = node_setups(scenario, fleet, allowed)
         nodes = stack.enter_context(open_backend(backend, setups, scenario.cluster, address, cpus))
@@ -94,6 +96,7 @@ def _run(
         simulation.exchange.close()
         result = traffic.result(backend, startup, nodes.placement())
         result.fresh_share = simulation.fresh_share
+        result.notes = [*notes, *result.notes]
         if outputs:
             outputs.check_whole()
     return result

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 import v2x_sim
-from tests.running import command
+from tests.running import command, run
 
 QUICK = ["--backend", "central", "--set", "certificate.enabled=false"]
 TRAPPED = """
@@ -89,3 +89,9 @@ def test_help_loads_nothing_heavy():
 
 def test_every_public_name_exists():
     assert all(getattr(v2x_sim, name).__name__ == name for name in v2x_sim.__all__)
+
+
+def test_a_runs_notes_begin_with_those_on_its_scenario(tmp_path):
+    result = run(out=tmp_path, dt=0.5, steps=2)
+    assert result.notes[0].startswith("dt = 0.5 s is too long to be safe")
+    assert json.loads((tmp_path / "result.json").read_text())["notes"] == result.notes

@@ -70,23 +70,39 @@ def validate(
         v2x-sim validate my.toml
     """
     loaded = common.scenario_from(scenario, None, settings)
+    from v2x_sim.scenario.notes import scenario_notes
+
+    notes = scenario_notes(loaded)
     if loaded.sumo:
-        _validate_sumo(scenario, loaded, as_json)
+        _validate_sumo(scenario, loaded, notes, as_json)
         return
     humans = sum(entry.kind == "hv" for entry in loaded.vehicles)
     cavs, seconds = len(loaded.vehicles) - humans, round(loaded.steps * loaded.dt, 6)
     if as_json:
-        common.print_json({"valid": True, "cavs": cavs, "humans": humans, "seconds": seconds})
+        counts = {"cavs": cavs, "humans": humans, "seconds": seconds}
+        common.print_json({"valid": True, **counts, **_if_any(notes)})
     else:
         facts = f"{cavs} CAV(s), {humans} human(s), {seconds:g} s {loaded.mode}"
         print(common.printable(f"{scenario}: valid: {facts}"))
+        _print_notes(notes)
 
 
-def _validate_sumo(name: str, scenario: "Scenario", as_json: bool) -> None:
+def _if_any(notes: list[str]) -> dict[str, list[str]]:
+    return {"notes": notes} if notes else {}
+
+
+def _print_notes(notes: list[str]) -> None:
+    for note in notes:
+        print(common.printable(f"Note: {note}"))
+
+
+def _validate_sumo(name: str, scenario: "Scenario", notes: list[str], as_json: bool) -> None:
     """Check SUMO's files too, and show the stretch as it was understood."""
     from launch.sumo.session import survey
 
-    stretch = survey(scenario).stretch
+    site = survey(scenario)
+    stretch = site.stretch
+    notes = [*notes, *site.notes]
     edges = [
         {
             "edge": edge,
@@ -100,15 +116,19 @@ def _validate_sumo(name: str, scenario: "Scenario", as_json: bool) -> None:
             else "sensed",
         }
         for edge, lanes in sorted(stretch.edges.items(), key=lambda item: item[1][0].start)
+        if max(lanes[0].start, lanes[0].seen[0]) < min(lanes[0].end, lanes[0].seen[1])
     ]
     if as_json:
-        common.print_json({"valid": True, "length": stretch.length, "edges": edges})
+        common.print_json(
+            {"valid": True, "length": stretch.length, "edges": edges, **_if_any(notes)}
+        )
         return
     print(
         common.printable(f"{name}: valid: a stretch of {stretch.length:,.0f} m in SUMO"), end="\n\n"
     )
     rows = [[e["edge"], e["role"], e["start"], e["end"], str(e["lanes"])[1:-1]] for e in edges]
     common.print_table(["edge", "role", "from, m", "to, m", "lanes"], rows, left=2)
+    _print_notes(notes)
 
 
 def schema() -> None:

@@ -74,7 +74,9 @@ class Scorer:
         lanes, width = scenario.road.lanes, scenario.road.lane_width
         edges = -width / 2, (lanes - 0.5) * width
         self._safety = SafetyRecord(fleet.vehicles, scenario.safety.zone, edges, fleet.replays)
-        self._certifies = scenario.certificate.enabled and not fleet.replays
+        self._certifies = scenario.certificate.enabled and all(
+            entry.driver == "game" for entry in scenario.vehicles
+        )
         self._stages: list[StageResult] = []
         self._all_planned = True
 

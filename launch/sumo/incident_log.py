@@ -68,6 +68,8 @@ class IncidentLog:
         """Return the incident with SUMO's lane and position for a vehicle's state and length."""
         state = np.nan_to_num(state)
         front = float(state[X] + np.cos(state[HEADING]) * length / 2)
+        if self._stretch.period:
+            front %= self._stretch.period
 
         def distance(lane: Lane) -> float:
             across = abs(state[Y] - lane.number * self._stretch.lane_width)

@@ -156,6 +156,8 @@ class SumoIncidents:
             future[:, X] = last[X] + speed * np.cos(last[HEADING]) * times
             future[:, Y] = lane.number_at(collision.pos) * self._stretch.lane_width
             future[:, SPEED] = speed
+        if period := self._stretch.period:  # on a ring, the seam may lie between the two
+            states[1, :, X] -= period * round((states[1, -1, X] - states[0, -1, X]) / period)
         vehicles = [past[-1].users[name].vehicle for name in names]
         for i, name in enumerate(names):
             if name in past[-1].controls:  # our nodes drove it, so it is given no reaction time

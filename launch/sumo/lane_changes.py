@@ -5,18 +5,18 @@ that the user's configuration has, and the CAV's state is what SUMO then reports
 
     jump      in one step (SUMO's default)
     timed     with `lanechange.duration`: at the CAV's pace, and never back
-    sublane   with `lateral-resolution`: at the CAV's pace, and back if the CAV turns back
+    sublane   with `lateral-resolution`: at the CAV's pace, and back if it turns back or is hemmed in
 
 A change of any kind begins only into a safe gap (`lane_entry`).
 """
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import dataclass
 from math import asin, atan2, copysign, sin, tan
 from typing import Any
 
 from launch.sumo.indicating import Indicator
-from launch.sumo.lane_entry import may_enter
+from launch.sumo.lane_entry import is_hemmed_in, may_enter
 from launch.sumo.road_users import RoadUser
 from launch.sumo.stretch import Stretch
 from v2x_sim.model.arrays import HEADING, SPEED, STEERING, Array, Y
@@ -100,7 +100,7 @@ class LaneChanges:
         vehicle: Vehicle,
         control: Array,
         needs_lane: bool,
-        others: Iterable[RoadUser],
+        others: Collection[RoadUser],
     ) -> None:
         """Tell SUMO how the CAV moves across the road in the coming step.
 
@@ -124,13 +124,13 @@ class LaneChanges:
         if begins and not self._sublane:
             self._api.vehicle.changeLane(user.sumo_id, user.lane.index + wish, 0.0)
         if changer.side and (self._sublane or self._duration):
-            self._move_across(user, vehicle, float(control[STEERING]))
+            self._move_across(user, float(control[STEERING]), others)
             return
         control[STEERING] = 0.0
         if self._sublane and changer.indicator.is_on:
             self._set_pace(user.sumo_id, _HELD)
         elif abs(user.offset) > _ON_CENTRE:
-            self._take_centre(user)
+            self._take_centre(user, others)
 
     def follow(self, user: RoadUser) -> None:
         """After a step, see how far SUMO has come, and give the CAV's state its heading."""
@@ -141,7 +141,7 @@ class LaneChanges:
             changer.side = 0
         user.state[HEADING] = self._within_lanes(user, changer) if changer.side else 0.0
 
-    def _may_begin(self, user: RoadUser, side: int, others: Iterable[RoadUser]) -> bool:
+    def _may_begin(self, user: RoadUser, side: int, others: Collection[RoadUser]) -> bool:
         """SUMO names the lane by its index, which may mean another lane on the next edge."""
         lane = user.lane
         target = self._stretch.beside(lane, side)
@@ -152,29 +152,39 @@ class LaneChanges:
             return False
         return may_enter(self._api, user, side, others, self._sublane)
 
-    def _move_across(self, user: RoadUser, vehicle: Vehicle, steering: float) -> None:
+    def _move_across(self, user: RoadUser, steering: float, others: Collection[RoadUser]) -> None:
         """Move at the bicycle model's pace, speed x sin(heading), but at least at `_SLOWEST`."""
         changer = self._changers[user.sumo_id]
         _, _, speed, heading = user.state.tolist()
-        changer.heading = heading + self._dt * speed * tan(steering) / vehicle.length
-        turns_back = changer.side * steering < 0 and changer.side * changer.heading < 0
-        if self._sublane and turns_back and user.lane.end_number != changer.goal:
-            changer.side = -changer.side
-            changer.goal = user.lane.end_number
-        self._set_pace(user.sumo_id, max(changer.side * speed * sin(heading), _SLOWEST))
-        if self._sublane:
-            if not user.lane.internal and not self._stretch.abreast(user.lane, changer.goal):
+        changer.heading = heading + self._dt * speed * tan(steering) / user.vehicle.length
+        if self._sublane and user.lane.end_number != changer.goal:
+            steers_back = changer.side * steering < 0 and changer.side * changer.heading < 0
+            if steers_back or is_hemmed_in(user, changer.side, others):
+                changer.side = -changer.side
+                changer.goal = user.lane.end_number
+            elif not user.lane.internal and not self._stretch.abreast(user.lane, changer.goal):
                 changer.goal = user.lane.number  # the lane that it made for has ended
-            self._api.vehicle.changeSublane(user.sumo_id, self._left_to_go(user, changer))
+        pace = max(changer.side * speed * sin(heading), _SLOWEST)
+        if self._sublane:
+            self._slide(user, self._left_to_go(user, changer), pace, others)
+        else:
+            self._set_pace(user.sumo_id, pace)
 
-    def _take_centre(self, user: RoadUser) -> None:
+    def _take_centre(self, user: RoadUser, others: Collection[RoadUser]) -> None:
         """Move gently to the centre of its lane, from wherever its own driver left it."""
         if self._sublane:
-            self._set_pace(user.sumo_id, _SLOWEST)
-            self._api.vehicle.changeSublane(user.sumo_id, -user.offset)
+            self._slide(user, -user.offset, _SLOWEST, others)
         else:
             step = copysign(min(abs(user.offset), _SLOWEST * self._dt), user.offset)
             self._api.vehicle.setLateralLanePosition(user.sumo_id, user.offset - step)
+
+    def _slide(
+        self, user: RoadUser, distance: float, pace: float, others: Collection[RoadUser]
+    ) -> None:
+        """Have the sublane model make for a place `distance` metres across, at `pace` m/s."""
+        hemmed_in = is_hemmed_in(user, 1 if distance > 0 else -1, others)
+        self._set_pace(user.sumo_id, _HELD if hemmed_in else pace)
+        self._api.vehicle.changeSublane(user.sumo_id, distance)
 
     def _timed_side(self, user: RoadUser) -> int:
         """Return the side of SUMO's timed lane change, whose end is exactly a lane's centre."""

@@ -13,12 +13,14 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from launch.sumo.road_users import RoadUser
-from v2x_sim.model.arrays import X, Y
+from v2x_sim.model.arrays import SPEED, X, Y
 
 _GENTLE = 3.0  # m/s^2
 _SPARE = 0.1  # s added to each follower's action step
 _UNNOTICED = 1.0  # s for which a follower in the sublane model does not yet have the CAV ahead
 _DRIFTING = 0.1  # m/s across, from which someone is taken to be changing lane
+_BESIDE = 0.6  # m between two bodies' sides, within which a CAV moves no nearer
+_ABREAST = 2.5  # m between their bumpers, within which they are side by side
 _ONCOMING_SIGHT = 500.0  # m
 _RIGHT = 1  # the bits of the mode of SUMO's `getNeighbors`
 _LEADERS = 2
@@ -55,6 +57,26 @@ def may_enter(
     leaders = [*ask.getNeighbors(user.sumo_id, direction | _LEADERS)]
     leaders += _could_enter_first(ask, user, side, others)
     return all(_is_safe(gap, me, _mover(ask, other)) for other, gap in leaders)
+
+
+def is_hemmed_in(user: RoadUser, side: int, others: Iterable[RoadUser]) -> bool:
+    """Return whether someone is close beside a CAV on one `side`, +1 or -1, or is about to be.
+
+    The sublane model keeps no lane free for a change under way: others may drift into the gap, or
+    be inserted there.
+    """
+    vehicle = user.vehicle
+    for other in others:
+        across = side * (other.state[Y] - user.state[Y])
+        sides_apart = across - (vehicle.width + other.vehicle.width) / 2
+        if not -_BESIDE / 4 < sides_apart < _BESIDE:
+            continue
+        ahead = other.state[X] - user.state[X]
+        closing = max((user.state[SPEED] - other.state[SPEED]) * (1 if ahead > 0 else -1), 0.0)
+        bumpers_apart = abs(ahead) - (vehicle.length + other.vehicle.length) / 2
+        if bumpers_apart < _ABREAST + closing**2 / (2 * vehicle.max_braking):
+            return True
+    return False
 
 
 def _could_enter_first(

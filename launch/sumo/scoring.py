@@ -46,6 +46,7 @@ class SumoScorer:
         world, first = self._world, outcome.first_step
         users = {name: user for frame in world.frames for name, user in frame.users.items()}
         records = {name: user.vehicle for name, user in users.items()} | world.records
+        images = {name for name, user in users.items() if user.image}
         steps = world.step - first
         recent = _trajectories(records, world.frames, steps)
         names, present = list(records), recent.present[:, -steps - 1 :]
@@ -74,10 +75,12 @@ class SumoScorer:
             vehicles=[
                 _track(records[name], name in users and users[name].equipped, facts)
                 for name in names
-                if detailed and facts.present[name].any()
+                if detailed and facts.present[name].any() and name not in images
             ],
             **self._log.close_stage(world.pilots.fallbacks),
         )
+        for name in images:  # the RSU predicts them too, but they are nobody of their own
+            record.stage.humans.pop(name, None)
         world.pilots.fallbacks.clear()
         if users:
             self._measure(recent, steps, [users[name] for name in names if name in users])
@@ -129,14 +132,15 @@ class SumoScorer:
             moving, states=moving.states[:, -steps:], present=moving.present[:, -steps:]
         )
         collision, time_gap = gaps(stage)
-        self._world.figures.note_times_to_collision(users, collision)
+        real = [i for i, user in enumerate(users) if not user.image]
+        self._world.figures.note_times_to_collision([users[i] for i in real], collision[real])
         cavs = [i for i, vehicle in enumerate(moving.vehicles) if vehicle.kind == "cav"]
         if not cavs:
             return
         known = time_gap[cavs][np.isfinite(time_gap[cavs])]
         np.add.at(self._time_gaps, np.rint(known / _GAP_BIN).astype(int).clip(0, _GAP_BINS - 1), 1)
         driven, frames = moving.present.copy(), list(self._world.frames)
-        for i in cavs:  # what SUMO's driver did before the change of hands is not theirs
+        for i in cavs:  # what SUMO's driver did before the handover is not theirs
             driven[i, :-1] &= [moving.vehicles[i].id in frame.controls for frame in frames[:-1]]
         (found,) = measure(replace(moving, present=driven), [cavs])
         for name, value in found.model_dump(exclude={"median_time_gap"}, exclude_none=True).items():

@@ -107,7 +107,7 @@ class Session:
         self.printed: IO[bytes] = self._stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         self._running = True
         try:
-            with self._guarded():
+            with self.guarded():
                 libsumo.start(list(words))
         except BaseException:
             self.close()
@@ -115,14 +115,14 @@ class Session:
 
     def step(self) -> None:
         """Advance by one step. SUMO reads its demand as it goes, so a fault in it may show here."""
-        with self._guarded():
+        with self.guarded():
             self.api.simulationStep()
 
     def finish(self) -> None:
         """End the simulation, at which SUMO completes its outputs."""
         if self._running:
             self._running = False
-            with self._guarded():
+            with self.guarded():
                 self.api.close()
 
     def close(self) -> None:
@@ -131,8 +131,11 @@ class Session:
             self.finish()
 
     @contextmanager
-    def _guarded(self) -> Iterator[None]:
-        """SUMO writes to the process's descriptors 1 and 2, and raises often without the cause."""
+    def guarded(self) -> Iterator[None]:
+        """Keep what SUMO prints meanwhile, and give a fault of its own one clear line.
+
+        SUMO writes to the process's descriptors 1 and 2, and raises often without the cause.
+        """
         began, saved = os.fstat(self.printed.fileno()).st_size, [os.dup(1), os.dup(2)]
         try:
             for descriptor in (1, 2):

@@ -81,7 +81,7 @@ class SumoTraffic:
             return Snapshot({}, {}, {})
         humans = {name for name, vehicle in world.records.items() if vehicle.kind == "hv"}
         tracks = {name: track for name, track in self._scorer.tracks.items() if name in humans}
-        return Snapshot(world.records, world.states(), tracks)
+        return Snapshot(world.records, world.states(), tracks, world.displaced)
 
     def states(self) -> Mapping[str, Array]:
         """Return everyone's present state."""

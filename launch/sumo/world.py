@@ -78,7 +78,8 @@ class SumoWorld:
         self._users.open_stage()
         if self._site.stretch.period:
             self._wrap(self._site.stretch.period)
-        self._cavs.revise(self._users.present, self._sense)
+        with self._session.guarded():
+            self._cavs.revise(self._users.present, self._sense)
         driven = self._cavs.records()
         users = sorted(self.frames[-1].users.items())
         # An RSU's models of a driver hold only for those who go our way.
@@ -97,7 +98,8 @@ class SumoWorld:
         self.step += 1
         self._users.update(simulation.getStartingTeleportIDList())
         self.figures.update(self._users.present.values())
-        self._cavs.follow(self._users.present, simulation.getArrivedIDList())
+        with self._session.guarded():
+            self._cavs.follow(self._users.present, simulation.getArrivedIDList())
         self._remember()
 
     def _wrap(self, period: float) -> None:

@@ -129,7 +129,7 @@ class HumanResult(_Part):
     learned_weights: list[float]
     """The estimate, of unit length."""
     true_weights: list[float]
-    """The truth, which only the scoring sees. Empty for SUMO's drivers."""
+    """The truth, which only the scoring sees. Empty unless the human drives by its game."""
     weight_error: float | None
     """The norm of their difference, if there is a truth."""
     covariance: Rows | None
@@ -236,7 +236,7 @@ class StageResult(_Part):
     reduced_margin: list[str]
     """CAVs whose game could be solved only with a smaller margin, or with none."""
     certificate: Certificate | None
-    """None if switched off, or among recorded vehicles, which play no game."""
+    """None if switched off, or if a human does not drive by the game, and so has no cost."""
     lead_steps: int = 0
     """Steps from its opening to the start of its plans. CAVs drive their old plans meanwhile."""
     plan_ages: dict[str, float | None] = {}

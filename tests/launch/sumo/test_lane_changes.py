@@ -147,6 +147,25 @@ def test_a_cav_and_a_human_who_want_one_gap_from_both_sides_do_not_meet(
     assert driven(tmp_path / "run")["cav"][0][:, 1].max() > 0.05
 
 
+def test_in_sublanes_a_cav_turns_back_from_one_who_appears_beside_it(tmp_path, monkeypatch):
+    demand = TYPES + HUMAN + vehicle("cav", "road out", 0, 1, "cav", 'departPos="50"')
+    config = straight(tmp_path, demand=demand, options=SUBLANE)
+    step = Session.step
+
+    def insert(session):
+        step(session)
+        ask = session.api.vehicle
+        if ask.getLateralLanePosition("cav") < -0.2 and "human" not in ask.getLoadedIDList():
+            place = str(ask.getLanePosition("cav") + 2)
+            ask.add("human", ask.getRouteID("cav"), "human", "now", "0", place, "desired")
+
+    monkeypatch.setattr(Session, "step", insert)
+    assert_clean(run(keys(config, ["road"], 60, cav_types=["cav"]), tmp_path / "run"))
+    y = driven(tmp_path / "run")["cav"][0][:, 1]
+    assert "human" in driven(tmp_path / "run", "hv")
+    assert (y.min(), y[-1]) == (pytest.approx(2.7, abs=0.3), 3.2)
+
+
 @pytest.mark.parametrize("lane_model", LANE_MODELS)
 def test_a_cav_that_is_off_centre_is_taken_over_and_centred(tmp_path, lane_model):
     demand = '<vType id="cav" speedDev="0" latAlignment="right"/>'

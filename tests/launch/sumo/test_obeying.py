@@ -9,6 +9,7 @@ from launch.sumo.session import Session, survey
 from tests.launch.sumo.networks import build, keys, run, straight, vehicle
 from tests.launch.sumo.test_driving import FCD, TYPES, assert_clean, driven, in_sumo, lanes_used
 from v2x_sim import InputError, load_scenario
+from v2x_sim.results.stages import read_stages
 
 CAV = {"cav_types": ["cav"]}
 ONE = TYPES + vehicle("cav", "in road out", 0, 0, "cav")
@@ -156,6 +157,8 @@ def test_a_ring_has_no_seam(tmp_path):
     assert result.measures.hardest_braking < 1.0
     x = driven(tmp_path / "run")["v18"][0][:, 0]
     assert x.max() > 620 > 100 > x.min()
+    for record in read_stages(tmp_path / "run"):
+        assert {track.id for track in record.vehicles} <= {f"v{i}" for i in range(20)}
 
 
 def test_a_loop_that_is_controlled_in_part_is_driven_lap_after_lap(tmp_path):

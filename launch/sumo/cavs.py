@@ -100,7 +100,12 @@ class Cavs:
             control[ACCELERATION] = min(control[ACCELERATION], highest)
             self._handover.drive(cav.user.sumo_id, max(speed + dt * control[ACCELERATION], 0.0))
             self._lane_changes.steer(
-                cav.user, navigator.vehicle, control, navigator.needs_lane, others
+                cav.user,
+                navigator.vehicle,
+                control,
+                navigator.needs_lane,
+                navigator.has_room,
+                others,
             )
 
     def follow(self, present: Mapping[str, RoadUser], gone: Collection[str]) -> None:

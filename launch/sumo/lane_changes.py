@@ -5,12 +5,12 @@ that the user's configuration has, and the CAV's state is what SUMO then reports
 
     jump      in one step (SUMO's default)
     timed     with `lanechange.duration`: at the CAV's pace, and never back
-    sublane   with `lateral-resolution`: at the CAV's pace, and back if it turns back or is hemmed in
+    sublane   with `lateral-resolution`: at the CAV's pace, and back if someone comes beside it
 
 A change of any kind begins only into a safe gap (`lane_entry`).
 """
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from math import asin, atan2, copysign, sin, tan
 from typing import Any
@@ -62,6 +62,8 @@ class LaneChanges:
         """Return whether a vehicle is on its way to another lane, whoever drives it."""
         if changer := self._changers.get(user.sumo_id):
             return bool(changer.side)
+        if any(lane.number != user.lane.number for lane in user.trail):
+            return True  # its rear is still in the lane from which it has merged or turned off
         if self._duration:
             return bool(self._timed_side(user))
         room = max((user.lane.width - user.vehicle.width) / 2, 0.0) + BODY_PADDING
@@ -100,6 +102,7 @@ class LaneChanges:
         vehicle: Vehicle,
         control: Array,
         needs_lane: bool,
+        has_room: Callable[[int], bool],
         others: Collection[RoadUser],
     ) -> None:
         """Tell SUMO how the CAV moves across the road in the coming step.
@@ -109,12 +112,13 @@ class LaneChanges:
             vehicle: Its own record, whose `target_y` is the lane that it wishes for.
             control: Its acceleration and steering. Steering that has no effect is set to 0.
             needs_lane: Whether that wish is for its route, so that it may ask others for room.
+            has_room: Says whether the lane on a side goes on far enough to be entered here.
             others: Everyone on the map.
         """
         changer = self._changers[user.sumo_id]
         wish = round((vehicle.target_y - vehicle.lane_y) / vehicle.lane_width)
         begins = not changer.side and wish * control[STEERING] > _STEERS
-        begins = begins and self._may_begin(user, wish, others)
+        begins = begins and has_room(wish) and self._may_begin(user, wish, others)
         if begins:
             changer.side = wish
             changer.goal = user.lane.number + wish

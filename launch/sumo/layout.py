@@ -191,16 +191,25 @@ class _Layout:
         if taken & set(range(number, number + count)):
             outward = self._lies_outward(other, rivals[0], way)
             number = max(taken) + 1 if outward else min(taken) - count
-        for lane in (lane for lanes in self.placed.values() for lane in lanes):
-            low, high = max(lane.start, lane.seen[0]), min(lane.end, lane.seen[1])
-            if number <= lane.number < number + count and low < high:
+        for placed, lanes in self.placed.items():
+            low = max(lanes[0].start, lanes[0].seen[0])
+            high = min(lanes[0].end, lanes[0].seen[1])
+            if low < high and any(number <= lane.number < number + count for lane in lanes):
                 if way == _DOWNSTREAM and low > mouth:
-                    limit = min(limit, low - _APART)
+                    junction = self._junction_length(placed, _UPSTREAM)
+                    limit = min(limit, max(low - junction, lanes[0].seen[0]) - _APART)
                 elif way == _UPSTREAM and high < mouth:
-                    limit = max(limit, high + _APART)
+                    junction = self._junction_length(placed, _DOWNSTREAM)
+                    limit = max(limit, min(high + junction, lanes[0].seen[1]) + _APART)
         seen = (-inf, limit) if way == _DOWNSTREAM else (limit, inf)
         self.place(other, start, number, seen, controlled)
         return limit
+
+    def _junction_length(self, edge: Edge, way: int) -> float:
+        """Return the longest way through the junction at one end of an edge, m."""
+        ends = edge.getOutgoing() if way == _DOWNSTREAM else edge.getIncoming()
+        links = [link for other in ends if not other.getFunction() for link in ends[other]]
+        return max((sum(lane.getLength() for lane in self._via(link)) for link in links), default=0)
 
     def _lies_outward(self, edge: Edge, rival: Edge, way: int) -> bool:
         """Whether, near their junction, an edge lies toward a rival's higher lane indices."""

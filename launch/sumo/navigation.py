@@ -102,6 +102,20 @@ class Navigator:
         self._limits = []
         return True
 
+    def has_room(self, side: int) -> bool:
+        """Return whether it could stop in the lane on one side, if it cannot drive on in it."""
+        user = self._user
+        beside = self._stretch.beside(user.lane, side)
+        if beside is None:
+            return False
+        route = self._api.vehicle.getRoute(user.sumo_id)
+        onward = route[self._api.vehicle.getRouteIndex(user.sumo_id) + 1 :]
+        course = self._stretch.course(beside, onward, user.vehicle_class)
+        speed = float(user.state[SPEED])
+        needed = self._stage * speed + speed**2 / (2 * self._braking)
+        drives_on = course.ending in (Ending.OPEN, Ending.SPLIT)
+        return drives_on or course.end - user.lane.x_at(user.position) >= needed
+
     def shift(self, distance: float) -> None:
         """Move the place of its lane change along the road by this many metres."""
         self.vehicle = replace(self.vehicle, change_start=self.vehicle.change_start + distance)

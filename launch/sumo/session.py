@@ -6,11 +6,11 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from importlib.util import find_spec
 from math import isclose
 from pathlib import Path
 from typing import IO, Any
 
+from launch.sumo.installation import check_installation
 from launch.sumo.layout import lay_out
 from launch.sumo.network import class_limits, controlled_edges, read_network
 from launch.sumo.options import notes_on, read_demand
@@ -42,8 +42,7 @@ def survey(scenario: Scenario) -> Site:
     """Read and check the files, starting and writing nothing. Raises InputError."""
     settings = scenario.sumo
     assert settings is not None
-    if not (find_spec("libsumo") and find_spec("sumolib")):
-        raise InputError("sumo: SUMO is not installed; get it with: pip install 'v2x-sim[sumo]'")
+    check_installation()
     configuration = read_configuration(Path(settings.config))
     path = configuration.path
     step = settings.step_length or configuration.seconds("step-length") or scenario.dt

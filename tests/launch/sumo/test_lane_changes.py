@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from launch.sumo.lane_entry import may_enter
+from launch.sumo.navigation import Navigator
 from launch.sumo.road_users import RoadUsers
 from launch.sumo.session import Session, command_line, survey
 from tests.launch.sumo.networks import RAMPS, build, keys, ramps, run, straight, vehicle
@@ -145,6 +146,16 @@ def test_a_cav_and_a_human_who_want_one_gap_from_both_sides_do_not_meet(
     monkeypatch.setattr(Session, "step", shadow)
     assert_clean(run(keys(config, ["road"], 120, cav_types=["cav"]), tmp_path / "run"))
     assert driven(tmp_path / "run")["cav"][0][:, 1].max() > 0.05
+
+
+@pytest.mark.parametrize(("speed", "room"), [(25, False), (5, True)])
+def test_a_lane_that_ends_is_entered_only_with_room_to_stop(tmp_path, speed, room):
+    nodes = {"a": (0, 0), "b": (300, 0), "c": (600, 0)}
+    edges = {"road": ("a", "b", 2), "out": ("b", "c", 1)}
+    demand = vehicle("cav", "road out", 0, 1, more='departPos="220"').replace("desired", str(speed))
+    with stepping(build(tmp_path, nodes, edges, "road 1 out 0", demand)) as (session, users):
+        navigator = Navigator(session.api, users._stretch, users.present["cav"], 1.0, 1.2)
+        assert navigator.has_room(-1) == room
 
 
 def test_in_sublanes_a_cav_turns_back_from_one_who_appears_beside_it(tmp_path, monkeypatch):

@@ -5,7 +5,7 @@ from math import cos, sin, sqrt
 import numpy as np
 import pytest
 
-from launch.sumo import session
+from launch.sumo import installation, session
 from launch.sumo.stretch import Ending
 from tests.launch.sumo.networks import GAMES, RAMPS, build, keys, ramps, run, straight, vehicle
 from v2x_sim import InputError, load_scenario
@@ -57,6 +57,27 @@ def test_a_ramp_without_a_lane_of_its_own_lies_on_its_side_and_gives_way(tmp_pat
     stretch = stretch_of(build(tmp_path, nodes, edges, ways, flags=flags), ["one", "two"])
     assert numbers(stretch)["on"] == ([2] if inner else [0])
     assert stretch.course(stretch.edges["on"][0], ["two"], "passenger").ending is Ending.GIVE_WAY
+
+
+def test_two_ramps_under_one_lane_number_never_share_an_x(tmp_path):
+    nodes = {
+        "a": (0, 0),
+        "b": (300, 0),
+        "c": (450, 0),
+        "d": (700, 0),
+        "p": (50, -20),
+        "q": (200, -30),
+    }
+    edges = {
+        name: (*ends, 1, 'priority="2"')
+        for name, ends in zip("xyz", ("ab", "bc", "cd"), strict=True)
+    }
+    edges |= {"first": ("p", "b", 1), "second": ("q", "c", 1)}
+    stretch = stretch_of(build(tmp_path, nodes, edges), list("xyz"))
+    (first,), (second,) = stretch.edges["first"], stretch.edges["second"]
+    merged = first.links[0].lanes[-1].start
+    assert first.number == second.number
+    assert second.start < first.end + 25 < merged < second.seen[0] - 16
 
 
 def test_a_curve_sets_the_speed_before_it_and_in_it(tmp_path):
@@ -153,6 +174,6 @@ def test_a_faulty_file_gives_one_line(road, tmp_path, capfd, name, old, new, sai
 
 
 def test_without_sumo_one_line_says_how_to_get_it(road, monkeypatch):
-    monkeypatch.setattr(session, "find_spec", lambda name: None)
+    monkeypatch.setattr(installation, "find_spec", lambda name: None)
     with pytest.raises(InputError, match=r"pip install 'v2x-sim\[sumo\]'"):
         run(keys(road, ["road"], 24))

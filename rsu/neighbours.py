@@ -13,10 +13,10 @@ An RSU that lacks a neighbour's word gives no new plan to the CAVs who could mee
 from collections.abc import Mapping
 from typing import Any
 
-from rsu.tasks import Request, Task
 from v2x_sim.game.rules import Player
 from v2x_sim.model.arrays import Array
 from v2x_sim.network.border import Border, Handover, Outlook
+from v2x_sim.rsu.tasks import Request, Task
 
 
 class Neighbours:

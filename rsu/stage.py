@@ -7,13 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from rsu.games.planning import Planner
-from rsu.learning.learner import Learner
-from rsu.learning.road_driver import load_machine_code
-from rsu.learning.surroundings import Surroundings
-from rsu.neighbours import Neighbours
-from rsu.roster import Roster
-from rsu.tasks import Request, StageContext, Task, side_by_side
 from v2x_sim.game.loading import load_solver
 from v2x_sim.game.rules import Player
 from v2x_sim.model.arrays import SPEED, Array
@@ -23,6 +16,13 @@ from v2x_sim.network.border import Handover
 from v2x_sim.network.messages import Observation, Poll, Status
 from v2x_sim.network.reports import HumanReport
 from v2x_sim.network.setups import RsuSetup
+from v2x_sim.rsu.coordination.planning import Planner
+from v2x_sim.rsu.neighbours import Neighbours
+from v2x_sim.rsu.prediction.learner import Learner
+from v2x_sim.rsu.prediction.road_driver import load_machine_code
+from v2x_sim.rsu.prediction.surroundings import Surroundings
+from v2x_sim.rsu.roster import Roster
+from v2x_sim.rsu.tasks import Request, StageContext, Task, side_by_side
 
 _BEFORE_PLANNING = 0.4  # of a deadline: after it the RSU finishes the predictions alone
 _HEARD_BY = 0.25  # of a deadline: where the air is short, it polls for no longer than this

@@ -7,13 +7,13 @@ from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeVar
 
-from rsu.roster import Roster
 from v2x_sim.game.rules import Verdict
 from v2x_sim.game.terms import Answer, Terms
 from v2x_sim.model.arrays import Array
 from v2x_sim.network.messages import RSU
 from v2x_sim.network.reports import GameReport, StageReport
 from v2x_sim.network.setups import RsuSetup
+from v2x_sim.rsu.roster import Roster
 
 T = TypeVar("T")
 

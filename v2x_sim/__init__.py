@@ -6,11 +6,13 @@ The names in `__all__` are the whole public interface. Everything else may chang
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from v2x_sim._door import run
+from v2x_sim._folders import ROOT
+from v2x_sim._version import VERSION
 from v2x_sim.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from v2x_sim.extending import Channel, Driver, Estimator, Evidence, Transmission, View
+    from v2x_sim.launch.api import run
     from v2x_sim.log.reader import read_log
     from v2x_sim.model.vehicle import Vehicle
     from v2x_sim.results.folder import load_run
@@ -18,7 +20,12 @@ if TYPE_CHECKING:
     from v2x_sim.scenario.loading import load_scenario
     from v2x_sim.scenario.schema import Scenario
 
-__version__ = "0.1.0"
+# The packaging maps `agents`, `rsu` and `launch` into this package. This does the same for a clone
+# that is merely on the path.
+if str(ROOT) not in __path__:
+    __path__.append(str(ROOT))
+
+__version__ = VERSION
 __all__ = [
     "Channel",
     "Driver",
@@ -45,6 +52,7 @@ _HOMES = {
     "load_run": "results.folder",
     "load_scenario": "scenario.loading",
     "read_log": "log.reader",
+    "run": "launch.api",
 }
 
 

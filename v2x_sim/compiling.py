@@ -25,13 +25,13 @@ from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.registry import cpu_target
 from numba.core.serialize import dumps
 
-from v2x_sim._folders import FOLDERS
+from v2x_sim._folders import path_of
 from v2x_sim.errors import InputError
 from v2x_sim.private_folders import exposure, temporary_parent
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_IMPORT = re.compile(rf"^from ({'|'.join(FOLDERS)})\b([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_IMPORT = re.compile(r"^from (v2x_sim\b[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def compiled(function: Function) -> Function:
@@ -119,8 +119,8 @@ def _say(line: str) -> None:
 def _imports(path: Path) -> tuple[bytes, list[Path]]:
     """Return a file's content, and the files of ours that it imports."""
     source, found = path.read_bytes(), []
-    for package, module, names in _IMPORT.findall(source.decode()):
-        base = FOLDERS[package].joinpath(*module.split("."))
+    for module, names in _IMPORT.findall(source.decode()):
+        base = path_of(module)
         members = [base / f"{name}.py" for name in re.findall(r"\w+", names)]
         found += [file for file in (base.with_suffix(".py"), *members) if file.is_file()]
     return source, found

@@ -9,8 +9,9 @@ from typing import Annotated
 
 import typer
 
-import v2x_sim
-from launch.cli import (
+from v2x_sim._version import VERSION
+from v2x_sim.errors import InputError, RunError
+from v2x_sim.launch.cli import (
     assess,
     bench,
     cluster,
@@ -20,10 +21,9 @@ from launch.cli import (
     report,
     run,
     scenarios,
-    traffic,
 )
-from launch.cli.common import printable
-from v2x_sim.errors import InputError, RunError
+from v2x_sim.launch.cli import recordings as traffic
+from v2x_sim.launch.cli.common import printable
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -45,7 +45,7 @@ for _command in _COMMANDS:
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"v2x-sim {v2x_sim.__version__}")
+        print(f"v2x-sim {VERSION}")
         raise typer.Exit
 
 

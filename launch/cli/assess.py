@@ -5,7 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from launch.cli import common, traffic_options
+from v2x_sim.launch.cli import common
+from v2x_sim.launch.cli import recording_options as traffic_options
 
 
 def assess(
@@ -67,9 +68,9 @@ def assess(
 
         v2x-sim assess us101.csv --only recorded --set cav.time_gap=1.2 --set channel.loss=0.3
     """
-    from launch.assessment import suite
-    from launch.assessment.cases import Setup
-    from launch.experiments.trials import Workers
+    from v2x_sim.launch.studies.safety import suite
+    from v2x_sim.launch.studies.safety.cases import Setup
+    from v2x_sim.launch.studies.sweep.trials import Workers
     from v2x_sim.scenario.overrides import parse_assignment
     from v2x_sim.traffic.readers.samples import TableOptions
     from v2x_sim.traffic.reading import read_several

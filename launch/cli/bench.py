@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from launch.cli import common
+from v2x_sim.launch.cli import common
 
 _PARTS = "game, accuracy, growth, paper, stages, fleets, large, methods or scale"
 
@@ -30,7 +30,7 @@ def bench(
 
         v2x-sim bench --only stages --latency-ms 10 --out runs/timing
     """
-    from launch.benchmark.suite import PARTS, run_benchmark
+    from v2x_sim.launch.studies.benchmark.suite import PARTS, run_benchmark
 
     folder = out or common.new_folder("bench")
     with common.progress("Parts", len(set(only or PARTS))) as advance:

@@ -4,8 +4,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from launch.cli import common
 from v2x_sim.errors import InputError, RunError, suggestion
+from v2x_sim.launch.cli import common
 
 _ROLES = ("head", "join")
 
@@ -41,8 +41,8 @@ def cluster(
 
         v2x-sim run --address 10.0.0.1:6379
     """
-    from launch.backends import addresses
-    from launch.backends.membership import held_node
+    from v2x_sim.launch.runtime import addresses
+    from v2x_sim.launch.runtime.membership import held_node
 
     if role not in _ROLES:
         raise InputError(f"unknown role {role!r}; {suggestion(role, _ROLES)}")

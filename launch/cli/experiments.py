@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from launch.cli import common
+from v2x_sim.launch.cli import common
 
 _MOST_NOTES = 20
 
@@ -46,8 +46,9 @@ def sweep(
     """
     from hashlib import sha256
 
-    from launch.coordinator.run import checked_plugins
-    from launch.experiments.sweep import (
+    from v2x_sim.launch.coordinator.run import checked_plugins
+    from v2x_sim.launch.studies.sweep.in_sumo import plot_time_space
+    from v2x_sim.launch.studies.sweep.sweep import (
         distinct_notes,
         means,
         parse_axes,
@@ -55,8 +56,7 @@ def sweep(
         plotted,
         sweep_trials,
     )
-    from launch.experiments.traffic import plot_time_space
-    from launch.experiments.trials import Workers, run_trials, write_csv
+    from v2x_sim.launch.studies.sweep.trials import Workers, run_trials, write_csv
     from v2x_sim.results.folder import claimed
     from v2x_sim.scenario.loading import parse_scenario
     from v2x_sim.scenario.overrides import parse_assignment
@@ -131,8 +131,8 @@ def reproduce(
 
         v2x-sim reproduce --only online --only network --out runs/paper
     """
-    from launch.experiments import reproduce as paper
-    from launch.experiments.trials import Workers
+    from v2x_sim.launch.studies.paper import reproduce as paper
+    from v2x_sim.launch.studies.sweep.trials import Workers
 
     planned = paper.plan_trials(only or [], quick)
     folder = out or Path("runs", "reproduce-quick" if quick else "reproduce")

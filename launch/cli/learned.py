@@ -2,7 +2,7 @@
 
 from statistics import fmean
 
-from launch.cli.common import print_table, printable
+from v2x_sim.launch.cli.common import print_table, printable
 from v2x_sim.results.schema import Result, StageResult
 
 _MOST_HUMANS = 2

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
-from launch.cli import common
-from launch.cli.log_text import note, outline, print_csv, print_table
 from v2x_sim.errors import InputError
+from v2x_sim.launch.cli import common
+from v2x_sim.launch.cli.log_text import note, outline, print_csv, print_table
 
 if TYPE_CHECKING:
     from v2x_sim.log.reader import Message
@@ -108,7 +108,7 @@ def replay(
 
         v2x-sim replay runs/mine --plugin my_estimator.py
     """
-    from launch.replay import replay_run
+    from v2x_sim.launch.coordinator.replay import replay_run
 
     found = replay_run(folder, plugins or [], note)
     first = found.difference

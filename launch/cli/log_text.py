@@ -5,8 +5,8 @@ import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice
 
-from launch.cli import common
 from v2x_sim.files import spreadsheet_text
+from v2x_sim.launch.cli import common
 
 _SIZING_ROWS = 2000  # a table streams, so its first rows set its widths
 _TEXT = {"game", "sender", "receiver", "kind", "delivered", "fate", "outcome", "heard", "station"}

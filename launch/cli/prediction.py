@@ -7,8 +7,10 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from launch.cli.common import Force, Json, print_table, printable
-from launch.cli.traffic_options import (
+from v2x_sim.errors import InputError
+from v2x_sim.files import write_whole
+from v2x_sim.launch.cli.common import Force, Json, print_table, printable
+from v2x_sim.launch.cli.recording_options import (
     FORMATS,
     Columns,
     Decimal,
@@ -21,8 +23,6 @@ from launch.cli.traffic_options import (
     show,
     tell,
 )
-from v2x_sim.errors import InputError
-from v2x_sim.files import write_whole
 
 _MOST_NOISE = 5.0  # m
 LABELS = {
@@ -66,8 +66,8 @@ def predict(
 
         v2x-sim predict cars.csv --vehicle a --columns id=car --units ft,ms --json
     """
-    from rsu.recorded import prediction
     from v2x_sim.drivers.population import BUNDLED, load_population
+    from v2x_sim.rsu.prediction.recorded import prediction
     from v2x_sim.traffic.readers.samples import TableOptions
     from v2x_sim.traffic.reading import read_until
 
@@ -124,8 +124,8 @@ def evaluate(
 
         v2x-sim evaluate i80.csv --in-run --noise 0.05
     """
-    from launch.evaluation import crossval, recognition
     from v2x_sim.drivers.population import BUNDLED, load_population
+    from v2x_sim.launch.studies.prediction import crossval, recognition
     from v2x_sim.traffic.readers.samples import TableOptions
     from v2x_sim.traffic.reading import read_several
 
@@ -144,7 +144,7 @@ def evaluate(
     progress = tell if sys.stderr.isatty() else lambda line: None
     names = sorted(printable(path.name) for path in {r.path for r in recordings})
     if in_run:
-        from launch.evaluation.in_run import score_runs
+        from v2x_sim.launch.studies.prediction.in_run import score_runs
 
         found = {"files": names, "noise_m": noise} | score_runs(recordings, noise, progress)
         show(found, as_json, _print_runs)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from launch.cli import common
+from v2x_sim.launch.cli import common
 
 
 def report(

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Exit, Option
 
-from launch.cli import common
+from v2x_sim.launch.cli import common
 
 _Cpus = Annotated[
     int | None,
@@ -40,8 +40,8 @@ def run(
     """
     loaded = common.scenario_from(scenario, seed, settings)
 
-    from launch.cli.summary import print_summary
-    from launch.coordinator.run import run_scenario
+    from v2x_sim.launch.cli.summary import print_summary
+    from v2x_sim.launch.coordinator.run import run_scenario
     from v2x_sim.log.record import LOG_NAME
     from v2x_sim.results.folder import RESULT_NAME
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from launch.cli import common
 from v2x_sim.errors import InputError
 from v2x_sim.files import write_whole
+from v2x_sim.launch.cli import common
 
 if TYPE_CHECKING:
     from v2x_sim.scenario.schema import Scenario
@@ -98,7 +98,7 @@ def _print_notes(notes: list[str]) -> None:
 
 def _validate_sumo(name: str, scenario: "Scenario", notes: list[str], as_json: bool) -> None:
     """Check SUMO's files too, and show the stretch as it was understood."""
-    from launch.sumo.session import survey
+    from v2x_sim.launch.worlds.sumo.session import survey
 
     site = survey(scenario)
     stretch = site.stretch

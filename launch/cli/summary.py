@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from statistics import fmean
 
-from launch.cli.common import print_table, printable
-from launch.cli.learned import print_learned, variance_left
+from v2x_sim.launch.cli.common import print_table, printable
+from v2x_sim.launch.cli.learned import print_learned, variance_left
 from v2x_sim.network.reports import phase_of
-from v2x_sim.report.traffic import HEADINGS, headlines, journeys
+from v2x_sim.report.traffic_figures import HEADINGS, headlines, journeys
 from v2x_sim.results.schema import Result, StageResult
-from v2x_sim.results.traffic import TrafficResult
+from v2x_sim.results.traffic_schema import TrafficResult
 from v2x_sim.results.wording import (
     INCIDENTS,
     incident_in_words,

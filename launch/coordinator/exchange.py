@@ -12,8 +12,8 @@ from itertools import count
 from math import inf
 from typing import Any, NamedTuple
 
-from launch.backends.base import Backend
-from launch.coordinator.referee import Referee
+from v2x_sim.launch.coordinator.referee import Referee
+from v2x_sim.launch.runtime.base import Backend
 from v2x_sim.log.record import Record
 from v2x_sim.log.writer import LogWriter
 from v2x_sim.network import messages

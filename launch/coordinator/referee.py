@@ -4,8 +4,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
-from launch.scoring.ledger import Ledger
 from v2x_sim.game.rules import Verdict
+from v2x_sim.launch.scoring.ledger import Ledger
 from v2x_sim.network.messages import Drive, Header
 from v2x_sim.network.reports import StageReport
 

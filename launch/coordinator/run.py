@@ -7,15 +7,15 @@ from time import perf_counter
 
 from threadpoolctl import threadpool_limits
 
-from launch.backends.base import check_backend, open_backend
-from launch.backends.garbage import collecting_between_stages
-from launch.coordinator.disk import SumoOutputs, reporting_full_disk
-from launch.coordinator.setups import node_setups
-from launch.coordinator.simulation import Simulation
-from launch.coordinator.timing import channel_of
-from launch.coordinator.traffic import open_traffic
 from v2x_sim.errors import InputError
 from v2x_sim.game.loading import load_solver
+from v2x_sim.launch.coordinator.disk import SumoOutputs, reporting_full_disk
+from v2x_sim.launch.coordinator.setups import node_setups
+from v2x_sim.launch.coordinator.simulation import Simulation
+from v2x_sim.launch.coordinator.timing import channel_of
+from v2x_sim.launch.runtime.base import check_backend, open_backend
+from v2x_sim.launch.runtime.garbage import collecting_between_stages
+from v2x_sim.launch.worlds.listed.world import open_traffic
 from v2x_sim.log.record import LOG_NAME
 from v2x_sim.log.writer import LogWriter
 from v2x_sim.network.radio import Radio

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from launch.coordinator.stretches import Stretches
-from launch.driving.traffic import Snapshot
+from v2x_sim.launch.coordinator.stretches import Stretches
+from v2x_sim.launch.worlds.interface import Snapshot
 from v2x_sim.model.arrays import SPEED, Array, X
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.border import Border

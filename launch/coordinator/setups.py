@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from launch.coordinator.stretches import Stretches
-from launch.coordinator.timing import lead_steps, timeouts_of
+from v2x_sim.launch.coordinator.stretches import Stretches
+from v2x_sim.launch.coordinator.timing import lead_steps, timeouts_of
 from v2x_sim.model.arrays import X
 from v2x_sim.model.styles import typical_weights, unit
 from v2x_sim.model.vehicle import Vehicle

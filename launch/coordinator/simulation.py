@@ -12,16 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from launch.backends.base import Backend
-from launch.coordinator import timing
-from launch.coordinator.exchange import Exchange
-from launch.coordinator.referee import Referee
-from launch.coordinator.sensor import Sensor
-from launch.coordinator.setups import cav_setup, rsu_setup
-from launch.coordinator.stretches import Stretches
-from launch.driving.traffic import Outcome, Snapshot, Traffic
-from launch.scoring.ledger import Ledger
-from launch.scoring.radio import radio_result
+from v2x_sim.launch.coordinator import timing
+from v2x_sim.launch.coordinator.exchange import Exchange
+from v2x_sim.launch.coordinator.referee import Referee
+from v2x_sim.launch.coordinator.sensor import Sensor
+from v2x_sim.launch.coordinator.setups import cav_setup, rsu_setup
+from v2x_sim.launch.coordinator.stretches import Stretches
+from v2x_sim.launch.runtime.base import Backend
+from v2x_sim.launch.scoring.ledger import Ledger
+from v2x_sim.launch.scoring.radio import radio_result
+from v2x_sim.launch.worlds.interface import Outcome, Snapshot, Traffic
 from v2x_sim.log.writer import LogWriter
 from v2x_sim.model.arrays import SPEED, Array, X
 from v2x_sim.model.dynamics import shifted

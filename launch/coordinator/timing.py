@@ -3,7 +3,7 @@
 from collections import Counter
 from math import ceil
 
-from launch.coordinator.stretches import Stretches
+from v2x_sim.launch.coordinator.stretches import Stretches
 from v2x_sim.model.arrays import X
 from v2x_sim.network.codec import builder
 from v2x_sim.network.congestion import SHORTEST_WAIT

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from launch.scoring.best_deviation import SoftRows, best_gain
-from launch.scoring.safety import near_pairs
 from v2x_sim.game.joint import solve_jointly
 from v2x_sim.game.prices import PriceGame
 from v2x_sim.game.rules import Player
+from v2x_sim.launch.scoring.best_deviation import SoftRows, best_gain
+from v2x_sim.launch.scoring.safety import near_pairs
 from v2x_sim.model.arrays import SPEED, Array, X, Y
 from v2x_sim.model.dynamics import coast, roll_out
 from v2x_sim.model.full_space import zone_values

@@ -11,7 +11,7 @@ There the follower must have been able to keep more than that gap.
 
 import numpy as np
 
-from launch.scoring.measures import Trajectories
+from v2x_sim.launch.scoring.measures import Trajectories
 from v2x_sim.model.arrays import HEADING, SPEED, Array, X, Y
 from v2x_sim.results.schema import Incident
 

@@ -10,7 +10,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from launch.scoring.measures import Trajectories, leaders
+from v2x_sim.launch.scoring.measures import Trajectories, leaders
 from v2x_sim.model.arrays import SPEED, X, Y
 from v2x_sim.results.schema import Incident
 

@@ -6,7 +6,7 @@ from itertools import compress
 
 import numpy as np
 
-from launch.scoring.measures import lateral_acceleration
+from v2x_sim.launch.scoring.measures import lateral_acceleration
 from v2x_sim.model.arrays import Array, X
 from v2x_sim.model.neighbours import overlapping
 from v2x_sim.model.safety_zone import ENTERED, bodies_touch, clearance, intrusion, semi_axes

@@ -4,15 +4,15 @@ from typing import Protocol
 
 import numpy as np
 
-import v2x_sim
-from launch.scoring.certificate import certify, cost_of_margin, worst_of
-from launch.scoring.contacts import attribute
-from launch.scoring.deadlocks import final_deadlocks
-from launch.scoring.ledger import PHASES, in_milliseconds
-from launch.scoring.measures import Trajectories, measure
-from launch.scoring.safety import SafetyRecord
-from launch.scoring.stage import StageFacts, positions, score_game, score_human
+from v2x_sim._version import VERSION
 from v2x_sim.game.rules import Player
+from v2x_sim.launch.scoring.certificate import certify, cost_of_margin, worst_of
+from v2x_sim.launch.scoring.contacts import attribute
+from v2x_sim.launch.scoring.deadlocks import final_deadlocks
+from v2x_sim.launch.scoring.ledger import PHASES, in_milliseconds
+from v2x_sim.launch.scoring.measures import Trajectories, measure
+from v2x_sim.launch.scoring.safety import SafetyRecord
+from v2x_sim.launch.scoring.stage import StageFacts, positions, score_game, score_human
 from v2x_sim.model.arrays import Array, Mask, X, Y
 from v2x_sim.model.dynamics import roll_out
 from v2x_sim.results.schema import (
@@ -130,7 +130,7 @@ class Scorer:
         certificates = [stage.certificate for stage in self._stages if stage.certificate]
         return judged(
             self._scenario.dt,
-            version=v2x_sim.__version__,
+            version=VERSION,
             name=self._scenario.name,
             backend=backend,
             converged=self._all_planned and all(solved),

@@ -5,9 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from agents.human import Intention
-from launch.scoring.ledger import Ledger, in_milliseconds
-from rsu.learning.marginals import weight_ratios
+from v2x_sim.agents.human.game_driver import Intention
+from v2x_sim.launch.scoring.ledger import Ledger, in_milliseconds
 from v2x_sim.model.arrays import Array, X
 from v2x_sim.model.dynamics import roll_out
 from v2x_sim.model.full_space import strategy
@@ -15,6 +14,7 @@ from v2x_sim.model.reference import reference_states
 from v2x_sim.model.styles import tracking_cost, typical_weights
 from v2x_sim.network.reports import GameReport, Marginal, StageReport, phase_of
 from v2x_sim.results.schema import GameResult, HumanResult, TraitResult
+from v2x_sim.rsu.prediction.marginals import weight_ratios
 from v2x_sim.scenario.fleet import Fleet
 
 _BAND = 1.959964  # standard deviations that hold 95%

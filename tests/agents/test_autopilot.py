@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from agents.autopilot import Autopilot, PilotSettings
-from agents.idm import Idm
+from v2x_sim.agents.cav.autopilot import Autopilot, PilotSettings
+from v2x_sim.agents.human.idm import Idm
 from v2x_sim.extending import View
 from v2x_sim.model.dynamics import roll_out
 from v2x_sim.model.safety_zone import intrusion, semi_axes

@@ -1,6 +1,6 @@
 import numpy as np
 
-from agents.cav import Cav
+from v2x_sim.agents.cav.negotiation import Cav
 from v2x_sim.game.terms import Terms
 from v2x_sim.model.styles import unit
 from v2x_sim.model.vehicle import Vehicle

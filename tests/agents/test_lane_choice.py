@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from agents.lane_choice import LEFT, RIGHT, LaneAhead, choose_side
+from v2x_sim.agents.cav.lane_choice import LEFT, RIGHT, LaneAhead, choose_side
 from v2x_sim.model.vehicle import Vehicle
 
 ME = Vehicle("me", desired_speed=30, time_gap=1.0, lane_width=3.5, length=5)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from agents.road_human import RoadHuman
+from v2x_sim.agents.human.road_driver import RoadHuman
 from v2x_sim.game.rules import Rules
 from v2x_sim.model.dynamics import roll_out
 from v2x_sim.model.styles import typical_weights, unit

@@ -1,9 +1,9 @@
 import pytest
 
 import v2x_sim
-from launch.benchmark import methods
-from launch.scoring.cost import driven_cost
 from tests.running import run
+from v2x_sim.launch.scoring.cost import driven_cost
+from v2x_sim.launch.studies.benchmark import methods
 
 
 def test_the_cost_as_driven_is_the_games_cost_where_one_plan_is_driven_whole():

@@ -8,7 +8,7 @@ import tempfile
 import pytest
 import tomli_w
 
-from tests.launch.sumo import networks
+from tests.launch.worlds.sumo import networks
 
 FULL = "No space left on device"
 FLOW = '<flow id="f" from="in" to="out" period="1" end="100" departSpeed="desired"/>'

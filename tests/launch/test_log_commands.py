@@ -13,9 +13,9 @@ import pytest
 from typer.testing import CliRunner
 
 import v2x_sim
-from launch.cli.app import app
 from tests.v2x_sim.log.made_up import status, write_records
 from v2x_sim import InputError, read_log
+from v2x_sim.launch.cli.app import app
 from v2x_sim.log.record import Record
 from v2x_sim.network.messages import decode, encode
 

@@ -7,7 +7,7 @@ import sys
 
 from tests.running import command
 
-EAGER = "from launch.cli import app, common; common.PROGRESS_SECONDS = 0; app.main()"
+EAGER = "from v2x_sim.launch.cli import app, common; common.PROGRESS_SECONDS = 0; app.main()"
 LONG = ["--backend", "central", "--set", "steps=30000", "--set", "certificate.enabled=false"]
 
 

@@ -4,8 +4,8 @@ import webbrowser
 
 import pytest
 
-from launch.cli.report import report
 from tests.running import command
+from v2x_sim.launch.cli.report import report
 
 
 @pytest.fixture(scope="module")

@@ -11,9 +11,9 @@ import pytest
 from typer.testing import CliRunner
 
 import v2x_sim
-from launch.cli.app import app
 from tests.v2x_sim.traffic import made_up
 from v2x_sim.errors import InputError
+from v2x_sim.launch.cli.app import app
 from v2x_sim.traffic.lane_changes import find_lane_changes
 from v2x_sim.traffic.reading import read_recordings
 
@@ -143,7 +143,7 @@ def test_at_chooses_between_the_vehicles_that_share_an_id(tmp_path):
 def test_predict_loads_neither_ray_nor_a_solver(tmp_path):
     words = ["predict", str(written(tmp_path / "cars.csv", made_up.cut_in())), "--vehicle", "1"]
     code = (
-        f"import sys; from launch.cli.app import app; app({words}, standalone_mode=False); "
+        f"import sys; from v2x_sim.launch.cli.app import app; app({words}, standalone_mode=False); "
         "print({'ray', 'cvxpy', 'osqp', 'matplotlib'} & set(sys.modules))"
     )
     root = Path(v2x_sim.__file__).parents[1]

@@ -7,7 +7,7 @@ from zlib import crc32
 import numpy as np
 
 from v2x_sim.report.replay import Replay
-from v2x_sim.report.traffic import headlines
+from v2x_sim.report.traffic_figures import headlines
 from v2x_sim.results.schema import SAFETY_CHECK
 from v2x_sim.results.wording import INCIDENTS, incident_detail, measures_in_words, reasons_in_words
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from v2x_sim.results.traffic import TimeSpace
+from v2x_sim.results.traffic_schema import TimeSpace
 
 SPEED_COLOURS = "magma"  # dark is slow, so that a queue stands out, in grey print too
 

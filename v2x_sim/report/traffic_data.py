@@ -6,7 +6,7 @@ from typing import Any
 from v2x_sim.errors import InputError
 from v2x_sim.report.replay import Replay
 from v2x_sim.report.time_space import SPEED_COLOURS
-from v2x_sim.report.traffic import HEADINGS, journeys, upright_lanes
+from v2x_sim.report.traffic_figures import HEADINGS, journeys, upright_lanes
 from v2x_sim.results.excerpt import excerpt
 from v2x_sim.results.schema import Result
 from v2x_sim.scenario.schema import Scenario

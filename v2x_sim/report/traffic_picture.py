@@ -8,7 +8,7 @@ from matplotlib.patches import Patch
 from v2x_sim.report.look import COLOURS
 from v2x_sim.report.replay import Replay
 from v2x_sim.report.time_space import draw_time_space
-from v2x_sim.report.traffic import real_place, upright_lanes
+from v2x_sim.report.traffic_figures import real_place, upright_lanes
 
 _WIDTH, _HEIGHT = 9.0, 4.6  # inches for one run
 _CORNERS = np.array([[1, 1], [1, -1], [-1, -1], [-1, 1]]) / 2

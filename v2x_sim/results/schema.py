@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
 
-from v2x_sim.results.traffic import TrafficResult
+from v2x_sim.results.traffic_schema import TrafficResult
 
 Rows = list[list[float]]
 SAFETY_CHECK = "safety check"  # the `action` of a fallback in which a CAV overruled its plan

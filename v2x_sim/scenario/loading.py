@@ -10,7 +10,7 @@ from typing import Any
 import tomli_w
 from pydantic import ValidationError
 
-from v2x_sim._folders import ROOT
+from v2x_sim._folders import BUNDLED
 from v2x_sim.errors import InputError, suggestion
 from v2x_sim.files import read_text
 from v2x_sim.model.styles import style_ratios
@@ -25,7 +25,7 @@ FORMAT = 2
 
 def bundled_scenarios() -> dict[str, Path]:
     """Return the bundled scenarios' files, by name."""
-    return {path.stem: path for path in sorted((ROOT / "launch" / "scenarios").glob("*.toml"))}
+    return {path.stem: path for path in sorted(BUNDLED.glob("*.toml"))}
 
 
 def load_scenario(

@@ -4,11 +4,13 @@ Each docstring of a key is its entry in the manual. Nothing here needs SUMO to b
 """
 
 import os
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_serializer, field_validator, model_validator
 
+from v2x_sim._folders import BUNDLED
 from v2x_sim.scenario.sumo_configuration import Configuration, read_configuration
 from v2x_sim.scenario.table import AnyCase, Table
 
@@ -23,6 +25,9 @@ __all__ = [
 
 REPLACED = ("road", "vehicles", "obstacles")  # the keys in whose place `[sumo]` stands
 
+_BUNDLED = "bundled:"  # before the name of a configuration that comes with v2x-sim
+_BUNDLED_FOLDER = BUNDLED / "sumo"
+_STORED_BY_PATH = re.compile(r"launch[/\\]scenarios[/\\]sumo[/\\][^/\\]+$")
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "safety": {"zone": "bodies", "merge_time_gap": 0.5},
     "certificate": {"enabled": False},
@@ -33,7 +38,7 @@ class Sumo(Table):
     """Live traffic from SUMO, in place of `road` and `vehicles`."""
 
     config: str = Field(min_length=1)
-    """A `.sumocfg`, relative to the scenario's file."""
+    """A `.sumocfg`, relative to the scenario's file. `bundled:on-ramp.sumocfg` is one of ours."""
     edges: list[str] = Field(min_length=1, max_length=1000)
     """The controlled stretch: the main road's edges in driving order. Its ramps are found."""
     cav_share: float = Field(default=0.0, ge=0, le=1)
@@ -56,6 +61,17 @@ class Sumo(Table):
     gui: bool = False
     """Show the run in sumo-gui."""
 
+    @field_validator("config")
+    @classmethod
+    def _find_bundled(cls, config: str) -> str:
+        return _located(config)
+
+    @field_serializer("config")
+    def _name_bundled(self, config: str) -> str:
+        """What is stored must open in any installation."""
+        path = Path(config)
+        return _BUNDLED + path.name if path.parent == _BUNDLED_FOLDER else config
+
     @model_validator(mode="after")
     def _check_across_fields(self) -> Self:
         if self.cav_types and self.cav_share:
@@ -77,7 +93,9 @@ def with_sumo_defaults(data: dict[str, Any], most_steps: int) -> dict[str, Any]:
             filled[table] = {**default, **given}
     if "steps" not in data:
         config = data["sumo"].get("config") if isinstance(data["sumo"], dict) else None
-        duration = read_configuration(Path(config)).duration() if isinstance(config, str) else None
+        duration = None
+        if isinstance(config, str):
+            duration = read_configuration(Path(_located(config))).duration()
         dt = data.get("dt", 0.1)
         known = duration is not None and type(dt) is float and dt > 0
         filled["steps"] = round(min((duration or 0) / dt, most_steps)) if known else most_steps
@@ -88,4 +106,15 @@ def anchor_config(data: dict[str, Any], folder: Path) -> None:
     """Make `sumo.config` absolute in a scenario's keys, so that it means one file from anywhere."""
     table = data.get("sumo")
     if isinstance(table, dict) and isinstance(table.get("config"), str) and table["config"]:
-        table["config"] = os.path.abspath(folder / os.path.expanduser(table["config"]))
+        config = _located(table["config"])
+        table["config"] = os.path.abspath(folder / os.path.expanduser(config))
+
+
+def _located(config: str) -> str:
+    """Return the path of a bundled configuration in this installation, and any other unchanged.
+
+    Runs of format 2 name a bundled one by its path in the installation or clone that ran them.
+    """
+    bundled = _BUNDLED_FOLDER / re.split(r"[:/\\]", config)[-1]
+    moved = _STORED_BY_PATH.search(config) and not os.path.isfile(config)
+    return str(bundled) if config.startswith(_BUNDLED) or (moved and bundled.is_file()) else config

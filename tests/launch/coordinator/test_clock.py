@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import v2x_sim
-from agents.joining import joined
-from launch.replay import replay_run
 from tests.running import apart, run, states
+from v2x_sim.agents.cav.joining import joined
+from v2x_sim.launch.coordinator.replay import replay_run
 from v2x_sim.model.dynamics import roll_out
 from v2x_sim.model.vehicle import Vehicle
 

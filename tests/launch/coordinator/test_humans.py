@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import v2x_sim
-from launch.coordinator.humans import Humans
-from launch.coordinator.world import World
 from tests.running import run, states
+from v2x_sim.launch.worlds.listed.humans import Humans
+from v2x_sim.launch.worlds.listed.motion import World
 from v2x_sim.scenario.fleet import fleet_of
 from v2x_sim.scenario.loading import scenario_text
 from v2x_sim.scenario.reference import commented_text

@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 
 import v2x_sim
-from launch.coordinator.exchange import Exchange
-from launch.coordinator.referee import Referee
-from launch.scoring.ledger import Ledger
 from tests.running import apart, run
 from tests.v2x_sim.network.test_radio import radio_of
 from v2x_sim.game.rules import Verdict
 from v2x_sim.game.terms import Terms
+from v2x_sim.launch.coordinator.exchange import Exchange
+from v2x_sim.launch.coordinator.referee import Referee
+from v2x_sim.launch.scoring.ledger import Ledger
 from v2x_sim.network import messages
 from v2x_sim.network.node import Output
 from v2x_sim.network.reports import StageReport

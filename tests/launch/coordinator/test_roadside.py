@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import v2x_sim
-from launch.coordinator import run as running
-from launch.coordinator.traffic import ListedTraffic
-from launch.driving.traffic import Snapshot
-from launch.replay import replay_run
 from tests.running import run, states
+from v2x_sim.launch.coordinator import run as running
+from v2x_sim.launch.coordinator.replay import replay_run
+from v2x_sim.launch.worlds.interface import Snapshot
+from v2x_sim.launch.worlds.listed.world import ListedTraffic
 
 
 def border_at(x):

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from launch.scoring.contacts import attribute
-from launch.scoring.measures import Trajectories, leaders, measure
-from launch.scoring.safety import SafetyRecord
+from v2x_sim.launch.scoring.contacts import attribute
+from v2x_sim.launch.scoring.measures import Trajectories, leaders, measure
+from v2x_sim.launch.scoring.safety import SafetyRecord
 from v2x_sim.model.dynamics import roll_out
 from v2x_sim.model.vehicle import Vehicle
 

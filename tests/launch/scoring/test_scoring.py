@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from launch.scoring.best_deviation import best_gain
-from launch.scoring.safety import SafetyRecord
 from tests.running import run, states
+from v2x_sim.launch.scoring.best_deviation import best_gain
+from v2x_sim.launch.scoring.safety import SafetyRecord
 from v2x_sim.model import full_space
 from v2x_sim.model.dynamics import coast, roll_out
 from v2x_sim.model.reference import reference_states

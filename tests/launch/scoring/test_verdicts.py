@@ -3,7 +3,7 @@
 import pytest
 
 import v2x_sim
-from launch.scoring.deadlocks import deadlocked
+from v2x_sim.launch.scoring.deadlocks import deadlocked
 
 
 def run(vehicles, lanes=2, steps=120, **keys):

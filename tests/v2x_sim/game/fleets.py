@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from launch.benchmark.random_games import Setup
+from v2x_sim.launch.studies.benchmark.random_games import Setup
 from v2x_sim.model.styles import STYLES, typical_weights
 from v2x_sim.model.vehicle import Vehicle
 

@@ -7,8 +7,11 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
-from launch.benchmark.accuracy import COST_GAP_ALLOWED, measure_accuracy
-from launch.benchmark.random_games import (
+from v2x_sim.game.joint import play_out, solve_jointly
+from v2x_sim.game.prices import PriceGame
+from v2x_sim.game.rules import Rules
+from v2x_sim.launch.studies.benchmark.accuracy import COST_GAP_ALLOWED, measure_accuracy
+from v2x_sim.launch.studies.benchmark.random_games import (
     STEPS,
     Setup,
     by_message,
@@ -16,9 +19,6 @@ from launch.benchmark.random_games import (
     random_game,
     total_cost,
 )
-from v2x_sim.game.joint import play_out, solve_jointly
-from v2x_sim.game.prices import PriceGame
-from v2x_sim.game.rules import Rules
 from v2x_sim.model.dynamics import roll_out
 from v2x_sim.model.safety_zone import intrusion, semi_axes
 from v2x_sim.model.styles import tracking_cost, typical_weights, unit

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import pytest
 
-from launch.benchmark.random_games import STEPS, paper_game, random_game
 from tests.v2x_sim.game import fleets
 from v2x_sim.game.joint import solve_jointly
 from v2x_sim.game.rules import Rules
+from v2x_sim.launch.studies.benchmark.random_games import STEPS, paper_game, random_game
 
 RELEASED = json.loads(Path(__file__).with_name("released_costs.json").read_text())
 KINDS = {

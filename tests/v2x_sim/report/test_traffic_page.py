@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.running import run
-from v2x_sim.report.traffic import real_place
+from v2x_sim.report.traffic_figures import real_place
 
 pytest.importorskip("libsumo")
 
@@ -27,7 +27,7 @@ def test_it_plays_a_part_on_the_real_road(show, ramp):
 
 
 def test_the_head_says_why_a_run_is_not_safe_and_holds_its_notes(show, tmp_path):
-    from tests.launch.sumo import networks
+    from tests.launch.worlds.sumo import networks
 
     demand = '<vType id="rash" decel="0.5" emergencyDecel="0.5"/><vType id="slow" maxSpeed="1"/>'
     demand += networks.vehicle("slow", "in road", 0, 0, "slow", 'departPos="60"')

@@ -2,9 +2,9 @@
 
 import pytest
 
-from launch.experiments.sweep import sweep_trials
 from tests.running import run
 from v2x_sim import InputError, load_scenario
+from v2x_sim.launch.studies.sweep.sweep import sweep_trials
 from v2x_sim.scenario.loading import bundled_scenarios, parse_scenario, scenario_text
 from v2x_sim.scenario.notes import scenario_notes
 from v2x_sim.scenario.reference import commented_text

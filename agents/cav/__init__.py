@@ -1,0 +1,1 @@
+"""A CAV's whole software: its node, perception, methods and safety filter."""

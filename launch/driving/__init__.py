@@ -1,1 +1,0 @@
-"""What every kind of traffic shares: its interface, and the CAVs' autopilots and sensors."""

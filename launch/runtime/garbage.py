@@ -1,0 +1,35 @@
+"""Keeping Python's full garbage collections out of a stage.
+
+With the numerical libraries loaded, one takes about 100 ms: longer than most stages, and it would
+be booked to whichever node happened to compute. Collections of young objects go on as usual.
+"""
+
+import gc
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from itertools import count
+
+_NEVER = 2**30
+_STAGES = 50  # between full collections
+_stages = count(1)  # over all runs, so that a loop of short ones is collected too
+
+
+@contextmanager
+def collecting_between_stages() -> Iterator[Callable[[], None]]:
+    """Put off full collections, and yield the function to call after each stage."""
+    thresholds = gc.get_threshold()
+
+    def after_stage() -> None:
+        if next(_stages) % _STAGES == 0:
+            gc.collect()
+
+    gc.set_threshold(*thresholds[:2], _NEVER)
+    try:
+        yield after_stage
+    finally:
+        gc.set_threshold(*thresholds)
+
+
+def exempt_what_is_loaded() -> None:
+    """In an actor, leave all that exists now out of later collections, which makes them short."""
+    gc.freeze()

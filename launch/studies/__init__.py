@@ -1,0 +1,1 @@
+"""Studies of many runs: sweeps, the paper, safety trials, benchmarks and prediction."""

@@ -1,0 +1,1 @@
+"""The worlds in which a run takes place, behind one interface."""

@@ -1,0 +1,61 @@
+"""Each learned parameter's posterior beside its prior, for the reports.
+
+Only ratios of weights can be identified, so the paper's human is described by each weight over its
+weight on acceleration.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from v2x_sim.model.arrays import Array
+from v2x_sim.network.reports import Marginal
+from v2x_sim.rsu.prediction import belief as beliefs
+from v2x_sim.rsu.prediction.belief import DESIRED_SPEED, LOGS, TIME_GAP, TRAITS, Belief
+from v2x_sim.rsu.prediction.road_terms import DriverModel
+
+_NAMES = {3: ("x", "v", "a"), 6: ("x", "y", "v", "heading", "a", "steering")}
+
+
+def weight_ratios(count: int) -> dict[str, Array]:
+    """Return the row that takes `count` log weights to the logarithm of each named ratio."""
+    names, unit = _NAMES[count], np.eye(count)
+    return {
+        f"{name} / a": row - unit[names.index("a")]
+        for name, row in zip(names, unit, strict=True)
+        if name != "a"
+    }
+
+
+def of_weights(belief: Belief) -> dict[str, Marginal]:
+    """Return the ratios of weights, and the time gap and desired speed where they are private."""
+    if not belief.prior_std:
+        return {}
+    vehicle, count = belief.assumed, len(belief.mean[LOGS])
+    mean, covariance = belief.mean.copy(), np.zeros_like(belief.covariance)
+    mean[LOGS] = belief.centres[vehicle.style]
+    covariance[LOGS, LOGS] = belief.prior_std**2 * (np.eye(count) - 1.0 / count)
+    prior = replace(belief, mean=mean, covariance=covariance, style=vehicle.style)
+    moments = [(each.mean[LOGS], each.total_covariance()[LOGS, LOGS]) for each in (prior, belief)]
+    found = {}
+    for name, row in weight_ratios(count).items():
+        before, after = ((float(row @ m), float(abs(row @ c @ row)) ** 0.5) for m, c in moments)
+        found[name] = Marginal(*before, *after)
+    for name, column, start, std in (
+        ("time_gap", TIME_GAP, vehicle.time_gap, beliefs.TIME_GAP_STD),
+        ("desired_speed", DESIRED_SPEED, vehicle.desired_speed, beliefs.DESIRED_SPEED_STD),
+    ):
+        if variance := float(belief.covariance[column, column]):
+            found[name] = Marginal(start, std, float(belief.mean[column]), variance**0.5, False)
+    return found
+
+
+def of_traits(belief: Belief, model: DriverModel) -> dict[str, Marginal]:
+    """Return a driver's own traits in the road terms, or nothing if they are not learned."""
+    means, stds = belief.mean[TRAITS], np.sqrt(belief.covariance.diagonal()[TRAITS])
+    columns = zip(model.table.items(), model.parameters, means, stds, strict=False)
+    return {
+        name: Marginal(float(start), trait.personal, float(mean), float(std), not trait.signed)
+        for (name, trait), start, mean, std in columns
+        if std
+    }

@@ -1,0 +1,45 @@
+"""When a human's motion shows that it is not the paper's human.
+
+Wrong weights make small errors, which learning mends. These tests are for what no weights mend: a
+driver who brakes on its own, stands, or leaves its declared lanes.
+"""
+
+import numpy as np
+
+from v2x_sim.model.arrays import SPEED, Array, Y
+from v2x_sim.model.reference import reference_path
+from v2x_sim.rsu.prediction.belief import STATE, Belief
+from v2x_sim.rsu.prediction.perceived import Forecast
+from v2x_sim.rsu.prediction.update import Track, Update
+
+_SIGMAS = 5.0
+_OFF_SPEED, _OFF_SPEED_UNFITTED = 0.3, 1.5  # m/s; the second where no weights were tried
+_OFF_LINE, _OFF_PATH = 0.1, 1.0  # m across, for a lane keeper and for a lane changer
+
+
+def at_first_sight(belief: Belief, history: Array, noise: float) -> bool:
+    """Return whether a human that is just met is parked, or is not where its record puts it."""
+    vehicle = belief.assumed
+    off = abs(history[:, Y].mean() - reference_path(vehicle, history[-1:, 0])[0][0])
+    allowed = _OFF_PATH if vehicle.changes_lane else _OFF_LINE
+    return not vehicle.desired_speed or bool(off > allowed + _SIGMAS * noise / len(history) ** 0.5)
+
+
+def by_track(update: Update, last: Forecast, track: Track, fitted: bool) -> bool:
+    """Return whether a stage's track refutes the `last` forecast.
+
+    Along the road only an update that needed process noise can. `fitted` says whether the
+    estimator first tried to explain the track by weights.
+    """
+    belief, steps = update.at_end, len(track.samples)
+    late = np.arange(max(steps - 3, 0), steps)
+    off = abs((track.samples[late, Y] - last.states[late + 1, Y]).mean())
+    noise = _SIGMAS * track.noise[0] / len(late) ** 0.5
+    if not belief.assumed.changes_lane and off > _OFF_LINE + noise:
+        return True
+    if not belief.process_noise:
+        return False
+    speed, variance = belief.mean[STATE][SPEED], belief.covariance[STATE, STATE][SPEED, SPEED]
+    allowed = _OFF_SPEED if fitted else _OFF_SPEED_UNFITTED
+    wrong_speed = abs(speed - last.states[steps, SPEED]) > allowed + 2.0 * variance**0.5
+    return bool(wrong_speed or off > _OFF_PATH + noise)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from v2x_sim.agents.human.idm import idm_acceleration
 from v2x_sim.compiling import compiled, kernel
 from v2x_sim.drivers.pace import HARDEST_BRAKING, courses
 from v2x_sim.drivers.population import bundled
@@ -12,6 +11,7 @@ from v2x_sim.game.joint import solve_jointly
 from v2x_sim.game.rules import Player, Rules
 from v2x_sim.model.arrays import SPEED, Array, X, Y
 from v2x_sim.model.dynamics import coast
+from v2x_sim.model.idm import idm_acceleration
 from v2x_sim.model.safety_zone import intrusion, semi_axes
 from v2x_sim.model.styles import typical_weights
 from v2x_sim.model.vehicle import Vehicle
@@ -30,7 +30,7 @@ _formula = kernel(idm_acceleration)
 
 
 def idm() -> DriverModel:
-    """Return the Intelligent Driver Model of `agents.idm`, before any fit.
+    """Return the Intelligent Driver Model of `v2x_sim.model.idm`, before any fit.
 
     It follows whichever vehicle brakes it most. A merging one counts by its overlap with the lane.
     The others are extrapolated as in our model.

@@ -8,8 +8,6 @@ from typer import Option
 
 from v2x_sim.launch.cli import common
 
-_MOST_NOTES = 20
-
 _Workers = Annotated[
     str, Option("--backend", metavar="ray|central", help="Trials over Ray's cores, or one by one.")
 ]
@@ -33,8 +31,11 @@ def sweep(
     plugins: common.Plugins = None,
     force: _Afresh = False,
     as_json: common.Json = False,
+    keep_runs: Annotated[
+        bool, Option("--keep-runs", help="Keep each trial's folder, for report, log and replay.")
+    ] = False,
 ) -> None:
-    """Run a scenario over lists of values and seeds, into a CSV and a plot.
+    """Run a scenario over lists of values and seeds, and compare each key's values with its first.
 
     The same command resumes after an interruption. Unsafe runs are counted, not an error.
 
@@ -46,8 +47,11 @@ def sweep(
     """
     from hashlib import sha256
 
+    from v2x_sim.launch.cli import sweep_tables
     from v2x_sim.launch.coordinator.run import checked_plugins
+    from v2x_sim.launch.studies.sweep.differences import paired_differences
     from v2x_sim.launch.studies.sweep.in_sumo import plot_time_space
+    from v2x_sim.launch.studies.sweep.kept_runs import RUNS_NAME
     from v2x_sim.launch.studies.sweep.sweep import (
         distinct_notes,
         means,
@@ -61,7 +65,9 @@ def sweep(
     from v2x_sim.scenario.loading import parse_scenario
     from v2x_sim.scenario.overrides import parse_assignment
 
-    axes, fixed = parse_axes(over or []), dict(map(parse_assignment, settings or []))
+    axes = parse_axes(over or [])
+    keys = list(axes)
+    fixed = dict(map(parse_assignment, settings or []))
     trials = sweep_trials(scenario, fixed, axes, range(seed, seed + seeds))
     for trial in trials[::seeds]:
         allowed = checked_plugins(parse_scenario(trial.scenario), plugins or [])
@@ -70,36 +76,29 @@ def sweep(
     workers = Workers(backend, address, allowed, cpus)
     with claimed(folder):
         with common.progress("Trials", len(trials)) as advance:
-            rows = run_trials(trials, folder, workers, advance, force)
-        summary = means(rows, list(axes))
+            rows = run_trials(trials, folder, workers, advance, force, keep=keep_runs)
+        summary = means(rows, keys)
+        differences = paired_differences(rows, keys)
         write_csv(folder / "sweep.csv", rows)
-        plot_sweep(folder / "sweep.png", summary, list(axes))
-        files = "sweep.csv, sweep.png"
-        shown = ["runs", "converged", "arrived", *plotted(rows)]
+        write_csv(folder / "differences.csv", differences)
+        plot_sweep(folder / "sweep.png", summary, keys)
+        files = ["sweep.csv", "differences.csv", "sweep.png"]
         if "time_space" in rows[0]:
-            plot_time_space(folder / "time-space.png", rows, list(axes))
-            files += ", time-space.png"
-            shown = ["runs", "safe", *plotted(rows)]
+            plot_time_space(folder / "time-space.png", rows, keys)
+            files.append("time-space.png")
+        if keep_runs:
+            files.append(f"{RUNS_NAME}/")
     notes = distinct_notes(rows)
     if as_json:
-        common.print_json({"folder": str(folder), "means": summary, "notes": list(notes)})
+        figures = {"means": summary, "differences": differences}
+        common.print_json({"folder": str(folder), **figures, "notes": list(notes)})
         return
-    common.print_table(
-        [*axes, *(name.replace("_per_", "\na ").replace("_", " ") for name in shown)],
-        [
-            [
-                *(row[key] for key in axes),
-                *("-" if row[n] is None else f"{row[n]:.4g}" for n in shown),
-            ]
-            for row in summary
-        ],
-        left=len(axes),
-    )
-    for note, count in notes.most_common(_MOST_NOTES):
-        print(common.printable(f"Note, in {count} of {len(rows)} runs: {note}"))
-    if len(notes) > _MOST_NOTES:
-        print(f"There are {len(notes) - _MOST_NOTES} rarer notes. Add --json to see them all.")
-    print(common.printable(f"Means over the seeds. Saved in {folder}: {files}."))
+    print("Runs that failed, and means over the seeds:")
+    sweep_tables.print_means(summary, keys)
+    sweep_tables.print_differences(differences, keys, list(plotted(summary)), seeds)
+    print()
+    sweep_tables.print_notes(notes, len(rows))
+    print(common.printable(f"Saved in {folder}: {', '.join(files)}."))
 
 
 def reproduce(

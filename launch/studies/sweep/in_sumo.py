@@ -26,6 +26,7 @@ PLOTTED = {
     "fuel": "fuel, g/km",
     "emergency_braking": "emergency brakings a run",
     "cav_collisions": "collisions of CAVs a run",
+    "stranded": "CAVs handed back off their route's lanes, a run",
 }
 _COUNTS = ("waiting", "collisions", "cav_collisions", "teleports", "cav_teleports")
 _MOST_DIAGRAMS = 30
@@ -68,6 +69,7 @@ def traffic_measures(scenario: Scenario, result: Result) -> dict[str, Any]:
     return {
         "safe": result.safe,
         "converged": result.converged,
+        "arrived": result.arrived,
         "throughput": traffic.throughput,
         **traffic.everyone.model_dump(),
         "cav_time_lost": traffic.cavs.time_lost,

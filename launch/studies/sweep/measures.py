@@ -1,6 +1,7 @@
 """One trial: a run in this process, reduced to the numbers that experiments use."""
 
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from statistics import fmean
 from typing import Any
 
@@ -21,10 +22,16 @@ from v2x_sim.scenario.schema import Scenario
 _ARRIVED = 0.5  # m from the centre of its target lane
 
 
-def measure(scenario: dict[str, Any], plugins: Sequence[str]) -> dict[str, Any]:
-    """Run it on the central back end. Lists in the result are details; the rest goes into CSV."""
+def measure(
+    scenario: dict[str, Any], plugins: Sequence[str], out: Path | None = None
+) -> dict[str, Any]:
+    """Run a scenario on the central back end, into the folder `out` if given, and measure it.
+
+    Lists in the result are details, and the rest goes into CSV. A measure that the run does not
+    have, such as the rounds of a method without games, is None.
+    """
     loaded = parse_scenario(scenario)
-    result = run_scenario(loaded, backend="central", plugins=plugins)
+    result = run_scenario(loaded, backend="central", plugins=plugins, out=out)
     if result.traffic:
         return {**traffic_measures(loaded, result), "notes": result.notes}
     network = {**_network(result), "driven_cost": driven_cost(loaded, result)}
@@ -79,7 +86,7 @@ def _network(result: Result) -> dict[str, Any]:
     allowances = [stage.radio.used_allowance for stage in result.stages if stage.radio]
     per_stage = ("air_ms", "critical_path_ms")
     return {
-        "plan_cost": None if None in plans else sum(cost or 0.0 for cost in plans),
+        "plan_cost": sum(cost or 0.0 for cost in plans) if plans and None not in plans else None,
         "fresh_share": result.fresh_share,
         "used_allowance": max(allowances, default=None),
         "air_bytes_per_stage": fmean(stage.air_bytes for stage in result.stages),

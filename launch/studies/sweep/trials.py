@@ -8,18 +8,21 @@ import csv
 import gc
 import io
 import json
+from collections import defaultdict
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from hashlib import sha256
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from v2x_sim.errors import InputError, RunError
 from v2x_sim.files import spreadsheet_text, write_whole
 from v2x_sim.launch.runtime.base import check_backend
 from v2x_sim.launch.studies.sweep.fingerprints import digest_of_code
+from v2x_sim.launch.studies.sweep.kept_runs import Files, KeptRuns, files_of
 from v2x_sim.launch.studies.sweep.measures import measure
 from v2x_sim.results.folder import check_folder, claimed
 
@@ -28,7 +31,7 @@ JOURNAL_NAME = "trials.jsonl"
 _JOURNAL_FORMAT = 1
 
 Row = dict[str, Any]
-Measure = Callable[[dict[str, Any], Sequence[str]], Row]
+Measure = Callable[..., Row]
 
 
 @dataclass(frozen=True)
@@ -61,11 +64,21 @@ def run_trials(
     advance: Callable[[int], None],
     force: bool = False,
     function: Measure = measure,
+    keep: bool = False,
 ) -> list[Row]:
-    """Return each trial's labels and measures, in order. With `force`, nothing is resumed.
+    """Return each trial's labels and measures, in order.
 
-    `function` gets a trial's `scenario` and the plugins. Workers import it by its module and name.
-    The folder is claimed meanwhile. A caller who writes to it afterwards should claim it first.
+    Args:
+        trials: What to run.
+        folder: Where the journal is. It is claimed meanwhile. A caller who writes to it afterwards
+            should claim it first.
+        workers: Where the trials run.
+        advance: Is told how many more trials are done.
+        force: Whether to resume nothing.
+        function: Gets a trial's `scenario`, the plugins, and with `keep` a folder for its run.
+            Workers import it by its module and name.
+        keep: Whether each trial's run is kept. One whose run is missing then runs again, and each
+            row names its folder under `run`.
     """
     check_backend(workers.backend, workers.address, workers.cpus)
     code = digest_of_code(workers.plugins)
@@ -74,36 +87,61 @@ def run_trials(
     with claimed(folder):
         check_folder(folder, force or journal.is_file())
         done = {} if force else _read_journal(journal)
+        kept = KeptRuns(folder)
+        if keep:
+            done = {key: measures for key, measures in done.items() if kept.place(key)}
         missing = {key: trial for key, trial in zip(keys, trials, strict=True) if key not in done}
         advance(len(trials) - len(missing))
         order = list(missing)
-        jobs = [(function, trial.scenario, list(workers.plugins)) for trial in missing.values()]
+        plugins = list(workers.plugins)
+        jobs = [(function, trial.scenario, plugins, keep) for trial in missing.values()]
         try:
             with (
                 journal.open("w" if force else "a", encoding="utf-8", buffering=1) as stream,
                 closing(_measure_all(jobs, workers)) as finished,
             ):
                 stream.write("\n")  # ends a line that an interruption cut short
-                for number, measures in finished:
-                    done[order[number]] = measures
-                    line = {"format": _JOURNAL_FORMAT, "key": order[number], "measures": measures}
+                for number, (measures, files) in finished:
+                    key = order[number]
+                    if keep:
+                        kept.save(key, missing[key].labels, files)
+                    done[key] = measures
+                    line = {"format": _JOURNAL_FORMAT, "key": key, "measures": measures}
                     stream.write(json.dumps(line) + "\n")
                     advance(1)
         except OSError as error:
             raise RunError(f"{journal}: cannot be written: {error.strerror}") from None
+    if keep:
+        done = {key: {**done[key], "run": kept.place(key)} for key in keys}
     return [{**trial.labels, **done[key]} for key, trial in zip(keys, trials, strict=True)]
 
 
-def run_trial(function: Measure, scenario: dict[str, Any], plugins: Sequence[str]) -> Row:
-    """Return one trial's measures, and free what its run left behind.
+def run_trial(
+    function: Measure, scenario: dict[str, Any], plugins: Sequence[str], keep: bool
+) -> tuple[Row, Files]:
+    """Return one trial's measures and, with `keep`, its run's files. Free what it left behind.
 
     A run's nodes refer to each other, so only a full garbage collection frees them, and runs put
     those off. What survives one is frozen, so that the next looks only at one trial's objects.
     """
-    measures = function(scenario, plugins)
+    files: Files = {}
+    if keep:
+        with TemporaryDirectory(prefix="v2x-sim-trial-") as out:
+            measures = function(scenario, plugins, Path(out))
+            files = files_of(Path(out))
+    else:
+        measures = function(scenario, plugins)
     gc.collect()
     gc.freeze()
-    return measures
+    return measures, files
+
+
+def grouped(rows: Sequence[Row], keys: Sequence[str]) -> dict[tuple[Any, ...], list[Row]]:
+    """Return the rows of each combination of the keys' values, in the order of first appearance."""
+    groups = defaultdict(list)
+    for row in rows:
+        groups[tuple(row[key] for key in keys)].append(row)
+    return dict(groups)
 
 
 def write_csv(path: Path, rows: Sequence[Row]) -> None:
@@ -116,7 +154,9 @@ def write_csv(path: Path, rows: Sequence[Row]) -> None:
     write_whole(path, text.getvalue())
 
 
-def _measure_all(jobs: list[Any], workers: Workers) -> Generator[tuple[int, Row], None, None]:
+def _measure_all(
+    jobs: list[Any], workers: Workers
+) -> Generator[tuple[int, tuple[Row, Files]], None, None]:
     if workers.backend == "central" or not jobs:
         try:
             yield from ((number, run_trial(*job)) for number, job in enumerate(jobs))

@@ -12,6 +12,7 @@ from v2x_sim.launch.studies.paper.setting import OURS, OURS_EXACT, PAPER
 from v2x_sim.launch.studies.sweep.measures import measure
 from v2x_sim.launch.studies.sweep.sweep import parse_axes, sweep_trials
 from v2x_sim.launch.studies.sweep.trials import Workers, run_trials
+from v2x_sim.results.folder import load_run
 
 SHORT = {"steps": 12, "certificate.enabled": False}
 CENTRAL = Workers("central")
@@ -49,10 +50,13 @@ def test_a_sweep_on_ray_gives_the_rows_of_one_process_and_keeps_text_as_text(tmp
     tables = []
     for backend in ("ray", "central"):
         over = ["--over", 'name="=1+1","$b$"', "--set", "steps=12", "--seeds", 2, "--json"]
-        done = command("sweep", *over, "--backend", backend, "--out", tmp_path / backend)
+        done = command(
+            "sweep", *over, "--keep-runs", "--backend", backend, "--out", tmp_path / backend
+        )
         assert (done.returncode, done.stderr) == (0, "")
         assert [row["runs"] for row in json.loads(done.stdout)["means"]] == [2, 2]
-        rows = csv.DictReader((tmp_path / backend / "sweep.csv").read_text().splitlines())
+        rows = list(csv.DictReader((tmp_path / backend / "sweep.csv").read_text().splitlines()))
+        assert [load_run(tmp_path / backend / row["run"])[0].seed for row in rows] == [0, 1, 0, 1]
         tables.append([(row["name"], row["seed"], row["plan_cost"]) for row in rows])
         assert (tmp_path / backend / "sweep.png").read_bytes().startswith(b"\x89PNG")
     assert tables[0] == tables[1]

@@ -3,6 +3,7 @@
 Learning and prediction start from the stage's opening. Plans start `lead_steps` later.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from v2x_sim.network.setups import RsuSetup
 from v2x_sim.rsu.coordination.planning import Planner
 from v2x_sim.rsu.neighbours import Neighbours
 from v2x_sim.rsu.prediction.learner import Learner
-from v2x_sim.rsu.prediction.road_driver import load_machine_code
+from v2x_sim.rsu.prediction.learners import LearnerFactory
 from v2x_sim.rsu.prediction.surroundings import Surroundings
 from v2x_sim.rsu.roster import Roster
 from v2x_sim.rsu.tasks import Request, StageContext, Task, side_by_side
@@ -30,20 +31,22 @@ _PLANNING_BYTES = 1200  # of broadcasts that a CAV's plan is given, resends incl
 
 
 class Hypergame:
-    """Everything that an RSU keeps from one stage to the next."""
+    """An RSU's part in the hypergame, with everything that it keeps from one stage to the next."""
 
     def __init__(self, setup: RsuSetup) -> None:
         load_solver()
-        self._setup, self.roster = setup, Roster()
+        self._setup = setup
+        self.roster = Roster()
         self._planner = Planner(setup, self.roster)
         self._learners: dict[str, Learner] = {}
         self._around = Surroundings(setup.stage_steps)
-        if setup.rules.road:
-            load_machine_code()
+        self._factory = LearnerFactory(setup, self.roster)
 
     def negotiate(self, context: StageContext, seen: Observation) -> Task[None]:
-        """Fill in the context's report."""
-        setup, roster, neighbours = self._setup, self.roster, Neighbours(seen.borders)
+        """Run one stage on what the RSU has `seen`, and fill in the report of the `context`."""
+        setup = self._setup
+        roster = self.roster
+        neighbours = Neighbours(seen.borders)
         leaving = {border.rsu: self._handover(border.crossed) for border in seen.borders}
         roster.update(setup, seen)
         short = self._air_is_short()
@@ -70,6 +73,7 @@ class Hypergame:
             self._report_known_humans(context, states)
 
     def _hear(self, context: StageContext) -> Task[dict[str, Status]]:
+        """Poll the RSU's own CAVs, and return the statuses that arrived."""
         cavs = self.roster.own("cav")
         statuses = yield [Request(name, "status", 0, Poll()) for name in cavs]
         for name, status in zip(cavs, statuses, strict=True):
@@ -79,7 +83,9 @@ class Hypergame:
         return {name: status for name, status in zip(cavs, statuses, strict=True) if status}
 
     def _handover(self, crossed: list[str]) -> Handover:
-        learners, plans = self._learners, self._planner.committed
+        """Return what a neighbouring RSU needs to know of those who have `crossed` to it."""
+        learners = self._learners
+        plans = self._planner.committed
         return Handover(
             {name: learners[name].memory() for name in crossed if name in learners},
             {name: plans[name] for name in crossed if name in plans},
@@ -88,7 +94,8 @@ class Hypergame:
 
     def _air_is_short(self) -> bool:
         """Return whether planning needs the air that the perceived games would take."""
-        rate, deadline = self._setup.timeouts.bytes_per_second, self._setup.timeouts.deadline
+        rate = self._setup.timeouts.bytes_per_second
+        deadline = self._setup.timeouts.deadline
         if not (rate and deadline):
             return False
         needed = _PLANNING_BYTES * len(self.roster.own("cav"))
@@ -101,33 +108,38 @@ class Hypergame:
         states: dict[str, Array],
         memories: dict[str, bytes],
     ) -> Task[None]:
-        known, revised = self._learners, {vehicle.id for vehicle in seen.vehicles}
-        learners = self._learners = {
-            name: Learner(self._setup, self.roster, name) if name in seen.history else known[name]
-            for name in self.roster.own("hv")
-        }
+        """Fill in the report's humans, and add their estimated states to `states`.
+
+        `memories` holds what the neighbouring RSUs learned of the humans who have just crossed.
+        """
+        revised = {vehicle.id for vehicle in seen.vehicles}
+        learners: dict[str, Learner] = {}
         met = set()
-        for name, learner in learners.items():
+        for name in self.roster.own("hv"):
             if name in memories and name in seen.tracks:
-                learner.resume(memories[name])
+                learners[name] = self._factory.resume(memories[name])
             elif name in seen.history:
-                learner.meet(seen.history[name])
+                learners[name] = self._factory.meet(name, seen.history[name])
                 met.add(name)
+            else:
+                learners[name] = self._learners[name]
             if name not in met and (name in revised or name in memories):
-                learner.revise()
+                learners[name].revise()
+        self._learners = learners
         if not self._setup.online:
             self._look_around(context, states)
             met.clear()  # the track is a recording that starts where the history ends
-        yield from side_by_side(
-            learners[name].learn(context, track)
-            for name, track in seen.tracks.items()
-            if name not in met
+        observed = [name for name in seen.tracks if name not in met]
+        going_on = yield from side_by_side(
+            learners[name].learn(context, seen.tracks[name]) for name in observed
         )
+        learners.update(zip(observed, going_on, strict=True))
         self._look_around(context, states)
         reports = yield from side_by_side(learner.predict(context) for learner in learners.values())
         context.report.humans.update(zip(learners, reports, strict=True))
 
     def _look_around(self, context: StageContext, states: dict[str, Array]) -> None:
+        """Add the humans' estimated states to `states`, and tell each learner who is near."""
         states.update({name: learner.state for name, learner in self._learners.items()})
         variances = dict.fromkeys(self.roster.foreign, self._setup.learning.noise_std**2)
         variances |= {name: learner.position_variance for name, learner in self._learners.items()}
@@ -140,7 +152,9 @@ class Hypergame:
             self._learners[name].look_around(states, near, variances, self._around)
 
     def _sighted(self, name: str, seen: Observation) -> Array:
-        vehicle, (x, y, speed) = self.roster.vehicles[name], seen.sighted[name]
+        """Return the state of a vehicle that the RSU's sensor has only glimpsed, shape (4,)."""
+        vehicle = self.roster.vehicles[name]
+        x, y, speed = seen.sighted[name]
         in_lane = vehicle.kind == "cav" and not vehicle.changes_lane
         state = np.array([x, vehicle.lane_y if in_lane else y, speed, 0.0])
         state[SPEED] = min(max(speed, 0.0), vehicle.max_speed)
@@ -148,7 +162,8 @@ class Hypergame:
 
     def _at_start(self, name: str, state: Array, statuses: dict[str, Status]) -> Array:
         """Return where a vehicle is expected when plans start: by its own word, or coasting."""
-        lead, status = self._setup.lead_steps, statuses.get(name)
+        lead = self._setup.lead_steps
+        status = statuses.get(name)
         if status and status.expected is not None:
             return status.expected
         return coast(self.roster.vehicles[name], state, lead)[-1] if lead else state
@@ -158,8 +173,12 @@ class Hypergame:
 
         Past its prediction it keeps its speed and its margin.
         """
-        learner, lead, players = self._learners[name], self._setup.lead_steps, []
-        vehicles = [learner.vehicle, *map(learner.intending, human.alternatives)]
+        learner = self._learners[name]
+        lead = self._setup.lead_steps
+        players = []
+        vehicles = [learner.record()]
+        for intent in human.alternatives:
+            vehicles.append(replace(learner.record(intent), id=f"{name} ({intent})"))
         paths = [human.predicted, *human.alternatives.values()]
         for vehicle, path in zip(vehicles, paths, strict=True):
             margin = human.margin
@@ -170,15 +189,19 @@ class Hypergame:
         return players
 
     def _report_known_humans(self, context: StageContext, states: dict[str, Array]) -> None:
+        """Report each human's part of the one game of `level0`, in which nothing is learned."""
         steps = self._setup.rules.steps
         for name, known in self.roster.humans.items():
-            vehicle, none = self.roster.vehicles[name], np.zeros((steps + 1, 2))
+            vehicle = self.roster.vehicles[name]
+            none = np.zeros((steps + 1, 2))
             human = HumanReport(
                 known.weights, coast(vehicle, states[name], steps), none[1:], none, none
             )
-            human.time_gap, human.desired_speed = vehicle.time_gap, vehicle.desired_speed
+            human.time_gap = vehicle.time_gap
+            human.desired_speed = vehicle.desired_speed
             for game in context.report.games:
                 if game.converged and name in game.controls:
-                    human.game, human.predicted_controls = game.name, game.controls[name]
+                    human.game = game.name
+                    human.predicted_controls = game.controls[name]
                     human.predicted = roll_out(vehicle, states[name], game.controls[name])
             context.report.humans[name] = human

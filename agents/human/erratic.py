@@ -10,16 +10,21 @@ from math import atan, atan2, inf
 from v2x_sim.agents.human.idm import following
 from v2x_sim.extending import View
 
-_BETWEEN_BRAKINGS, _BETWEEN_CHANGES = 20.0, 10.0  # s, on average
+_BETWEEN_BRAKINGS = 20.0  # s, on average
+_BETWEEN_CHANGES = 10.0  # s, on average
 _BRAKING = (2.0, 6.0)  # m/s^2, uniform
 _BRAKING_SECONDS = (0.5, 2.5)  # uniform
 _CHANGE_SECONDS = (3.0, 5.0)  # uniform; across 3.5 m in 3 s takes 2.2 m/s^2
 _SLOWEST_CHANGE = 5.0  # m/s
-_LEAST_GAP, _LEAST_TIME_GAP = 2.0, 0.4  # m and s, which add up
-_REACTION, _IMPOSED_BRAKING = 1.0, 3.0  # s and m/s^2: what it expects of whoever ends up behind
+_LEAST_GAP = 2.0  # m
+_LEAST_TIME_GAP = 0.4  # s, on top of that
+_REACTION = 1.0  # s that it expects of whoever ends up behind
+_IMPOSED_BRAKING = 3.0  # m/s^2 that it expects of them
 # As people do, it bears a short gap after a lane change, and only slowly wants its own again.
-_LEAST_CAUTION, _RELAXATION = 0.25, 15.0  # share of its time gap, and s for the whole to return
-_PREVIEW, _TURNING_TIME = 0.5, 0.2  # s: it aims at its line this far ahead, and turns this fast
+_LEAST_CAUTION = 0.25  # share of its time gap
+_RELAXATION = 15.0  # s for the whole time gap to return
+_PREVIEW = 0.5  # s ahead at which it aims at its line
+_TURNING_TIME = 0.2  # s in which it turns toward that point
 
 
 class Erratic:
@@ -33,8 +38,10 @@ class Erratic:
         self.on_a_whim = False  # whether its last control was braking for no reason
 
     def control(self, view: View) -> tuple[float, float]:
-        """Return acceleration and steering."""
-        me, time, (_, y, speed, heading) = view.vehicle, view.time, view.state.tolist()
+        """Return the acceleration in m/s^2 and the steering angle in rad."""
+        me = view.vehicle
+        time = view.time
+        _, y, speed, heading = view.state.tolist()
         if self._next_change is None:
             self._next_change = time + view.random.exponential(_BETWEEN_CHANGES)
             self._change = (me.lane_y, me.lane_y, -inf, 1.0)
@@ -55,7 +62,9 @@ class Erratic:
         return -self._braking if self.on_a_whim else acceleration, steering
 
     def _try_a_change(self, view: View) -> None:
-        width, here = view.vehicle.lane_width, self._change[1]
+        """Pick a side at random, and begin a lane change if there is a lane with room."""
+        width = view.vehicle.lane_width
+        here = self._change[1]
         lane = round(here / width) + (1 if view.random.random() < 0.5 else -1)
         if lane in self._lanes and _has_room(view, lane * width):
             duration = view.random.uniform(*_CHANGE_SECONDS)
@@ -70,7 +79,8 @@ def _has_room(view: View, goal: float) -> bool:
     in at dv, must have a gap of 2 m + 0.4 s v + 1 s dv + dv^2 / (2 * 3 m/s^2). A lane with an
     obstacle in sight is left alone.
     """
-    me, (x, _, speed, _) = view.vehicle, view.state.tolist()
+    me = view.vehicle
+    x, _, speed, _ = view.state.tolist()
     for other, state in view.others:
         their_x, their_y, their_speed, their_heading = state.tolist()
         soon = their_y + 2.0 * their_speed * their_heading

@@ -32,17 +32,32 @@ class Intention:
 
 
 class Human:
-    """Plans once a stage."""
+    """The paper's human, who plans once a stage.
+
+    Args:
+        vehicle: Its own record, with what only it knows.
+        weights: Its true cost weights.
+        rules: The horizon, zones and tolerances of its game.
+        method: The scenario's `solver.method`.
+    """
 
     def __init__(self, vehicle: Vehicle, weights: Array, rules: Rules, method: str) -> None:
-        self._vehicle, self._weights = vehicle, weights
-        self._rules, self._method = rules, method
+        self._vehicle = vehicle
+        self._weights = weights
+        self._rules = rules
+        self._method = method
         self._warm = WarmStart()
 
     def intend(
         self, public: Mapping[str, Vehicle], seen: Mapping[str, Array], driven: int
     ) -> Intention:
-        """Solve its game from the states that it has `seen`, and remember it for `driven` steps."""
+        """Solve the game that it perceives, and return its plan.
+
+        Args:
+            public: The public record of everyone whom it sees.
+            seen: Their states and its own as it sees them, each of shape (4,).
+            driven: How many steps of the plan it will drive before it plans again.
+        """
         me = self._vehicle.id
         vehicles = {name: self._vehicle if name == me else public[name] for name in seen}
         names = seen_by(me, vehicles, seen, list(seen))
@@ -55,10 +70,12 @@ class Human:
 def solve_perceived(
     players: list[Player], me: str, weights: Array, rules: Rules, method: str
 ) -> tuple[Game, Intention]:
-    """Solve a human's game, in which it has its own `weights` and everyone else typical ones."""
+    """Solve the game of the human `me`, who has its own `weights` and takes others for typical."""
     assumed = {p.vehicle.id: typical_weights(p.vehicle) for p in players} | {me: weights}
-    game = (BestResponseGame if method == "best-response" else PriceGame)(players, rules, assumed)
+    game_class = BestResponseGame if method == "best-response" else PriceGame
+    game = game_class(players, rules, assumed)
     play_out(game, assumed)
-    verdict, believed = game.verdict, dict(zip(game.names, game.states, strict=True))
+    verdict = game.verdict
+    believed = dict(zip(game.names, game.states, strict=True))
     controls = game.controls[game.index[me]]
     return game, Intention(controls, believed, verdict.failure, tuple(verdict.conflicts))

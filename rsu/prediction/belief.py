@@ -16,11 +16,16 @@ from v2x_sim.model.styles import STYLES, style_ratios, unit
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.setups import Assumption
 
-TRAITS, DESIRED_SPEED, TIME_GAP = slice(-PERSONAL, None), -PERSONAL - 1, -PERSONAL - 2
-LOGS, STATE = slice(0, TIME_GAP - 4), slice(TIME_GAP - 4, TIME_GAP)
+# Where each part lies among the parameters:
+TRAITS = slice(-PERSONAL, None)
+DESIRED_SPEED = -PERSONAL - 1
+TIME_GAP = -PERSONAL - 2
+LOGS = slice(0, TIME_GAP - 4)
+STATE = slice(TIME_GAP - 4, TIME_GAP)
 LEAST_NOISE = 1e-4  # m, m/s or rad: what an exact signal is trusted to
 _SHOWN_STYLE = 0.8  # prior probability that a human's weights are near its visible style's
-TIME_GAP_STD, DESIRED_SPEED_STD = 0.5, 2.0  # s, m/s
+TIME_GAP_STD = 0.5  # s, of the prior
+DESIRED_SPEED_STD = 2.0  # m/s, of the prior
 _LEAST_TIME_GAP = 0.02  # s
 _WIDEST_LOG = 6.0
 
@@ -33,19 +38,31 @@ def centred_logs(weights: Array | list[float]) -> Array:
 
 @dataclass(frozen=True)
 class Belief:
-    """`process_noise` is the acceleration that the model fails to explain, m/s^2 rms."""
+    """A Gaussian over one human's P parameters.
+
+    Attributes:
+        assumed: The human's public record, which holds whatever is not learned.
+        mean: The parameters' mean, shape (P,).
+        covariance: Their covariance, shape (P, P).
+        centres: The mean log weights of each style's prior.
+        prior_std: The prior's standard deviation of a log weight. It is 0 if weights are not
+            fitted.
+        style: The style whose prior `mean` and `covariance` rest on.
+        process_noise: The acceleration that the model fails to explain, in m/s^2 rms.
+    """
 
     assumed: Vehicle
     mean: Array
     covariance: Array
-    centres: dict[str, Array]  # of each style's prior
-    prior_std: float  # zero if the weights are not fitted
+    centres: dict[str, Array]
+    prior_std: float
     style: str
     process_noise: float = 0.0
 
     def human(self, point: Array | None = None) -> tuple[Vehicle, Array, Array]:
-        """Return the vehicle, its weights and its state at these parameters, or at the mean."""
-        point, vehicle = self.mean if point is None else point, self.assumed
+        """Return the vehicle, its weights and its state at a `point` (P,), or at the mean."""
+        point = self.mean if point is None else point
+        vehicle = self.assumed
         if self.covariance[TIME_GAP, TIME_GAP] > 0:
             vehicle = replace(vehicle, time_gap=max(float(point[TIME_GAP]), _LEAST_TIME_GAP))
         if self.covariance[DESIRED_SPEED, DESIRED_SPEED] > 0:
@@ -67,7 +84,8 @@ class Belief:
         """Return each style's probability."""
         if not self.prior_std:
             return {}
-        centre, evidence = self.centres[self.style], []
+        centre = self.centres[self.style]
+        evidence = []
         for style, other in self.centres.items():
             gradient = (other - centre) / self.prior_std**2
             fit = gradient @ (self.mean[LOGS] - (centre + other) / 2)
@@ -79,7 +97,7 @@ class Belief:
         return dict(zip(self.centres, (odds / odds.sum()).tolist(), strict=True))
 
     def total_covariance(self) -> Array:
-        """Return the expected squared error about the mean, over all three styles."""
+        """Return the expected squared error about the mean over all three styles, shape (P, P)."""
         total = self.covariance.copy()
         for style, probability in self.styles().items():
             shift = self.under(style).mean - self.mean
@@ -96,22 +114,35 @@ class Belief:
 def first_belief(
     vehicle: Vehicle, assumption: Assumption, history: Array, noise_std: float, prior_std: float
 ) -> Belief:
-    """Fit a steady approach along its lane to the samples up to the run's start."""
+    """Return the prior, with the state of a steady approach fitted to the samples so far.
+
+    Args:
+        vehicle: The human's public record.
+        assumption: Its assumed weights, and whether its time gap and desired speed are private.
+        history: Its samples up to now, shape (n, 2) or (n, 6), as in `Track.samples`.
+        noise_std: The standard deviation of a sensed position, in m.
+        prior_std: The standard deviation of a log weight. With 0 only the state is uncertain.
+    """
     count = len(assumption.weights)
     mean = np.r_[centred_logs(assumption.weights), 0, vehicle.lane_y, np.zeros(4 + PERSONAL)]
-    mean[TIME_GAP], mean[DESIRED_SPEED] = vehicle.time_gap, vehicle.desired_speed
+    mean[TIME_GAP] = vehicle.time_gap
+    mean[DESIRED_SPEED] = vehicle.desired_speed
     covariance = np.zeros((len(mean), len(mean)))
     covariance[LOGS, LOGS] = prior_std**2 * (np.eye(count) - 1.0 / count)
-    if prior_std:
-        covariance[TIME_GAP, TIME_GAP] = assumption.learns_time_gap * TIME_GAP_STD**2
-        private = assumption.learns_desired_speed
-        covariance[DESIRED_SPEED, DESIRED_SPEED] = private * DESIRED_SPEED_STD**2
+    if prior_std and assumption.learns_time_gap:
+        covariance[TIME_GAP, TIME_GAP] = TIME_GAP_STD**2
+    if prior_std and assumption.learns_desired_speed:
+        covariance[DESIRED_SPEED, DESIRED_SPEED] = DESIRED_SPEED_STD**2
+
+    # Least squares for x and speed now: x(t) = x + speed t, and the sensed speed if there is one.
     times = vehicle.dt * np.arange(1 - len(history), 1)
     noise = max(noise_std, LEAST_NOISE)
-    rows, values = np.column_stack([np.ones(len(times)), times]), history[:, X] - history[-1, X]
+    rows = np.column_stack([np.ones(len(times)), times])
+    values = history[:, X] - history[-1, X]
     if history.shape[1] > 2:
         trust = noise / LEAST_NOISE
-        rows, values = np.vstack([rows, [0.0, trust]]), np.r_[values, trust * history[-1, SPEED]]
+        rows = np.vstack([rows, [0.0, trust]])
+        values = np.r_[values, trust * history[-1, SPEED]]
     spread = np.linalg.inv(rows.T @ rows)
     along = [count + X, count + SPEED]
     mean[along] = spread @ (values @ rows) + [history[-1, X], 0.0]

@@ -15,7 +15,10 @@ from v2x_sim.rsu.prediction.perceived import Forecast, Scene
 
 
 class CustomEstimator:
-    """Its `predict` solves the perceived game in the RSU, with no messages."""
+    """One human's instance of the user's `Estimator`, which `learning.estimator` names.
+
+    The `predict` of its evidence solves the perceived game in the RSU, with no messages.
+    """
 
     def __init__(self, learning: LearningSetup) -> None:
         self._learning = learning
@@ -26,7 +29,14 @@ class CustomEstimator:
     def estimate(
         self, belief: Belief, scene: Scene, last: Forecast, samples: Array
     ) -> Array | None:
-        """Return its weights, of unit length, or None."""
+        """Return the weights that the estimator finds, of unit length, or None to keep the old.
+
+        Args:
+            belief: What was believed of the human where the track begins.
+            scene: Who was in its game there.
+            last: Its forecast from there, whose solution starts each solve.
+            samples: Its track, shape (n, 2) or (n, 6).
+        """
         vehicle, weights, _ = belief.human()
 
         def checked(given: Sequence[float]) -> Array:

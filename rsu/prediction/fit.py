@@ -17,7 +17,8 @@ from v2x_sim.rsu.prediction.perceived import Forecast, Scene, forecast
 from v2x_sim.rsu.prediction.update import Track, Update, condition
 from v2x_sim.rsu.tasks import StageContext, Task
 
-_MOST_SOLVES, _MOST_SOLVES_IN_NOISE = 25, 8
+_MOST_SOLVES = 25
+_MOST_SOLVES_IN_NOISE = 8
 _NOISY = 0.01  # m
 _LONGEST_STEP = 1.0  # in a log weight
 _BENDS_WITHIN = 0.5  # m, m/s or s: a change in any other parameter that counts as 1 in a log weight
@@ -38,9 +39,19 @@ def fit(
     first: Forecast,
     track: Track,
 ) -> Task[tuple[Update, Forecast] | None]:
-    """Return the posterior and its forecast, or None if no parameters explain the track."""
+    """Return the posterior and its forecast, or None if no parameters explain the track.
+
+    Args:
+        context: The stage, in which the games are played.
+        report: Takes the rounds and the outcome of those games.
+        prior: What was believed of the human where the track begins.
+        scene: Who was in its game there.
+        first: Its forecast at the prior's mean.
+        track: What it then did.
+    """
     prior, update = _step(prior, scene, first, track)
-    best, share = first, 1.0
+    best = first
+    share = 1.0
     for solves in range(_MOST_SOLVES_IN_NOISE if track.noise.min() >= _NOISY else _MOST_SOLVES):
         change = share * (update.point - best.point)
         if solves and _is_linear(best, change, len(prior.mean), track):
@@ -48,7 +59,8 @@ def fit(
         change /= max(np.abs(change[: len(prior.mean)][LOGS]).max() / _LONGEST_STEP, 1.0)
         trial = yield from forecast(context, report, scene, prior, best.point + change, best.warm)
         if trial.game and condition(prior, scene, trial, track).cost_here < update.cost_here + 1.0:
-            best, share = trial, min(2.0 * share, 1.0)
+            best = trial
+            share = min(2.0 * share, 1.0)
             prior, update = _step(prior, scene, best, track)
         elif share > 0.1:
             share /= 3.0
@@ -67,11 +79,15 @@ def is_explained(update: Update) -> bool:
 
 
 def follow(prior: Belief, scene: Scene, first: Forecast, track: Track) -> Update:
-    """Estimate the state alone, with as much unexplained acceleration as the track calls for."""
+    """Estimate the state alone, with as much unexplained acceleration as the track calls for.
+
+    The arguments are those of `fit`.
+    """
     size = len(prior.mean)
     derivative = first.derivative.copy()
     derivative[:, :, : size + LOGS.stop] = 0.0
-    held, best = replace(first, derivative=derivative), None
+    held = replace(first, derivative=derivative)
+    best = None
     for process_noise in _PROCESS_NOISES:
         update = condition(replace(prior, process_noise=process_noise), scene, held, track)
         score = update.negative_log_evidence + _ODDS_AGAINST_NOISE * (process_noise > 0)
@@ -85,11 +101,16 @@ def follow(prior: Belief, scene: Scene, first: Forecast, track: Track) -> Update
 
 
 def carried_process_noise(prior: Belief, posterior: Belief, found: bool) -> Belief:
-    """Return the posterior with the process noise to expect: that `found`, or the old fading."""
-    process_noise = max(_FORGETTING * prior.process_noise, posterior.process_noise * found)
-    return replace(
-        posterior, process_noise=process_noise if process_noise >= _PROCESS_NOISES[1] / 2 else 0.0
-    )
+    """Return the posterior with the process noise to expect in the next stage.
+
+    That is the prior's, faded, or the posterior's if that is larger and `follow` has `found` it.
+    """
+    process_noise = _FORGETTING * prior.process_noise
+    if found:
+        process_noise = max(process_noise, posterior.process_noise)
+    if process_noise < _PROCESS_NOISES[1] / 2:
+        process_noise = 0.0
+    return replace(posterior, process_noise=process_noise)
 
 
 def depends_on_weights(first: Forecast, prior: Belief, track: Track) -> bool:
@@ -101,6 +122,7 @@ def depends_on_weights(first: Forecast, prior: Belief, track: Track) -> bool:
 
 
 def _step(prior: Belief, scene: Scene, at: Forecast, track: Track) -> tuple[Belief, Update]:
+    """Take one Gauss-Newton step, under another style's prior if that is clearly likelier."""
     update = condition(prior, scene, at, track)
     styles = update.at_start.styles()
     likeliest = max(styles, key=lambda style: styles[style])
@@ -111,7 +133,11 @@ def _step(prior: Belief, scene: Scene, at: Forecast, track: Track) -> tuple[Beli
 
 
 def _is_linear(at: Forecast, change: np.ndarray, size: int, track: Track) -> bool:
-    """The second-order term is about the first-order one, times half the step's reach."""
+    """Return whether the forecast's linearisation holds over a `change` of its point.
+
+    The second-order term is about the first-order one, times half the step's reach. The point's
+    first `size` entries are the belief's parameters.
+    """
     in_weights = float(np.abs(change[:size][LOGS]).max())
     reach = max(in_weights, float(np.abs(change[size + LOGS.stop :]).max()) / _BENDS_WITHIN)
     moved = float(np.linalg.norm(track.scaled(at.derivative @ change)))

@@ -19,7 +19,12 @@ from v2x_sim.model.vehicle import Vehicle, lane_centre
 SIDES = {"keep": 0, "left": 1, "right": -1}
 INTENTS = tuple(SIDES)
 DRIFT_SECONDS = 3.0
-_BIAS, _PER_DISTANCE, _PER_SPEED, _PER_DRIFT, _DRIFT_SCALE = -1.3, -2.7, 2.0, 1.65, 0.5
+# The regression's coefficients:
+_BIAS = -1.3
+_PER_DISTANCE = -2.7
+_PER_SPEED = 2.0
+_PER_DRIFT = 1.65
+_DRIFT_SCALE = 0.5
 _CHANGING_SPEED = 0.8  # m/s across, the least at which a lane change is expected to go on
 _SETTLING = 0.7  # s in which a lane keeper's lateral speed dies away
 _ON_ITS_WAY = 0.6  # m from the path of a declared lane change, within which that is believed
@@ -31,8 +36,12 @@ _ARRIVED = 0.3  # m from a lane's centre
 def probabilities(offset: Array, speed: Array, drift: Array, width: float, lanes: Mask) -> Array:
     """Return the probabilities of `INTENTS`, shape (..., 3).
 
-    The `offset` from the centre of its lane (m), its lateral `speed` and its `drift` are to the
-    left, and have one shape. `lanes`, shape (..., 2), says whether a lane lies left and right.
+    Args:
+        offset: How far the vehicle is to the left of its lane's centre, in m, of any shape.
+        speed: Its speed to the left, in m/s, of the same shape.
+        drift: How far it has moved to the left in the last 3 s, in m, of the same shape.
+        width: The width of a lane, in m.
+        lanes: Whether a lane lies to its left, and to its right, shape (..., 2).
     """
     toward = (
         _PER_SPEED * speed + _PER_DRIFT * np.tanh(drift / _DRIFT_SCALE) - _PER_DISTANCE * offset
@@ -44,7 +53,7 @@ def probabilities(offset: Array, speed: Array, drift: Array, width: float, lanes
 
 
 def on_course(vehicle: Vehicle, motion: Array) -> bool:
-    """Return whether a vehicle is on the path that it has declared."""
+    """Return whether a vehicle's tracked `motion` lies on the path that it has declared."""
     return bool(abs(motion[Y] - reference_path(vehicle, motion[[X]])[0][0]) < _ON_ITS_WAY)
 
 
@@ -57,20 +66,29 @@ def has_just_arrived(vehicle: Vehicle, motion: Array, drift: float) -> bool:
 def intents(
     vehicle: Vehicle, motion: Array, drift: float, x: Array, lanes: int
 ) -> tuple[dict[str, float], dict[str, Array]]:
-    """Return each intent's probability, and its y at each of the predicted `x`, m.
+    """Return each intent's probability, and its y in m at each of the predicted `x`.
 
-    `lanes` is how many the road has, or 0 if that is not known. A lane change that the vehicle has
-    declared is believed for as long as the vehicle keeps to its path.
+    A lane change that the vehicle has declared is believed for as long as it keeps to its path.
+
+    Args:
+        vehicle: Its public record.
+        motion: The tracker's latest row.
+        drift: How far it has moved to the left in the last 3 s, in m.
+        x: Its predicted x from now on, in m, shape (steps + 1,).
+        lanes: How many lanes the road has, or 0 if that is not known.
     """
-    y, speed, width = float(motion[Y]), float(motion[LATERAL_SPEED]), vehicle.lane_width
-    centre, times = lane_centre(vehicle, y), vehicle.dt * np.arange(len(x))
+    y = float(motion[Y])
+    speed = float(motion[LATERAL_SPEED])
+    width = vehicle.lane_width
+    centre = lane_centre(vehicle, y)
+    times = vehicle.dt * np.arange(len(x))
     lane = round(centre / width)
     beside = np.array([lane + 1 < lanes, lane > 0] if lanes else [True, True])
     found = probabilities(np.array(y - centre), np.array(speed), np.array(drift), width, beside)
     reach = _STEEPEST * (x - x[0])
 
     def toward(goal: float, rate: float) -> Array:
-        """At `rate` for most of the way, easing into the goal."""
+        """Return a path to the y `goal`, at `rate` m/s for most of the way and then easing in."""
         way = abs(goal - y) + 1e-9
         gone = np.minimum(rate * times, reach) / way
         return y + (goal - y) * gone / (1.0 + gone**4) ** 0.25
@@ -93,10 +111,18 @@ def intents(
 
 
 def with_lateral(vehicle: Vehicle, states: Array, y: Array) -> tuple[Array, Array]:
-    """Return the states, shape (steps + 1, 4), and controls of straight ones moved across to y."""
+    """Return the states and controls of a straight trajectory that is moved across the road.
+
+    Args:
+        vehicle: The vehicle that drives it.
+        states: The straight trajectory, shape (steps + 1, 4).
+        y: Where it is to lie across the road, in m, shape (steps + 1,).
+    """
     moved = states.copy()
-    along, across = states[:, SPEED], np.gradient(y, vehicle.dt)
-    moved[:, Y], moved[:, HEADING] = y, np.arctan2(across, np.maximum(along, 1.0))
+    along = states[:, SPEED]
+    across = np.gradient(y, vehicle.dt)
+    moved[:, Y] = y
+    moved[:, HEADING] = np.arctan2(across, np.maximum(along, 1.0))
     acceleration, turn = np.diff(moved[:, [SPEED, HEADING]], axis=0).T / vehicle.dt
     steering = np.arctan(turn * vehicle.length / np.maximum(along[:-1], 1.0))
     return moved, np.column_stack([acceleration, steering])

@@ -26,7 +26,7 @@ _LEAST_RESPONSE = 0.01  # m/s: with exact signals, a smaller change of speed is 
 
 
 def interacted(vehicle: Vehicle, start: Array, track: Track) -> bool:
-    """Return whether the human left its reference by more than the noise explains."""
+    """Return whether the human left its reference from `start` by more than the noise explains."""
     reference = reference_states(vehicle, start[X], len(track.samples))
     if track.samples.shape[1] > 2:
         off = track.samples[:, [Y, SPEED]] - reference[1:, [Y, SPEED]]
@@ -43,7 +43,20 @@ def estimate(
     track: Track,
     conservativeness: float,
 ) -> Task[Array | None]:
-    """Have the CAVs solve their perceived strategies around the observed human, then invert."""
+    """Have the CAVs solve their perceived strategies around the observed human, then invert.
+
+    Args:
+        context: The stage, in which the game is played.
+        report: Takes that game's rounds and outcome.
+        belief: What is believed of the human where the track begins.
+        scene: Who was in its game there.
+        last: Its forecast from there.
+        track: What it then did.
+        conservativeness: The weight omega on staying near the belief's weights.
+
+    Returns:
+        Weights of unit length, or None if the game or the inverse problem had no solution.
+    """
     vehicle, weights, start = belief.human()
     states, controls = _signals(vehicle, start, track.samples)
     if context.setup.learning.integrate_speed and track.samples.shape[1] > 2:
@@ -56,7 +69,8 @@ def estimate(
         replace(p, fixed=fixed) if p.vehicle.id == vehicle.id else p
         for p in scene.players(belief, scene.centre(belief), last.warm)
     ]
-    paths, report.converged = {p.vehicle.id: p.fixed for p in players if p.fixed is not None}, True
+    paths = {p.vehicle.id: p.fixed for p in players if p.fixed is not None}
+    report.converged = True
     if len(paths) < len(players):
         game = yield from play(context, report, players, {}, private=False)
         paths = dict(zip(game.names, game.states, strict=True))
@@ -88,9 +102,19 @@ def invert(
     conservativeness: float,
     whole_plan: bool,
 ) -> Array | None:
-    """Return weights of unit length, or None if the solver failed.
+    """Solve the module's problem. Return weights of unit length, or None if the solver failed.
 
-    Unless the `whole_plan` was seen, the last state's condition is left out: the rest acts on it.
+    Args:
+        vehicle: The human's record.
+        states: Its observed states, shape (n + 1, 4).
+        controls: Its observed controls, shape (n, 2).
+        others: Each other player, with its states of shape (n + 1, 4).
+        before: The weights theta_before.
+        zone: The shape of the safety zones, "paper" or "bodies".
+        kappa: How far from its bound a zone's constraint still counts as active.
+        conservativeness: The weight omega.
+        whole_plan: Whether all of its plan was seen. If not, the last state's condition is left
+            out, since the rest of the plan acts on it.
     """
     import cvxpy as cp
 
@@ -98,14 +122,16 @@ def invert(
         zones = full_space.zone_values(vehicle, at, others, zone)
         return np.vstack([zones + kappa, limits.excess(vehicle, at, using) + _AT_A_LIMIT])
 
-    columns, steps = full_space.used_columns(vehicle), len(controls)
+    columns = full_space.used_columns(vehicle)
+    steps = len(controls)
     reference = reference_states(vehicle, states[0, X], steps)
     deviation = full_space.strategy(states - reference, controls)[:, columns]
     by_weights = (deviation[:, :, None] * np.eye(len(columns))).reshape(-1, len(columns))
     active = inequalities(states, controls) >= 0
     active_rows = full_space.stepwise_rows(vehicle, inequalities, states, controls, active)
     dynamics = full_space.dynamics_rows(vehicle, states, controls)
-    theta, mu = cp.Variable(len(columns)), cp.Variable(dynamics.shape[0])
+    theta = cp.Variable(len(columns))
+    mu = cp.Variable(dynamics.shape[0])
     residual = by_weights @ theta + dynamics.T @ mu
     if active.any():
         residual += active_rows.T @ cp.Variable(active_rows.shape[0], nonneg=True)
@@ -132,7 +158,8 @@ def _signals(vehicle: Vehicle, start: Array, samples: Array) -> tuple[Array, Arr
     if not vehicle.changes_lane:
         positions[:, Y] = vehicle.lane_y
     dx, dy = np.diff(positions, axis=0).T / vehicle.dt
-    states[:, :2], states[:, SPEED] = positions[:-1], np.hypot(dx, dy)
+    states[:, :2] = positions[:-1]
+    states[:, SPEED] = np.hypot(dx, dy)
     states[:, HEADING] = np.arctan2(dy, np.abs(dx))
     acceleration, turn = np.diff(states[:, [SPEED, HEADING]], axis=0).T / vehicle.dt
     steering = np.arctan(turn * vehicle.length / np.maximum(states[:-1, SPEED], 1.0))

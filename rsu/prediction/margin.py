@@ -28,7 +28,13 @@ def laplace_quantile(share: float) -> float:
 
 
 def safety_margin(spread: Array, setup: RsuSetup, road_terms: bool = False) -> Array:
-    """Return the room along and across, m. Like the prediction's `spread`: (steps + 1, 2)."""
+    """Return the room along and across the road, in m, shape (steps + 1, 2).
+
+    Args:
+        spread: The standard deviation of the predicted x and y, in m, shape (steps + 1, 2).
+        setup: The RSU's settings, with the risk and the fixed margin.
+        road_terms: Whether the human is predicted by the road terms.
+    """
     guarded = setup.risk > 0 and setup.cognition == "level2"
     sigmas = -NormalDist().inv_cdf(setup.risk) if guarded else 0.0
     if guarded and road_terms:
@@ -38,4 +44,5 @@ def safety_margin(spread: Array, setup: RsuSetup, road_terms: bool = False) -> A
     if road_terms:
         margin[:, Y] = np.minimum(margin[:, Y], _MOST_ACROSS)
     margin[:, X] += setup.margin
-    return margin * (1.0 + setup.online * _CUSHION * driven[:, None] / setup.stage_steps)
+    cushion = _CUSHION if setup.online else 0.0
+    return margin * (1.0 + cushion * driven[:, None] / setup.stage_steps)

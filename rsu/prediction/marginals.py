@@ -18,8 +18,9 @@ _NAMES = {3: ("x", "v", "a"), 6: ("x", "y", "v", "heading", "a", "steering")}
 
 
 def weight_ratios(count: int) -> dict[str, Array]:
-    """Return the row that takes `count` log weights to the logarithm of each named ratio."""
-    names, unit = _NAMES[count], np.eye(count)
+    """Return the row that takes `count` log weights (3 or 6) to the logarithm of each ratio."""
+    names = _NAMES[count]
+    unit = np.eye(count)
     return {
         f"{name} / a": row - unit[names.index("a")]
         for name, row in zip(names, unit, strict=True)
@@ -31,16 +32,16 @@ def of_weights(belief: Belief) -> dict[str, Marginal]:
     """Return the ratios of weights, and the time gap and desired speed where they are private."""
     if not belief.prior_std:
         return {}
-    vehicle, count = belief.assumed, len(belief.mean[LOGS])
-    mean, covariance = belief.mean.copy(), np.zeros_like(belief.covariance)
+    vehicle = belief.assumed
+    count = len(belief.mean[LOGS])
+    mean = belief.mean.copy()
+    covariance = np.zeros_like(belief.covariance)
     mean[LOGS] = belief.centres[vehicle.style]
     covariance[LOGS, LOGS] = belief.prior_std**2 * (np.eye(count) - 1.0 / count)
     prior = replace(belief, mean=mean, covariance=covariance, style=vehicle.style)
-    moments = [(each.mean[LOGS], each.total_covariance()[LOGS, LOGS]) for each in (prior, belief)]
     found = {}
     for name, row in weight_ratios(count).items():
-        before, after = ((float(row @ m), float(abs(row @ c @ row)) ** 0.5) for m, c in moments)
-        found[name] = Marginal(*before, *after)
+        found[name] = Marginal(*_along(row, prior), *_along(row, belief))
     for name, column, start, std in (
         ("time_gap", TIME_GAP, vehicle.time_gap, beliefs.TIME_GAP_STD),
         ("desired_speed", DESIRED_SPEED, vehicle.desired_speed, beliefs.DESIRED_SPEED_STD),
@@ -50,9 +51,16 @@ def of_weights(belief: Belief) -> dict[str, Marginal]:
     return found
 
 
+def _along(row: Array, belief: Belief) -> tuple[float, float]:
+    """Return the mean and the standard deviation of `row` times the log weights."""
+    variance = row @ belief.total_covariance()[LOGS, LOGS] @ row
+    return float(row @ belief.mean[LOGS]), float(abs(variance)) ** 0.5
+
+
 def of_traits(belief: Belief, model: DriverModel) -> dict[str, Marginal]:
     """Return a driver's own traits in the road terms, or nothing if they are not learned."""
-    means, stds = belief.mean[TRAITS], np.sqrt(belief.covariance.diagonal()[TRAITS])
+    means = belief.mean[TRAITS]
+    stds = np.sqrt(belief.covariance.diagonal()[TRAITS])
     columns = zip(model.table.items(), model.parameters, means, stds, strict=False)
     return {
         name: Marginal(float(start), trait.personal, float(mean), float(std), not trait.signed)

@@ -20,15 +20,25 @@ _NUDGE = 2.0**-13  # a power of two, so that adding it rounds alike anywhere on 
 
 @dataclass(frozen=True)
 class Scene:
-    """Who is in a human's game, and how far from these states it may see each."""
+    """Who is in a human's game, and how far from their true places it may see them.
 
-    vehicles: dict[str, Vehicle]  # the others
+    A point of the scene is the belief's parameters, followed by an offset for each of `offset_std`.
+
+    Attributes:
+        vehicles: The other players, by id.
+        states: Their states, each of shape (4,).
+        offset_std: The standard deviation of where it sees each along the road, in m. An obstacle
+            has none.
+        rules: The game's horizon, zones and tolerances.
+    """
+
+    vehicles: dict[str, Vehicle]
     states: dict[str, Array]
-    offset_std: dict[str, float]  # m along the road, for those who are not obstacles
+    offset_std: dict[str, float]
     rules: Rules
 
     def players(self, belief: Belief, point: Array, warm: WarmStart) -> list[Player]:
-        """Return the game's players. A point is the belief's parameters, then the offsets."""
+        """Return the game's players at a `point`, with their first guesses taken from `warm`."""
         vehicle, _, start = belief.human(point[: len(belief.mean)])
         states = {**self.states, vehicle.id: start}
         for name, offset in zip(self.offset_std, point[len(belief.mean) :], strict=True):
@@ -37,7 +47,7 @@ class Scene:
         return warm.players(vehicles, vehicles, states, self.rules.steps)
 
     def centre(self, belief: Belief) -> Array:
-        """Return the likeliest point."""
+        """Return the likeliest point: the belief's mean, and no offsets."""
         return np.r_[belief.mean, np.zeros(len(self.offset_std))]
 
 
@@ -67,16 +77,26 @@ def forecast(
 ) -> Task[Forecast]:
     """Solve the perceived game at a point, and differentiate the human's trajectory by it.
 
-    Learning starts each solve from the last, and keeps its passing order.
+    Args:
+        context: The stage, in which the game is played.
+        report: Takes the game's rounds and outcome. A game that is named for learning keeps the
+            passing order of `warm`.
+        scene: Who is in the game.
+        belief: What is believed of the human. Only its uncertain parameters are differentiated by.
+        point: The belief's parameters, and then the scene's offsets.
+        warm: The solution to start from.
     """
     vehicle, weights, start = belief.human(point[: len(belief.mean)])
-    players, private = scene.players(belief, point, warm), context.setup.cognition == "level1"
+    players = scene.players(belief, point, warm)
+    private = context.setup.cognition == "level1"
     explore = phase_of(report.name) != "learn"
     game = yield from play(context, report, players, {vehicle.id: weights}, private, explore)
     if game.verdict.converged:
-        me, derivative = game.index[vehicle.id], _derivative(game, scene, belief, point)
+        me = game.index[vehicle.id]
+        derivative = _derivative(game, scene, belief, point)
         return Forecast(point, game.states[me], game.controls[me], derivative, game)
-    steps, first = scene.rules.steps, len(weights)
+    steps = scene.rules.steps
+    first = len(weights)
     derivative = np.zeros((steps + 1, 4, len(point)))
     derivative[:, :, first : first + 4] = np.eye(4)
     derivative[:, X, first + SPEED] = integrator(steps, vehicle.dt).sum(axis=1)
@@ -88,7 +108,8 @@ def _derivative(game: Game, scene: Scene, belief: Belief, point: Array) -> Array
 
     Columns of known parameters are zero, as are those of vehicles that have no bearing on it.
     """
-    name, size = belief.assumed.id, len(belief.mean)
+    name = belief.assumed.id
+    size = len(belief.mean)
     offsets = [std * game.pays(other) * game.pays(name) for other, std in scene.offset_std.items()]
     columns = np.flatnonzero(np.r_[belief.covariance.diagonal(), offsets])
     nudged = point + _NUDGE * np.eye(len(point))[columns]

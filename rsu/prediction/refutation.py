@@ -13,12 +13,20 @@ from v2x_sim.rsu.prediction.perceived import Forecast
 from v2x_sim.rsu.prediction.update import Track, Update
 
 _SIGMAS = 5.0
-_OFF_SPEED, _OFF_SPEED_UNFITTED = 0.3, 1.5  # m/s; the second where no weights were tried
-_OFF_LINE, _OFF_PATH = 0.1, 1.0  # m across, for a lane keeper and for a lane changer
+_OFF_SPEED = 0.3  # m/s
+_OFF_SPEED_UNFITTED = 1.5  # m/s, where no weights were tried
+_OFF_LINE = 0.1  # m across, for a lane keeper
+_OFF_PATH = 1.0  # m across, for a lane changer
 
 
 def at_first_sight(belief: Belief, history: Array, noise: float) -> bool:
-    """Return whether a human that is just met is parked, or is not where its record puts it."""
+    """Return whether a human that is just met is parked, or is not where its record puts it.
+
+    Args:
+        belief: The first belief, which holds its record.
+        history: Its samples up to now, shape (n, 2) or (n, 6).
+        noise: The standard deviation of a sensed position, in m.
+    """
     vehicle = belief.assumed
     off = abs(history[:, Y].mean() - reference_path(vehicle, history[-1:, 0])[0][0])
     allowed = _OFF_PATH if vehicle.changes_lane else _OFF_LINE
@@ -26,12 +34,17 @@ def at_first_sight(belief: Belief, history: Array, noise: float) -> bool:
 
 
 def by_track(update: Update, last: Forecast, track: Track, fitted: bool) -> bool:
-    """Return whether a stage's track refutes the `last` forecast.
+    """Return whether a stage's track refutes the last forecast.
 
-    Along the road only an update that needed process noise can. `fitted` says whether the
-    estimator first tried to explain the track by weights.
+    Args:
+        update: The belief after the track. Along the road, only one that needed process noise can
+            refute.
+        last: The forecast from where the track begins.
+        track: What the human then did.
+        fitted: Whether the estimator first tried to explain the track by weights.
     """
-    belief, steps = update.at_end, len(track.samples)
+    belief = update.at_end
+    steps = len(track.samples)
     late = np.arange(max(steps - 3, 0), steps)
     off = abs((track.samples[late, Y] - last.states[late + 1, Y]).mean())
     noise = _SIGMAS * track.noise[0] / len(late) ** 0.5
@@ -39,7 +52,8 @@ def by_track(update: Update, last: Forecast, track: Track, fitted: bool) -> bool
         return True
     if not belief.process_noise:
         return False
-    speed, variance = belief.mean[STATE][SPEED], belief.covariance[STATE, STATE][SPEED, SPEED]
+    speed = belief.mean[STATE][SPEED]
+    variance = belief.covariance[STATE, STATE][SPEED, SPEED]
     allowed = _OFF_SPEED if fitted else _OFF_SPEED_UNFITTED
     wrong_speed = abs(speed - last.states[steps, SPEED]) > allowed + 2.0 * variance**0.5
     return bool(wrong_speed or off > _OFF_PATH + noise)

@@ -20,9 +20,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from v2x_sim.drivers import traits
-from v2x_sim.drivers.pace import pace, travel
 from v2x_sim.drivers.population import Population
 from v2x_sim.drivers.situation import LATERAL_SPEED, Situations
+from v2x_sim.drivers.speed_profile import speed_profile, travel
 from v2x_sim.drivers.traits import PERSONAL
 from v2x_sim.model.arrays import SPEED, Array, X, Y
 from v2x_sim.rsu.prediction.belief import DESIRED_SPEED, STATE, TIME_GAP, TRAITS, Belief
@@ -31,19 +31,31 @@ from v2x_sim.rsu.prediction.tracker import STDS
 from v2x_sim.rsu.prediction.update import Track, condition, drift_std
 
 BAND_SIGMAS = 1.959964  # standard deviations in a 95% band
-_FIRST_PROCESS_NOISE, _LEAST_PROCESS_NOISE = 0.6, 0.2  # m/s^2
+_FIRST_PROCESS_NOISE = 0.6  # m/s^2
+_LEAST_PROCESS_NOISE = 0.2  # m/s^2
 _NOISE_MEMORY = 5.0  # s
 _SHORTEST_LESSON = 1.2  # s: a shorter track says less of the process noise
 _MODEL_ERROR = 0.3  # of the drift in a stage: the part of it that is no smooth acceleration
-_SPEED_DRIFT, _STEADY_DRIFT, _BRAKING_DRIFT = 0.42, 0.06, 0.1
-_LATERAL_DRIFT, _LATERAL_SHARE = 0.12, 0.3  # m/s, and the share of the lateral speed
+# The three coefficients of the band's half width:
+_SPEED_DRIFT = 0.42
+_STEADY_DRIFT = 0.06
+_BRAKING_DRIFT = 0.1
+_LATERAL_DRIFT = 0.12  # m/s at which the band widens across the road
+_LATERAL_SHARE = 0.3  # of the lateral speed, which is added to that
 _MOST_LATERAL = 0.5  # m: a move beyond that is another intent
 _NUDGE = 0.01  # of a log-parameter
 
 
 @dataclass(frozen=True)
 class DriverModel:
-    """A law of accelerations with a population's fit. Ours is `pace`; baselines bring their own."""
+    """A law of accelerations with a population's fit. Each baseline brings its own law.
+
+    Attributes:
+        table: The law's P traits. The first `PERSONAL` are a driver's own.
+        law: Has the arguments and the result of `speed_profile`, which is our law.
+        parameters: The population's log-parameters, shape (P,).
+        band_factor: The factor that makes the band hold 95% of that population's outcomes.
+    """
 
     table: traits.Traits
     law: Callable[[Array, Situations], Array]
@@ -53,7 +65,7 @@ class DriverModel:
     @classmethod
     def of(cls, population: Population) -> "DriverModel":
         """Return the road terms of a population."""
-        return cls(traits.TRAITS, pace, population.parameters, population.band_factor)
+        return cls(traits.TRAITS, speed_profile, population.parameters, population.band_factor)
 
     @property
     def personal(self) -> list[traits.Trait]:
@@ -65,29 +77,49 @@ class DriverModel:
         return np.array([trait.personal for trait in self.personal])
 
     def first_belief(self, belief: Belief, learns: bool) -> Belief:
-        """Return the belief with the population's traits in place of a time gap and a speed."""
-        mean, covariance = belief.mean.copy(), belief.covariance.copy()
+        """Return the belief with the population's traits in place of a time gap and a speed.
+
+        Unless it `learns`, the traits have no variance, and so never change.
+        """
+        mean = belief.mean.copy()
+        covariance = belief.covariance.copy()
         unused = [TIME_GAP, DESIRED_SPEED]
-        covariance[unused], covariance[:, unused] = 0.0, 0.0
+        covariance[unused] = 0.0
+        covariance[:, unused] = 0.0
         mean[TRAITS] = self.parameters[:PERSONAL]
-        covariance[TRAITS, TRAITS] = learns * np.diag(self.prior_std() ** 2)
+        covariance[TRAITS, TRAITS] = np.diag(self.prior_std() ** 2) if learns else 0.0
         return replace(belief, mean=mean, covariance=covariance, process_noise=_FIRST_PROCESS_NOISE)
 
-    def paces(self, own: Array, situation: Situations) -> Array:
-        """Return accelerations, shape (N, steps), for a driver's traits, shape (N, PERSONAL)."""
+    def speed_profiles(self, own: Array, situation: Situations) -> Array:
+        """Return accelerations in m/s^2, shape (N, steps), for N guesses at one driver's traits.
+
+        Args:
+            own: The guesses, as log-parameters, shape (N, PERSONAL).
+            situation: The driver's situation, as a batch of one.
+        """
         parameters = np.tile(self.parameters, (1, len(own), 1))
         parameters[0, :, :PERSONAL] = own
         return self.law(parameters, situation)[0]
 
     def forecast(self, point: Array, situation: Situations) -> Forecast:
-        """Return the driver's course along the road when no zone binds, which is its pace."""
+        """Return the driver's course when no zone binds, which is its speed profile.
+
+        Args:
+            point: The belief's parameters, at which the course is linearised.
+            situation: The driver's situation, as a batch of one.
+        """
         nudges = _NUDGE * np.eye(PERSONAL + 1, PERSONAL, -1)
-        paces = self.paces(point[TRAITS] + nudges, situation)
-        own, steps, dt = situation.own[0], situation.steps, situation.dt
-        distance, speed = travel(paces, own[SPEED], dt)
-        states, controls = np.zeros((steps + 1, 4)), np.zeros((steps, 2))
-        states[:, X], states[:, Y], states[:, SPEED] = own[X] + distance[0], own[Y], speed[0]
-        controls[:, 0] = paces[0]
+        profiles = self.speed_profiles(point[TRAITS] + nudges, situation)
+        own = situation.own[0]
+        steps = situation.steps
+        dt = situation.dt
+        distance, speed = travel(profiles, own[SPEED], dt)
+        states = np.zeros((steps + 1, 4))
+        controls = np.zeros((steps, 2))
+        states[:, X] = own[X] + distance[0]
+        states[:, Y] = own[Y]
+        states[:, SPEED] = speed[0]
+        controls[:, 0] = profiles[0]
         derivative = np.zeros((steps + 1, 4, len(point)))
         derivative[:, :, STATE] = np.eye(4)
         derivative[:, X, STATE.start + SPEED] = dt * np.arange(steps + 1)
@@ -98,8 +130,17 @@ class DriverModel:
     def learn(
         self, belief: Belief, scene: Scene, last: Forecast, positions: Array, noise: float
     ) -> Belief:
-        """Return the belief after `positions`, shape (n, 2), which followed the `last` forecast."""
-        steps, dt = len(positions), belief.assumed.dt
+        """Return the belief after a track, with its state still where the track begins.
+
+        Args:
+            belief: What was believed of the driver there.
+            scene: Who was in its game there.
+            last: Its forecast from there.
+            positions: Its x and y after each step since, in m, shape (n, 2).
+            noise: The standard deviation of a position, in m.
+        """
+        steps = len(positions)
+        dt = belief.assumed.dt
         drift = drift_std(max(steps, 2), dt)
         blurred = float(np.hypot(noise, _MODEL_ERROR * drift * belief.process_noise))
         end = steps + 1  # what lies beyond the track would only add unknowns
@@ -114,8 +155,10 @@ class DriverModel:
         return replace(update.at_start, process_noise=process_noise)
 
     def forget(self, belief: Belief, seconds: float) -> Belief:
-        """Let the driver's traits relax toward the population's for so long."""
-        mean, kept, centre = belief.mean.copy(), np.ones(len(belief.mean)), self.parameters
+        """Return the belief after the traits have relaxed toward the population's for `seconds`."""
+        mean = belief.mean.copy()
+        kept = np.ones(len(belief.mean))
+        centre = self.parameters
         kept[TRAITS] = np.exp([-seconds / trait.lasts for trait in self.personal])
         mean[TRAITS] += (1.0 - kept[TRAITS]) * (centre[:PERSONAL] - mean[TRAITS])
         covariance = belief.covariance * np.outer(kept, kept)
@@ -126,7 +169,13 @@ class DriverModel:
         return replace(belief, mean=mean, covariance=covariance)
 
     def spread(self, belief: Belief, tracked: Array, accelerations: Array) -> Array:
-        """Return the 95% band's half width over 1.96, in x and y, m, shape (steps + 1, 2)."""
+        """Return the 95% band's half width over 1.96, in x and y, in m, shape (steps + 1, 2).
+
+        Args:
+            belief: Holds the driver's process noise.
+            tracked: The tracker's latest row.
+            accelerations: The predicted ones, in m/s^2, shape (steps,).
+        """
         dt = belief.assumed.dt
         times = dt * np.arange(len(accelerations) + 1)
         braking = np.maximum(-accelerations[: round(3.0 / dt)], 0.0).mean()
@@ -144,16 +193,18 @@ class DriverModel:
         )
 
     def values(self, own: Array) -> dict[str, float]:
-        """Return every trait's value, for a driver's own log-parameters."""
+        """Return every trait's value, for a driver's `own` log-parameters of shape (PERSONAL,)."""
         decoded = traits.decode(self.table, np.r_[own, self.parameters[PERSONAL:]])
         return dict(zip(self.table, decoded.tolist(), strict=True))
 
 
 def at_present(belief: Belief, tracked: Array) -> Belief:
     """Return the belief with its state taken from one row of the tracker."""
-    mean, covariance = belief.mean.copy(), belief.covariance.copy()
+    mean = belief.mean.copy()
+    covariance = belief.covariance.copy()
     heading = np.arctan2(tracked[LATERAL_SPEED], max(tracked[SPEED], 1.0))
     mean[STATE] = tracked[X], tracked[Y], tracked[SPEED], heading
-    covariance[STATE], covariance[:, STATE] = 0.0, 0.0
+    covariance[STATE] = 0.0
+    covariance[:, STATE] = 0.0
     covariance[STATE, STATE] = np.diag(tracked[STDS] ** 2 * [1, 0, 1, 0])
     return replace(belief, mean=mean, covariance=covariance)

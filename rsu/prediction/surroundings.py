@@ -14,7 +14,10 @@ _ON_PLAN = 0.5  # m along the road: a CAV that is further from its plan has left
 
 
 class Surroundings:
-    """Remembers the last stage's motions, from which a CAV's acceleration and averages follow."""
+    """Everyone's motion at the opening of a stage, and the plans that the CAVs are following.
+
+    It remembers the motions of `stage_steps` steps ago, from which a CAV's acceleration follows.
+    """
 
     def __init__(self, stage_steps: int) -> None:
         self._stage_steps = stage_steps
@@ -30,11 +33,25 @@ class Surroundings:
         committed: Mapping[str, Committed],
         step: int,
     ) -> None:
-        """Take in the `states` at a step, the `tracked` humans' motions, and the CAVs' plans."""
-        before, self._motions, self._plans = self._motions, dict(tracked), {}
+        """Take in a new stage.
+
+        Args:
+            vehicles: Everyone's record.
+            states: Everyone's state, each of shape (4,).
+            tracked: The motion of each human under the road terms. With none, nothing is worked
+                out.
+            committed: The plan that each CAV has agreed to.
+            step: The step of the run at which the states hold.
+        """
+        before = self._motions
+        self._motions = dict(tracked)
+        self._plans = {}
         self._vehicles = vehicles
-        for name, state in states.items() if tracked else ():
-            vehicle, plan = vehicles[name], committed.get(name)
+        if not tracked:
+            return
+        for name, state in states.items():
+            vehicle = vehicles[name]
+            plan = committed.get(name)
             if name not in tracked:
                 elapsed = self._stage_steps * vehicle.dt
                 self._motions[name] = motion_of(vehicle, state, before.get(name), elapsed)
@@ -48,7 +65,7 @@ class Surroundings:
         return self._vehicles, {name: self._motions[name] for name in names}
 
     def situation(self, name: str, near: list[str], steps: int, dt: float) -> Situations:
-        """Return a human's situation among the vehicles `near` it."""
+        """Return a human's situation among those `near` it, looking `steps` of `dt` s ahead."""
         own = self._motions[name]
         ahead = [other for other in near if self._motions[other][X] > own[X]]
         others = np.array([self._motions[other] for other in ahead]).reshape(-1, COLUMNS)

@@ -26,34 +26,41 @@ STDS = slice(COLUMNS, COLUMNS + 4)
 _HEADS_FOR = 2.0  # s of its lateral speed that make a vehicle's goal
 _DWELL = 5.0  # s: the mean time until the mode is drawn anew
 _ROUGHNESS_MEMORY = 5.0  # s
-_SPEED_STD, _LATERAL_SPEED_STD = 30.0, 0.5  # m/s, before any sample
+_SPEED_STD = 30.0  # m/s, before any sample
+_LATERAL_SPEED_STD = 0.5  # m/s, before any sample
 _JUMP = 1.0  # m beyond what noise and driving explain, from which a sample starts a new track
 
 # An estimate is one axis at one sample: position, speed, acceleration, the speed averaged over each
 # of `MEMORIES`, the means of jerk, acceleration and braking, the variances and covariance of
 # position and speed, and the track's age.
-_AVERAGES, _ROUGHNESS, _VARIANCES, _AGE, _WIDTH = 3, 5, 8, 11, 12
+_AVERAGES = 3
+_ROUGHNESS = 5
+_VARIANCES = 8
+_AGE = 11
+_WIDTH = 12
 
 
 def track(gaps: Array, positions: Array, noise: float, length: float) -> Array:
     """Return a vehicle's motion after each sample, from that sample and the earlier ones alone.
 
     Args:
-        gaps: the time from the sample before to each sample, s, shape (n,).
-        positions: x and y, m, shape (n, 2).
-        noise: the standard deviation of a position, m.
-        length: the vehicle's, m.
+        gaps: The time from the sample before to each sample, in s, shape (n,).
+        positions: Its x and y, in m, shape (n, 2).
+        noise: The standard deviation of a position, in m.
+        length: The vehicle's length, in m.
 
     Returns:
-        Shape (n, COLUMNS + 4). The first columns are those of `v2x_sim.drivers.situation`, and
-        `STDS` are the standard deviations of x, y, speed and lateral speed.
+        An array of shape (n, COLUMNS + 4). The first columns are those of `drivers.situation`, and
+            `STDS` are the standard deviations of x, y, speed and lateral speed.
     """
     noise = max(float(noise), LEAST_NOISE)
     x = _filter(gaps, positions[:, 0].copy(), noise, _ALONG, _SPEED_STD)
     y = _filter(gaps, positions[:, 1].copy(), noise, _ACROSS, _LATERAL_SPEED_STD)
     speed, recent, usual = np.maximum(x[:, [1, _AVERAGES, _AVERAGES + 1]], 0.0).T
-    goal, lengths = y[:, 0] + _HEADS_FOR * y[:, 1], np.full(len(x), length)
-    roughness, wobble = x[:, _ROUGHNESS], x[:, _ROUGHNESS + 1 : _VARIANCES].min(axis=1)
+    goal = y[:, 0] + _HEADS_FOR * y[:, 1]
+    lengths = np.full(len(x), length)
+    roughness = x[:, _ROUGHNESS]
+    wobble = x[:, _ROUGHNESS + 1 : _VARIANCES].min(axis=1)
     motion = (x[:, 0], y[:, 0], speed, y[:, 1], x[:, 2], recent, usual, roughness, wobble)
     stds = [np.sqrt(axis[:, _VARIANCES + i]) for i in (0, 2) for axis in (x, y)]
     return np.column_stack([*motion, goal, lengths, *stds])
@@ -62,12 +69,19 @@ def track(gaps: Array, positions: Array, noise: float, length: float) -> Array:
 @compiled
 def _filter(gaps: Array, samples: Array, noise: float, modes: Array, speed_std: float) -> Array:
     """Return one axis's estimate after each sample, shape (n, _WIDTH)."""
-    means, covariances = np.zeros((len(modes), 3)), np.zeros((len(modes), 3, 3))
-    chances, weights, last = np.zeros(len(modes)), np.zeros(len(modes)), np.zeros(_WIDTH)
+    means = np.zeros((len(modes), 3))
+    covariances = np.zeros((len(modes), 3, 3))
+    chances = np.zeros(len(modes))
+    weights = np.zeros(len(modes))
+    last = np.zeros(_WIDTH)
     estimates = np.empty((len(samples), _WIDTH))
-    mixed, spreads, scores = np.empty_like(means), np.empty_like(covariances), np.empty(len(modes))
+    mixed = np.empty_like(means)
+    spreads = np.empty_like(covariances)
+    scores = np.empty(len(modes))
     for k in range(len(samples)):
-        dt, before, acceleration = gaps[k], last[0], last[2]
+        dt = gaps[k]
+        before = last[0]
+        acceleration = last[2]
         spread = (last[_VARIANCES] + dt * dt * last[_VARIANCES + 2] + noise**2) ** 0.5
         jumped = abs(samples[k] - before - dt * last[1]) > _JUMP + 6.0 * spread + 5.0 * dt * dt
         if chances[0] == 0.0 or jumped:
@@ -77,15 +91,18 @@ def _filter(gaps: Array, samples: Array, noise: float, modes: Array, speed_std: 
             chances.fill(1.0 / len(modes))
             last.fill(0.0)
             for m in range(len(modes)):
-                means[m, 0], means[m, 1] = samples[k], speed
-                covariances[m, 0, 0], covariances[m, 1, 1] = noise**2, speed_std**2
+                means[m, 0] = samples[k]
+                means[m, 1] = speed
+                covariances[m, 0, 0] = noise**2
+                covariances[m, 1, 1] = speed_std**2
                 covariances[m, 2, 2] = min(modes[m, 0] * modes[m, 1] / 2.0, 1.0)
         else:
             for m in range(len(modes)):
                 chance = _mix(means, covariances, chances, weights, m, dt, mixed[m], spreads[m])
                 _predict(mixed[m], spreads[m], modes[m, 0], modes[m, 1], dt)
                 scores[m] = log(chance) + _correct(mixed[m], spreads[m], samples[k], noise)
-            best, total = max(scores[0], scores[1], scores[2]), 0.0
+            best = max(scores[0], scores[1], scores[2])
+            total = 0.0
             for m in range(len(modes)):
                 chances[m] = max(exp(scores[m] - best), 1e-300)
                 total += chances[m]
@@ -98,7 +115,8 @@ def _filter(gaps: Array, samples: Array, noise: float, modes: Array, speed_std: 
             last[_AGE] += dt
         _mix(means, covariances, chances, weights, -1, dt, mixed[0], spreads[0])
         for i in range(3):
-            last[i], last[_VARIANCES + i] = mixed[0, i], spreads[0, i // 2, (i + 1) // 2]
+            last[i] = mixed[0, i]
+            last[_VARIANCES + i] = spreads[0, i // 2, (i + 1) // 2]
         # While a track is young, an average is the plain mean of all that there is.
         young = dt / last[_AGE] if last[_AGE] else 1.0
         speed = (last[0] - before) / dt if last[_AGE] else last[1]
@@ -125,8 +143,12 @@ def _mix(
     mean: Array,
     out: Array,
 ) -> float:
-    """Merge the modes that lead to `mode` in `dt`, or all for -1, and return its chance."""
-    redrawn, total = 1.0 - exp(-dt / _DWELL), 0.0
+    """Merge the modes that lead to `mode` in `dt`, or all of them for -1, and return its chance.
+
+    The merged mean and covariance are written to `mean` and `out`. `weights` is scratch space.
+    """
+    redrawn = 1.0 - exp(-dt / _DWELL)
+    total = 0.0
     for m in range(len(chances)):
         leads = 1.0 if mode < 0 else redrawn / len(chances) + (1.0 - redrawn) * (m == mode)
         weights[m] = leads * chances[m]
@@ -146,15 +168,18 @@ def _mix(
 
 @kernel
 def _predict(mean: Array, covariance: Array, lasting: float, density: float, dt: float) -> None:
-    """mean <- F mean, covariance <- F covariance F^T + Q, with Q that of white jerk."""
+    """Advance one mode by `dt` in place, with the process noise Q of white jerk.
+
+    mean <- F mean,  covariance <- F covariance F^T + Q
+    """
     kept = exp(-dt / lasting)
     on_speed = lasting * (1.0 - kept)
     on_position = lasting * (dt - on_speed)
-    for i in range(7):
-        v = mean if i == 6 else covariance[i] if i < 3 else covariance[:, i - 3]
-        v[0] += dt * v[1] + on_position * v[2]
-        v[1] += on_speed * v[2]
-        v[2] *= kept
+    for i in range(3):
+        _transition(covariance[i], dt, on_position, on_speed, kept)
+    for i in range(3):
+        _transition(covariance[:, i], dt, on_position, on_speed, kept)
+    _transition(mean, dt, on_position, on_speed, kept)
     for i in range(3):
         for j in range(3):
             power = 5 - i - j
@@ -162,9 +187,18 @@ def _predict(mean: Array, covariance: Array, lasting: float, density: float, dt:
 
 
 @kernel
+def _transition(vector: Array, dt: float, on_position: float, on_speed: float, kept: float) -> None:
+    """Multiply a vector by F in place. The last three arguments are F's last column."""
+    vector[0] += dt * vector[1] + on_position * vector[2]
+    vector[1] += on_speed * vector[2]
+    vector[2] *= kept
+
+
+@kernel
 def _correct(mean: Array, covariance: Array, sample: float, noise: float) -> float:
     """Condition on a position, and return its log likelihood up to a constant."""
-    variance, error = covariance[0, 0] + noise**2, sample - mean[0]
+    variance = covariance[0, 0] + noise**2
+    error = sample - mean[0]
     shared = (covariance[0, 0], covariance[1, 0], covariance[2, 0])
     for i in range(3):
         mean[i] += shared[i] * error / variance

@@ -16,23 +16,33 @@ from v2x_sim.model.dynamics import straight_jacobian
 from v2x_sim.rsu.prediction.belief import LEAST_NOISE, STATE, Belief
 from v2x_sim.rsu.prediction.perceived import Forecast, Scene
 
-_CORRELATION_TIME = 1.5  # how long an unexplained acceleration lasts
+_CORRELATION_TIME = 1.5  # s for which an unexplained acceleration lasts
 _ACROSS = 0.5  # unexplained acceleration across the road, as a share of that along it
 _STATE_FLOOR = 0.02  # of the noise: variance that a state keeps, for what linearising leaves out
 
 
 @dataclass(frozen=True)
 class Track:
-    """The sensor's samples after steps 1 to n."""
+    """The sensor's samples of one human after steps 1 to n.
 
-    samples: Array  # (n, 2) or (n, 6)
-    noise: Array  # (4,): each state column's standard deviation; infinite if it is not used
+    Attributes:
+        samples: Either noisy x and y, shape (n, 2), or states and controls in which only x is
+            noisy, shape (n, 6).
+        noise: Each state column's standard deviation, shape (4,). It is infinite if the column is
+            not used.
+    """
+
+    samples: Array
+    noise: Array
 
     @classmethod
     def of(cls, samples: Array, noise_std: float, changes_lane: bool) -> "Track":
-        """Two columns are noisy x and y; six are noisy x and exact others."""
-        noise = np.full(4, LEAST_NOISE if samples.shape[1] > 2 else np.inf)
-        noise[: 1 if samples.shape[1] > 2 else 2] = max(noise_std, LEAST_NOISE)
+        """Return the track of positions with `noise_std` m. Only a lane changer's y is used."""
+        of_a_position = max(noise_std, LEAST_NOISE)
+        if samples.shape[1] > 2:
+            noise = np.array([of_a_position, LEAST_NOISE, LEAST_NOISE, LEAST_NOISE])
+        else:
+            noise = np.array([of_a_position, of_a_position, np.inf, np.inf])
         if not changes_lane:
             noise[[Y, HEADING]] = np.inf
         return cls(samples, noise)
@@ -45,15 +55,16 @@ class Track:
         return part.reshape(len(self.samples) * len(used), *values.shape[2:])
 
     def misfit(self, states: Array) -> Array:
-        """Return observed less these states, over the noise."""
-        error, width = np.zeros((len(self.samples) + 1, 4)), min(self.samples.shape[1], 4)
+        """Return the samples less these `states`, shape (steps + 1, 4), over the noise and flat."""
+        error = np.zeros((len(self.samples) + 1, 4))
+        width = min(self.samples.shape[1], 4)
         error[1:, :width] = self.samples[:, :width] - states[1 : len(error), :width]
         return self.scaled(error)
 
 
 @dataclass(frozen=True)
 class Update:
-    """The posterior."""
+    """The posterior after a track, and how well it explains that track."""
 
     point: Array  # its mean
     at_start: Belief  # with the state at step 0
@@ -65,8 +76,16 @@ class Update:
 
 
 def condition(belief: Belief, scene: Scene, forecast: Forecast, track: Track) -> Update:
-    """Solve the linear least squares problem."""
-    size, centre = len(belief.mean), scene.centre(belief)
+    """Solve the module's least squares problem.
+
+    Args:
+        belief: The prior, where the track begins.
+        scene: Who was in the human's game there.
+        forecast: Its trajectory from there, linearised at any point.
+        track: What it then did.
+    """
+    size = len(belief.mean)
+    centre = scene.centre(belief)
     variances = np.diag(np.r_[np.zeros(size), np.square(list(scene.offset_std.values()))])
     variances[:size, :size] = belief.covariance
     root = _root(variances)
@@ -74,7 +93,8 @@ def condition(belief: Belief, scene: Scene, forecast: Forecast, track: Track) ->
         [forecast.derivative @ root, process_noise_moves(belief, forecast)], axis=2
     )
     states = forecast.states + forecast.derivative @ (centre - forecast.point)
-    rows, misfit = track.scaled(moves), track.misfit(states)
+    rows = track.scaled(moves)
+    misfit = track.misfit(states)
     orthogonal, factor = np.linalg.qr(np.vstack([rows, np.eye(rows.shape[1])]))
     spread = solve_triangular(factor, np.eye(len(factor)), check_finite=False)
     u = spread @ (misfit @ orthogonal[: len(rows)])
@@ -82,30 +102,41 @@ def condition(belief: Belief, scene: Scene, forecast: Forecast, track: Track) ->
     def cost(at: Array) -> float:
         return float(at @ at + np.sum((rows @ at - misfit) ** 2))
 
-    free, last = root.shape[1], len(track.samples)
-    here, noise = np.linalg.lstsq(root, forecast.point - centre)[0], rows[:, free:]
+    # The u of the forecast's own point, with the process noise that suits it best.
+    free = root.shape[1]
+    last = len(track.samples)
+    here = np.linalg.lstsq(root, forecast.point - centre)[0]
+    noise = rows[:, free:]
     normal = noise.T @ noise + np.eye(noise.shape[1])
     here = np.r_[here, np.linalg.solve(normal, (misfit - rows[:, :free] @ here) @ noise)]
-    point, early = centre + root @ u[:free], root[:size] @ spread[:free]
-    mean, late = point[:size].copy(), early.copy()
-    mean[STATE], late[STATE] = states[last] + moves[last] @ u, moves[last] @ spread
-    floor, moving = np.zeros(size), [1, belief.assumed.changes_lane] * 2
+
+    # The posterior's mean and the root of its covariance, at the track's start and at its end.
+    point = centre + root @ u[:free]
+    early = root[:size] @ spread[:free]
+    mean = point[:size].copy()
+    late = early.copy()
+    mean[STATE] = states[last] + moves[last] @ u
+    late[STATE] = moves[last] @ spread
+    floor = np.zeros(size)
+    moving = [1, belief.assumed.changes_lane] * 2
     floor[STATE] = _STATE_FLOOR * np.minimum(track.noise, track.noise[X]) * moving * [1, 1, 1, 0.1]
     return Update(
-        point,
-        replace(belief, mean=point[:size], covariance=early @ early.T),
-        replace(belief, mean=mean, covariance=late @ late.T + np.diag(floor**2)),
-        cost(u),
-        len(rows),
-        cost(u) + 2.0 * float(np.log(np.abs(factor.diagonal())).sum()),
-        cost(here),
+        point=point,
+        at_start=replace(belief, mean=point[:size], covariance=early @ early.T),
+        at_end=replace(belief, mean=mean, covariance=late @ late.T + np.diag(floor**2)),
+        cost=cost(u),
+        count=len(rows),
+        negative_log_evidence=cost(u) + 2.0 * float(np.log(np.abs(factor.diagonal())).sum()),
+        cost_here=cost(here),
     )
 
 
 def position_std(belief: Belief, scene: Scene, forecast: Forecast) -> Array:
-    """Return the standard deviation of the forecast's x and y, shape (steps + 1, 2)."""
-    size, derivative = len(belief.mean), forecast.derivative[:, :2]
-    own, offsets = derivative[..., :size], derivative[..., size:]
+    """Return the standard deviation of the forecast's x and y, in m, shape (steps + 1, 2)."""
+    size = len(belief.mean)
+    derivative = forecast.derivative[:, :2]
+    own = derivative[..., :size]
+    offsets = derivative[..., size:]
     variance = ((own @ belief.total_covariance()) * own).sum(axis=2)
     variance += offsets**2 @ np.square(list(scene.offset_std.values()))
     variance += (process_noise_moves(belief, forecast)[:, :2] ** 2).sum(axis=2)
@@ -127,7 +158,7 @@ def process_noise_moves(belief: Belief, forecast: Forecast) -> Array:
 
 
 def drift_std(steps: int, dt: float) -> float:
-    """Return how far a process noise of 1 m/s^2 moves x in so many steps, m rms."""
+    """Return how far a process noise of 1 m/s^2 moves x in `steps` steps of `dt` s, in m rms."""
     return float(np.linalg.norm(_unit_process_noise(steps, dt)[-1, X]))
 
 

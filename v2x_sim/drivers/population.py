@@ -54,11 +54,11 @@ class Population:
 
     @property
     def parameters(self) -> Array:
-        """The log-parameters."""
+        """The traits as log-parameters, shape (P,)."""
         return encode(TRAITS, self.values)
 
     def text(self, sources: list[str]) -> str:
-        """Return it as TOML, with the names of the files that it was fitted on."""
+        """Return the population as TOML, with the names of the `sources` that it was fitted on."""
         table = {
             "format": FORMAT,
             "fitted_on": sources,
@@ -86,7 +86,8 @@ def load_population(path: Path) -> Population:
         table = tomllib.loads(read_text(path, 1_000_000))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
-    given, version = table.get("driver"), table.get("format", 1)
+    given = table.get("driver")
+    version = table.get("format", 1)
     if version not in (1, FORMAT):
         raise InputError(f"{path}: format: {version!r} is unknown; this version reads 1 and 2")
     if not isinstance(given, dict):

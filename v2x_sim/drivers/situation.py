@@ -15,7 +15,8 @@ from v2x_sim.model.vehicle import Vehicle
 # After x, y and speed, as in a state:
 LATERAL_SPEED = 3  # m/s, to the left
 ACCELERATION = 4  # m/s^2
-RECENT_SPEED, USUAL_SPEED = 5, 6  # m/s: its speed, averaged over each of `MEMORIES`
+RECENT_SPEED = 5  # m/s: its speed, averaged over the first of `MEMORIES`
+USUAL_SPEED = 6  # m/s: the same over the second
 ROUGHNESS = 7  # m/s^3: how fast its measured acceleration has been changing, on average
 WOBBLE = 8  # m/s^2: the lesser of its mean acceleration and its mean braking
 GOAL = 9  # m: the y that it is heading for, or signals
@@ -64,18 +65,24 @@ class Situations:
 
     @property
     def steps(self) -> int:
-        """How far the drivers look ahead."""
+        """The number of steps that the drivers look ahead."""
         return self.plans.shape[2] - 1
 
 
 def attended(own: Array, others: Array, paths: Array | None = None) -> np.ndarray:
-    """Return the rows of `others`, shape (n, COLUMNS), that a driver minds, nearest first.
+    """Return the indices of the vehicles that a driver minds, nearest first.
 
-    They are ahead of it, and in its lane or on their way there, by their `GOAL` or by their
-    planned `paths`, shape (n, steps + 1, 2). A driver owes nothing to whoever is behind.
+    They are ahead of it, and in its lane or on their way there, by their `GOAL` or by their plans.
+    A driver owes nothing to whoever is behind.
+
+    Args:
+        own: The driver's motion, shape (COLUMNS,).
+        others: The other vehicles' motions, shape (n, COLUMNS).
+        paths: Their planned x and y, in m, shape (n, steps + 1, 2), with NaN where none is known.
     """
     ahead = others[:, X] - own[X]
-    low, high = np.minimum(others[:, Y], others[:, GOAL]), np.maximum(others[:, Y], others[:, GOAL])
+    low = np.minimum(others[:, Y], others[:, GOAL])
+    high = np.maximum(others[:, Y], others[:, GOAL])
     if paths is not None and len(paths):
         low = np.fmin(low, np.fmin.reduce(paths[:, :, Y], axis=1))
         high = np.fmax(high, np.fmax.reduce(paths[:, :, Y], axis=1))
@@ -88,7 +95,10 @@ def attended(own: Array, others: Array, paths: Array | None = None) -> np.ndarra
 def situation_of(
     own: Array, others: Array, steps: int, dt: float, paths: Array | None = None
 ) -> Situations:
-    """Return one driver's situation, as a batch of one. The arguments are those of `attended`."""
+    """Return one driver's situation, as a batch of one that looks `steps` steps of `dt` s ahead.
+
+    The other arguments are those of `attended`.
+    """
     rows = attended(own, others, paths)
     slots = np.tile(own, (1, SLOTS, 1))
     slots[0, :, X] += NOBODY
@@ -106,14 +116,20 @@ def situation_of(
 def motion_of(
     vehicle: Vehicle, state: Array, before: Array | None = None, elapsed: float = 0.0
 ) -> Array:
-    """Return the motion of a vehicle whose state is known, and was the row `before` a while ago.
+    """Return the motion of a vehicle whose state is known, shape (COLUMNS,).
 
-    Its speed is taken to have changed evenly over the `elapsed` seconds since.
+    Args:
+        vehicle: Its record.
+        state: Its state now, shape (4,).
+        before: Its motion a while ago. Without it, the vehicle is taken to drive steadily.
+        elapsed: How long ago that was, in s. Its speed is taken to have changed evenly since.
     """
     x, y, speed, heading = state.tolist()
-    lateral, speed = speed * sin(heading), max(speed * cos(heading), 0.0)
+    lateral = speed * sin(heading)
+    speed = max(speed * cos(heading), 0.0)
     goal = vehicle.target_y if vehicle.changes_lane and x >= vehicle.change_start else y
-    acceleration, averages = 0.0, [speed, speed]
+    acceleration = 0.0
+    averages = [speed, speed]
     if before is not None and elapsed > 0:
         was = before.tolist()
         acceleration = (speed - was[SPEED]) / elapsed

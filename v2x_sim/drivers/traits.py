@@ -56,7 +56,7 @@ PERSONAL = 5  # the first so many traits of a model are a driver's own
 
 
 def encode(traits: Traits, values: dict[str, float] | None = None) -> Array:
-    """Return the log-parameters of `values`, with every other trait at its start."""
+    """Return the log-parameters of `values`, shape (P,), with every other trait at its start."""
     pairs = [
         ((values or {}).get(name, trait.start), trait.signed) for name, trait in traits.items()
     ]
@@ -64,6 +64,6 @@ def encode(traits: Traits, values: dict[str, float] | None = None) -> Array:
 
 
 def decode(traits: Traits, parameters: Array) -> Array:
-    """Return the values of log-parameters, whose last axis runs over the traits."""
+    """Return the values of log-parameters. Both have the shape (..., P), for P traits."""
     signed = [trait.signed for trait in traits.values()]
     return np.where(signed, parameters, np.exp(np.clip(parameters, -20.0, 20.0)))

@@ -15,14 +15,17 @@ _step = kernel(bicycle_step)
 @compiled
 def _roll_out(states: Array, controls: Array, length: float, dt: float) -> None:
     for k in range(len(controls)):
-        x, y, speed, heading = states[k, 0], states[k, 1], states[k, 2], states[k, 3]
+        x = states[k, 0]
+        y = states[k, 1]
+        speed = states[k, 2]
+        heading = states[k, 3]
         after = _step(x, y, speed, heading, controls[k, 0], controls[k, 1], length, dt)
         for column in range(4):
             states[k + 1, column] = after[column]
 
 
 def roll_out(vehicle: Vehicle, start: Array, controls: Array) -> Array:
-    """Return the states, shape (steps + 1, 4), that controls of shape (steps, 2) lead to."""
+    """Return the states from `start` on, shape (steps + 1, 4), under controls (steps, 2)."""
     states = np.empty((len(controls) + 1, 4))
     states[0] = start
     _roll_out(
@@ -46,7 +49,10 @@ def shifted(controls: Array, driven: int, steps: int) -> Array:
 
 @lru_cache(maxsize=32)
 def integrator(steps: int, dt: float) -> Array:
-    """Return the matrix, shape (steps + 1, steps), that sums rates into changes since step 0."""
+    """Return the matrix, shape (steps + 1, steps), that sums rates into changes since step 0.
+
+    Each rate lasts `dt` seconds. The matrix is shared, and cannot be written to.
+    """
     matrix = dt * np.tri(steps + 1, steps, -1)
     matrix.flags.writeable = False
     return matrix

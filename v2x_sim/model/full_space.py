@@ -18,7 +18,7 @@ _NUDGE = 1e-6
 
 
 def strategy(states: Array, controls: Array) -> Array:
-    """Return s, shape (steps, 6)."""
+    """Return s, shape (steps, 6), from states (steps + 1, 4) and controls (steps, 2)."""
     return np.hstack([states[1:], controls])
 
 
@@ -28,23 +28,33 @@ def used_columns(vehicle: Vehicle) -> list[int]:
 
 
 def dynamics_rows(vehicle: Vehicle, states: Array, controls: Array) -> Any:
-    """Return the gradient of x(k+1) - f(x(k), u(k)) by the used columns of s, flat by step."""
-    steps, dt = len(controls), vehicle.dt
-    speed, heading, tan = states[:-1, SPEED], states[:-1, HEADING], np.tan(controls[:, STEERING])
-    now, before = np.tile(np.eye(4, 6), (steps, 1, 1)), np.tile(-np.eye(4, 6), (steps, 1, 1))
+    """Return the sparse gradient of x(k+1) - f(x(k), u(k)) by the used columns of s.
+
+    Rows and columns both run step by step. It is taken at `states`, shape (steps + 1, 4), and
+    `controls`, shape (steps, 2).
+    """
+    steps = len(controls)
+    dt = vehicle.dt
+    speed = states[:-1, SPEED]
+    heading = states[:-1, HEADING]
+    tan = np.tan(controls[:, STEERING])
+    now = np.tile(np.eye(4, 6), (steps, 1, 1))
+    before = np.tile(-np.eye(4, 6), (steps, 1, 1))
     now[:, SPEED, 4] = -dt
     now[:, HEADING, 5] = -dt * speed * (1.0 + tan * tan) / vehicle.length
-    before[:, X, SPEED], before[:, X, HEADING] = -dt * np.cos(heading), dt * speed * np.sin(heading)
-    before[:, Y, SPEED], before[:, Y, HEADING] = (
-        -dt * np.sin(heading),
-        -dt * speed * np.cos(heading),
-    )
+    before[:, X, SPEED] = -dt * np.cos(heading)
+    before[:, X, HEADING] = dt * speed * np.sin(heading)
+    before[:, Y, SPEED] = -dt * np.sin(heading)
+    before[:, Y, HEADING] = -dt * speed * np.cos(heading)
     before[:, HEADING, SPEED] = -dt * tan / vehicle.length
     columns = used_columns(vehicle)
     rows = [column for column in columns if column < 4]
-    now, before = now[:, rows][:, :, columns], before[:, rows][:, :, columns]
-    whole, k = np.zeros((steps, len(rows), steps, len(columns))), np.arange(steps)
-    whole[k, :, k], whole[k[1:], :, k[:-1]] = now, before[1:]
+    now = now[:, rows][:, :, columns]
+    before = before[:, rows][:, :, columns]
+    whole = np.zeros((steps, len(rows), steps, len(columns)))
+    k = np.arange(steps)
+    whole[k, :, k] = now
+    whole[k[1:], :, k[:-1]] = before[1:]
     return sparse.csr_array(whole.reshape(steps * len(rows), -1))
 
 
@@ -55,11 +65,18 @@ def stepwise_rows(
     controls: Array,
     chosen: Mask,
 ) -> Any:
-    """Return the gradients of the `chosen` values of constraints(states, controls).
+    """Return the sparse gradients of some constraints by the used columns of s, one a row.
 
-    Those have shape (families, steps), and each step's depend on that step's s alone.
+    Args:
+        vehicle: The vehicle whose strategy s is.
+        constraints: Takes states and controls to values of shape (families, steps). Each step's
+            values depend on that step's s alone.
+        states: Where to differentiate, shape (steps + 1, 4).
+        controls: Where to differentiate, shape (steps, 2).
+        chosen: Which values to differentiate, shape (families, steps).
     """
-    columns, (_, step) = used_columns(vehicle), np.nonzero(chosen)
+    columns = used_columns(vehicle)
+    _, step = np.nonzero(chosen)
     slopes = np.empty((len(step), len(columns)))
     for place, column in enumerate(columns):
         nudge = _NUDGE * np.eye(6)[column]
@@ -75,7 +92,10 @@ def stepwise_rows(
 def zone_values(
     vehicle: Vehicle, states: Array, others: list[tuple[Vehicle, Array]], zone: str
 ) -> Array:
-    """Return the paper's h against each other in both orders, shape (2 * others, steps)."""
+    """Return the paper's h against each other in both orders, shape (2 * others, steps).
+
+    Every trajectory has the shape (steps + 1, 4), and `zone` is "paper" or "bodies".
+    """
     values = [np.zeros((0, len(states) - 1))]
     for other, theirs in others:
         values.append(intrusion(states[1:], theirs[1:], semi_axes(vehicle, other, zone))[None])

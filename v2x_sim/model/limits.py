@@ -29,7 +29,8 @@ def _table(vehicle: Vehicle) -> tuple[Array, Array]:
     if vehicle.changes_lane:
         back = -1.0 if vehicle.target_y > vehicle.lane_y else 1.0
         low, high = vehicle.road_edges
-        swing, flank = (vehicle.length + BODY_PADDING) / 2, (vehicle.width + BODY_PADDING) / 2
+        swing = (vehicle.length + BODY_PADDING) / 2
+        flank = (vehicle.width + BODY_PADDING) / 2
         rows += [
             [0, 1, 0, 0, 0, 0, vehicle.max_steering],
             [0, -1, 0, 0, 0, 0, vehicle.max_steering],
@@ -44,7 +45,11 @@ def _table(vehicle: Vehicle) -> tuple[Array, Array]:
 
 
 def excess(vehicle: Vehicle, states: Array, controls: Array) -> Array:
-    """Return g <= 0 for each control and the state after it: shape (4 or 13, steps), SI units."""
+    """Return the g of g <= 0 for each control and the state after it, in SI units.
+
+    The `states` have the shape (steps + 1, 4) and the `controls` (steps, 2). The result has the
+    shape (4, steps) for a lane keeper, and (13, steps) for a lane changer.
+    """
     table, bounds = _table(vehicle)
     heading = states[1:, HEADING]
     after = [states[1:, SPEED], states[1:, Y], np.sin(heading), np.cos(heading)]

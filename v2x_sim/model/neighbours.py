@@ -10,7 +10,10 @@ _SIGHT = 100.0  # m
 
 
 def overlapping(low: Sequence[float], high: Sequence[float]) -> Iterator[tuple[int, int]]:
-    """Yield the pairs (i < j) of intervals that overlap, in time n log n plus their number."""
+    """Yield the pairs (i < j) of intervals that overlap, in time n log n plus their number.
+
+    Interval i reaches from `low[i]` to `high[i]`.
+    """
     order = sorted(range(len(low)), key=low.__getitem__)
     for place, first in enumerate(order):
         for later in range(place + 1, len(order)):
@@ -34,11 +37,20 @@ def connected_groups(pairs: Iterable[tuple[int, int]], members: Iterable[int]) -
 def seen_by(
     human: str, vehicles: Mapping[str, Vehicle], states: Mapping[str, Array], candidates: list[str]
 ) -> list[str]:
-    """Return who is in a human's perceived game: itself and the nearest few in or by its lanes."""
-    me, here = vehicles[human], states[human]
+    """Return who is in a human's perceived game: itself and the nearest few in or by its lanes.
+
+    Args:
+        human: The human's id.
+        vehicles: Everyone's record.
+        states: Everyone's state, each of shape (4,).
+        candidates: The ids to choose from, as `within_sight` gives them.
+    """
+    me = vehicles[human]
+    here = states[human]
 
     def distance(name: str) -> float:
-        other, there = vehicles[name], states[name]
+        other = vehicles[name]
+        there = states[name]
         dx = there[X] - here[X]
         soon = dx + 2.0 * (there[SPEED] - here[SPEED])
         shares_a_lane = (

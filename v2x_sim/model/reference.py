@@ -9,9 +9,15 @@ from v2x_sim.model.vehicle import Vehicle
 
 
 def quintic(x: Any, start: float, length: float, across: float) -> tuple[Any, Any]:
-    """Return how far across (m) a lane change has come at x, and its heading (rad).
+    """Return how far across a lane change has come at x, in m, and its heading in rad.
 
-    It follows 10u^3 - 15u^4 + 6u^5, with u = (x - start) / length clipped to [0, 1].
+    It follows across (10u^3 - 15u^4 + 6u^5), with u = (x - start) / length clipped to [0, 1].
+
+    Args:
+        x: A place along the road, in m, or an array of them.
+        start: The x at which the lane change begins, in m.
+        length: The distance along the road that it takes, in m.
+        across: How far to the left it leads, in m.
     """
     u = np.minimum(np.maximum((x - start) / length, 0.0), 1.0)
     slope = (30.0 * across / length) * (u * (1.0 - u)) ** 2

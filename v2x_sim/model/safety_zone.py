@@ -19,9 +19,18 @@ _BODY_ROOM = 0.2  # m
 def zone_axes(
     length: float, width: float, other_length: float, other_width: float, bodies: bool
 ) -> tuple[float, float]:
-    """Return a zone's reach along and across its owner, m: around both `bodies`, or the paper's."""
+    """Return a zone's reach along and across its owner, in m.
+
+    Args:
+        length: The owner's length, in m.
+        width: The owner's width, in m.
+        other_length: The length of the vehicle that must stay out, in m.
+        other_width: Its width, in m.
+        bodies: Whether the zone just holds both bodies. If not, it is the paper's.
+    """
     if bodies:
-        along, across = (length + other_length) / 2, (width + other_width) / 2
+        along = (length + other_length) / 2
+        across = (width + other_width) / 2
         return _THROUGH_CORNER * along + _BODY_ROOM, _THROUGH_CORNER * across + _BODY_ROOM
     diagonal = hypot(other_length, other_width)
     return (length + diagonal) / 2, (width + diagonal) / 2
@@ -33,28 +42,40 @@ def semi_axes(owner: Vehicle, other: Vehicle, shape: str) -> tuple[float, float]
 
 
 def in_frame(owner: Array, other: Array) -> tuple[Array, Array]:
-    """Return how far the other is ahead of and to the left of the owner, m. States: (..., 4)."""
-    dx, dy = other[..., X] - owner[..., X], other[..., Y] - owner[..., Y]
-    cos, sin = np.cos(owner[..., HEADING]), np.sin(owner[..., HEADING])
+    """Return how far the other is ahead of the owner and to its left, in m.
+
+    Both are given by states of shape (..., 4).
+    """
+    dx = other[..., X] - owner[..., X]
+    dy = other[..., Y] - owner[..., Y]
+    cos = np.cos(owner[..., HEADING])
+    sin = np.sin(owner[..., HEADING])
     return cos * dx + sin * dy, cos * dy - sin * dx
 
 
 def sixth_powers(p: Array, q: Array) -> Array:
     """Return p^6 + q^6, which is 1 - h."""
-    p, q = p * p, q * q
+    p = p * p
+    q = q * q
     return p * p * p + q * q * q
 
 
 def intrusion(owner: Array, other: Array, axes: tuple[float, float] | Array) -> Array:
-    """Return the paper's h, which is positive inside the zone. States: (..., 4)."""
+    """Return the paper's h, which is positive inside the zone.
+
+    Args:
+        owner: The states of the zone's owner, shape (..., 4).
+        other: The states of the other vehicle, of the same shape.
+        axes: The zone's reach along and across, in m.
+    """
     ahead, left = in_frame(owner, other)
     return 1.0 - sixth_powers(ahead / axes[0], left / axes[1])
 
 
 def clearance(owner: Array, other: Array, axes: tuple[float, float] | Array) -> Array:
-    """Return the distance from the zone's edge to the other, along the line of centres, m.
+    """Return the distance from the zone's edge to the other, along the line of centres, in m.
 
-    It is negative inside the zone.
+    It is negative inside the zone. The arguments are those of `intrusion`.
     """
     ahead, left = in_frame(owner, other)
     ahead = np.where((ahead == 0) & (left == 0), 1e-9, ahead)
@@ -63,9 +84,13 @@ def clearance(owner: Array, other: Array, axes: tuple[float, float] | Array) -> 
 
 
 def bodies_touch(first: Vehicle, at_first: Array, second: Vehicle, at_second: Array) -> Array:
-    """Return whether the two rectangles overlap, by their separating axes. States: (..., 4)."""
+    """Return whether two vehicles' rectangles overlap, by their separating axes.
+
+    They are at the states `at_first` and `at_second`, each of shape (..., 4).
+    """
     turn = at_second[..., HEADING] - at_first[..., HEADING]
-    cos, sin = np.abs(np.cos(turn)), np.abs(np.sin(turn))
+    cos = np.abs(np.cos(turn))
+    sin = np.abs(np.sin(turn))
     touch = np.ones(turn.shape, dtype=bool)
     for one, at_one, two, at_two in (
         (first, at_first, second, at_second),

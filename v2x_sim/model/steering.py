@@ -14,7 +14,15 @@ _STEEPEST = 0.25  # rad
 
 
 def steer_toward(vehicle: Vehicle, offset: Any, speed: Any, heading: Any, slope: Any = 0.0) -> Any:
-    """Return the steering that closes a lateral `offset` (m) to a line that heads `slope` (rad)."""
+    """Return the steering angle, in rad, that brings a vehicle onto a line.
+
+    Args:
+        vehicle: The vehicle's record.
+        offset: How far to its left the line lies, in m.
+        speed: Its speed, in m/s.
+        heading: Its heading, in rad.
+        slope: The line's heading, in rad.
+    """
     approach = np.clip(_CLOSING_RATE * offset / np.maximum(speed, 2.0), -_STEEPEST, _STEEPEST)
     turn = min(_TURNING_RATE, 0.8 / vehicle.dt) * (slope + approach - heading)
     steering = np.arctan(vehicle.length * turn / np.maximum(speed, 1.0))
@@ -22,9 +30,10 @@ def steer_toward(vehicle: Vehicle, offset: Any, speed: Any, heading: Any, slope:
 
 
 def within_limits(vehicle: Vehicle, state: Array, acceleration: float, steering: float) -> Array:
-    """Return the nearest control that the vehicle can apply, shape (2,).
+    """Return the nearest control that the vehicle can apply in its `state`, shape (2,).
 
-    Steering is bounded by the wheels, and by v^2 tan(steering) / length <= the lateral limit.
+    The `acceleration`, in m/s^2, also keeps the speed from 0 to its limit. The `steering`, in rad,
+    is bounded by the wheels, and by v^2 tan(steering) / length <= the lateral limit.
     """
     speed = float(state[SPEED])
     least = max(-vehicle.max_braking, -speed / vehicle.dt)

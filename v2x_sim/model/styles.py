@@ -38,7 +38,8 @@ def weights_for(vehicle: Vehicle, weights: Array) -> Array:
 
     A lane keeper has (x, v, a). A lane changer adds y, heading and steering, in its style's ratios.
     """
-    along, typical = [0, 2, 4], typical_weights(vehicle)
+    along = [0, 2, 4]
+    typical = typical_weights(vehicle)
     if len(weights) == len(typical):
         return weights
     if not vehicle.changes_lane:
@@ -69,7 +70,11 @@ def all_weights(vehicle: Vehicle, weights: Array) -> Array:
 def tracking_cost(weights: Array, states: Array, controls: Array, reference: Array) -> float:
     """Return J = 1/2 sum_k |x(k+1) - x_ref(k+1)|_Q^2 + |u(k)|_R^2 (equation 1).
 
-    States and reference have shape (steps + 1, 4), controls (steps, 2).
+    Args:
+        weights: The diagonals of Q and R: a lane keeper's three, or a lane changer's six.
+        states: The trajectory x, shape (steps + 1, 4).
+        controls: The controls u, shape (steps, 2).
+        reference: The trajectory x_ref, shape (steps + 1, 4).
     """
     on_states, on_controls = split_weights(weights)
     error = states[1:] - reference[1:]

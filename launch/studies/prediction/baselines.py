@@ -3,9 +3,9 @@
 import numpy as np
 
 from v2x_sim.compiling import compiled, kernel
-from v2x_sim.drivers.pace import HARDEST_BRAKING, courses
 from v2x_sim.drivers.population import bundled
 from v2x_sim.drivers.situation import LENGTH, RECENT_SPEED, Situations
+from v2x_sim.drivers.speed_profile import HARDEST_BRAKING, courses
 from v2x_sim.drivers.traits import Trait, Traits, decode, encode
 from v2x_sim.game.joint import solve_jointly
 from v2x_sim.game.rules import Player, Rules
@@ -40,19 +40,19 @@ def idm() -> DriverModel:
 
 def _idm(parameters: Array, now: Situations) -> Array:
     ahead = courses(bundled().parameters, now)
-    return _idm_paces(decode(IDM_TRAITS, parameters), now.own, now.others, ahead, now.dt)
+    return _idm_profiles(decode(IDM_TRAITS, parameters), now.own, now.others, ahead, now.dt)
 
 
 @compiled
-def _idm_paces(values: Array, own: Array, others: Array, ahead: Array, dt: float) -> Array:
-    paces = np.empty((len(own), values.shape[1], ahead.shape[2] - 1))
+def _idm_profiles(values: Array, own: Array, others: Array, ahead: Array, dt: float) -> Array:
+    profiles = np.empty((len(own), values.shape[1], ahead.shape[2] - 1))
     for b in range(len(own)):
         for n in range(values.shape[1]):
             desired, time_gap, jam, most, braking, edge, steadying = values[
                 min(b, len(values) - 1), n
             ]
             x, v = own[b, X], own[b, SPEED]
-            for k in range(paces.shape[2]):
+            for k in range(profiles.shape[2]):
                 a = free = _formula(v, 1e9, 0.0, desired, time_gap, jam, most, braking)
                 for j in range(others.shape[1]):
                     gap = ahead[b, j, k, X] - x - (own[b, LENGTH] + others[b, j, LENGTH]) / 2
@@ -66,9 +66,9 @@ def _idm_paces(values: Array, own: Array, others: Array, ahead: Array, dt: float
                     max(a, -HARDEST_BRAKING)
                     + (k == 0) * steadying * (own[b, RECENT_SPEED] - v) / dt
                 )
-                paces[b, n, k] = max(a, -v / dt)
-                x, v = x + dt * v, v + dt * paces[b, n, k]
-    return paces
+                profiles[b, n, k] = max(a, -v / dt)
+                x, v = x + dt * v, v + dt * profiles[b, n, k]
+    return profiles
 
 
 def papers_travel(now: Situations) -> Array:

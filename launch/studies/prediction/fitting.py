@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from v2x_sim.drivers.pace import travel
 from v2x_sim.drivers.situation import Situations
+from v2x_sim.drivers.speed_profile import travel
 from v2x_sim.drivers.traits import encode
 from v2x_sim.launch.studies.prediction.instants import HORIZONS
 from v2x_sim.model.arrays import SPEED, Array
@@ -26,8 +26,8 @@ _MOST_STEPS = 10
 
 def distances(model: DriverModel, situations: Situations) -> Array:
     """Return how far the population's typical driver travels, m, shape (B, len(HORIZONS))."""
-    paces = model.law(model.parameters[None, None], situations)[:, 0]
-    travelled, _ = travel(paces, situations.own[:, [SPEED]], situations.dt)
+    profiles = model.law(model.parameters[None, None], situations)[:, 0]
+    travelled, _ = travel(profiles, situations.own[:, [SPEED]], situations.dt)
     return travelled[:, np.rint(HORIZONS / situations.dt).astype(int)]
 
 

@@ -54,9 +54,16 @@ def predict(
     population: Population,
     plans: bool = True,
 ) -> Prediction:
-    """Predict from the driver's samples up to `at`.
+    """Learn a driver from its samples up to an instant, and predict it from there.
 
-    With `plans` the futures of the vehicles ahead are known. Without, nothing after `at` is read.
+    Args:
+        recording: The file's vehicles.
+        driver: The one to predict.
+        at: The instant, in s on the file's clock.
+        horizon: How far ahead to predict, in s.
+        population: The prior of its traits.
+        plans: Whether the futures of the vehicles ahead are known. If not, nothing after `at` is
+            read.
     """
     check_horizon(horizon)
     past = driver.until(at)
@@ -71,13 +78,15 @@ def predict(
     # The model starts at the last sample, which in a sparse file lies before `at`.
     since_sample = max(at - past.time[-1], 0.0) + np.append(0.0, times)
     steps = int(np.ceil(max(since_sample[-1], 2 * STAGE) / DT - 1e-6))
-    model, stages = DriverModel.of(population), stages_of(sensed, past, [at], steps)
+    model = DriverModel.of(population)
+    stages = stages_of(sensed, past, [at], steps)
     *_, (stage, belief, ahead) = follow(model, stages, sensed.noise, plans)
     spread = model.spread(belief, stage.tracked, ahead.controls[:, ACCELERATION])[:, X]
     course, errors = (
         np.interp(since_sample, DT * np.arange(steps + 1), v) for v in (ahead.states[:, X], spread)
     )
-    travelled, half = course[1:] - course[0], laplace_quantile(COVERAGE) * (errors[1:] - errors[0])
+    travelled = course[1:] - course[0]
+    half = laplace_quantile(COVERAGE) * (errors[1:] - errors[0])
     notes = list(recording.notes)
     if population.converted:
         notes.append("the population is of format 1 and was converted; fit it again for accuracy")
@@ -100,7 +109,10 @@ def predict(
 
 
 def _style(values: dict[str, float], situation: Situations) -> dict[str, float]:
-    """A weight is the one, beside 1 on acceleration, of the quadratic cost that has this gain."""
+    """Return a driver's traits as they are printed.
+
+    A weight is the one, beside 1 on acceleration, of the quadratic cost that has this gain.
+    """
     wish = values["speed_wish"] + values["flow_share"] * situation.flow[0]
     style = {
         "desired_speed_mps": max(float(situation.own[0, SPEED] + wish), 0.0),
@@ -117,6 +129,7 @@ def _style(values: dict[str, float], situation: Situations) -> dict[str, float]:
 
 
 def _about_the_leader(situation: Situations, seconds: float, plans: bool) -> list[str]:
+    """Return a note if there is no leader, or if its future is known for less than `seconds`."""
     if situation.others[0, 0, X] - situation.own[0, X] > NOBODY / 2:
         return ["the file shows no vehicle ahead of it or merging in"]
     known = DT * (np.isfinite(situation.plans[0, 0, :, X]).sum() - 1)

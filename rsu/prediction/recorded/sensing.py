@@ -23,7 +23,8 @@ from v2x_sim.traffic.tracks import CAR_LENGTH, INSTANT, Array, Recording, Track
 
 DT = 0.1  # s, the step of every prediction
 _SAME_VEHICLE = 2.5  # m along the road
-_SMOOTHING, _WINDOW = 0.4, np.linspace(-1.0, 1.0, 9)  # s to either side; where it is sampled
+_SMOOTHING = 0.4  # s to either side, over which a recorded future is averaged
+_WINDOW = np.linspace(-1.0, 1.0, 9)  # where that span is sampled
 _LEAST_PAST = 0.15  # s for which a vehicle must have been seen, to have a speed
 
 
@@ -42,12 +43,17 @@ def position_noise(track: Track) -> float:
 class Sensed:
     """Runs the RSU's tracker over a recording's vehicles, each when it is first needed.
 
-    `noise` is the standard deviation of the recording's positions, m. With `rebuild`, a leader
-    that only the headway column shows has a known future too, which reads the driver's later rows.
+    Args:
+        recording: The vehicles.
+        noise: The standard deviation of their positions, in m.
+        rebuild: Whether a leader that only the headway column shows has a known future too. That
+            reads the driver's later rows.
     """
 
     def __init__(self, recording: Recording, noise: float, rebuild: bool = False) -> None:
-        self.recording, self.noise, self._rebuild = recording, noise, rebuild
+        self.recording = recording
+        self.noise = noise
+        self._rebuild = rebuild
         self._tracked: dict[Track, Array] = {}
         self._leaders: dict[Track, list[Track]] = {}
 
@@ -60,11 +66,13 @@ class Sensed:
         return self._tracked[vehicle]
 
     def situation(self, driver: Track, row: int, steps: int) -> tuple[Situations, Situations]:
-        """Return the situation at one of a driver's samples: without plans, and with them.
+        """Return the situation at a `row` of a driver's samples: without plans, and with them.
 
-        The plans are the recorded futures of the vehicles ahead, as CAVs would share them.
+        The plans are the recorded futures of the vehicles ahead over `steps` steps, as CAVs would
+        share them.
         """
-        now, own = float(driver.time[row]), self.tracked(driver)[row, :COLUMNS]
+        now = float(driver.time[row])
+        own = self.tracked(driver)[row, :COLUMNS]
         near = [
             other
             for other in self.recording.during(now - _LEAST_PAST, now)
@@ -91,14 +99,14 @@ class Sensed:
         return situation_of(own, others, steps, DT), situation_of(own, others, steps, DT, paths)
 
     def _motion(self, track: Track, now: float) -> Array:
-        """Its estimate at its last sample up to now, carried on to now."""
+        """Return a vehicle's estimate at its last sample up to `now`, carried on to `now`."""
         row = last_sample(track, now)
         motion = self.tracked(track)[row, :COLUMNS].copy()
         motion[[X, Y]] += (now - track.time[row]) * motion[[SPEED, LATERAL_SPEED]]
         return motion
 
     def _unseen_leaders(self, driver: Track) -> list[Track]:
-        """The vehicles that the headway column points at, one for each unbroken stretch."""
+        """Return the vehicles that the headway column points at, one for each unbroken stretch."""
         if driver not in self._leaders:
             self._leaders[driver] = []
             if driver.headway is not None:
@@ -118,7 +126,10 @@ def last_sample(track: Track, time: float) -> int:
 
 
 def _path(track: Track, times: Array) -> Array:
-    """A recorded future as a plan: a moving average takes out the wobble that no plan has."""
+    """Return a recorded future as a plan, shape (len(times), 2), with NaN where the track ends.
+
+    A moving average takes out the wobble that no plan has.
+    """
     reach = np.clip(np.minimum(times - track.time[0], track.time[-1] - times), 0.0, _SMOOTHING)
     around = times[:, None] + reach[:, None] * _WINDOW
     path = np.column_stack([np.interp(around, track.time, v).mean(1) for v in (track.x, track.y)])

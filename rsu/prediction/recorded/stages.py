@@ -38,7 +38,14 @@ class Stage:
 
 
 def stages_of(sensed: Sensed, driver: Track, times: Sequence[float], steps: int) -> list[Stage]:
-    """Return, in order, a stage at the last sample up to each of `times`, and the earlier ones."""
+    """Return, in order, a stage at the last sample up to each of `times`, and the earlier ones.
+
+    Args:
+        sensed: The recording.
+        driver: The vehicle whose stages they are.
+        times: The instants to predict from, in s.
+        steps: How many steps each situation looks ahead.
+    """
     rows: list[int] = []
     for time in sorted(times):
         row = last_sample(driver, time)
@@ -61,10 +68,19 @@ def stages_of(sensed: Sensed, driver: Track, times: Sequence[float], steps: int)
 def follow(
     model: DriverModel, stages: Sequence[Stage], noise: float, plans: bool, learns: bool = True
 ) -> Iterator[tuple[Stage, Belief, Forecast]]:
-    """Yield each stage with the belief and the forecast that its past leads to."""
+    """Yield each stage with the belief and the forecast that its past leads to.
+
+    Args:
+        model: The law that predicts the driver.
+        stages: One driver's stages, in order.
+        noise: The standard deviation of a position, in m.
+        plans: Whether the futures of the vehicles ahead are known.
+        learns: Whether the driver's own traits are learned.
+    """
     standing = np.zeros((2, 2))
     belief = first_belief(_CAR, Assumption(typical_weights(_CAR)), standing, noise, 0.0)
-    belief, last = model.first_belief(belief, learns), None
+    belief = model.first_belief(belief, learns)
+    last = None
     for stage in stages:
         scene = Scene({}, {}, {}, Rules(stage.situations[0].steps))
         if last is not None and len(stage.positions):

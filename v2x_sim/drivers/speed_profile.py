@@ -1,7 +1,7 @@
 """The road terms: the accelerations that a human would drive if no safety zone were in its way.
 
 A human's cost is the paper's (arXiv:2510.15573, equation 1): a weighted squared distance from a
-reference. The reference here advances at this pace, where the paper's advances at constant speed:
+reference. The paper's reference advances at constant speed, and this one by a speed profile:
 
     a(t) = wish(t) + (present acceleration - wish(0)) exp(-t / persistence)
     wish = speed_gain (desired speed - v)
@@ -20,7 +20,7 @@ behind a vehicle in its lane. Hard braking goes on to a stop. A standing vehicle
 unless the queue ahead of it is moving off.
 """
 
-from math import exp
+from math import exp, isnan
 
 import numpy as np
 
@@ -66,7 +66,8 @@ from v2x_sim.model.arrays import SPEED, Array, X, Y
     _LEAD_MOMENTUM,
 ) = range(len(TRAITS))
 
-HARDEST_BRAKING, HARDEST_ACCELERATION = 8.0, 4.0  # m/s^2
+HARDEST_BRAKING = 8.0  # m/s^2
+HARDEST_ACCELERATION = 4.0  # m/s^2
 STANDING = 0.4  # m/s
 _QUEUE = 20.0  # m of gap within which a standing driver moves off with the vehicle ahead
 _HARD = 1.5  # m/s^2 of braking from which it is expected to go on, on a smooth track
@@ -78,23 +79,35 @@ _LEAST_GAP = 0.5  # m that a driver who must brake aims to keep
 _NOTICE = 2.0  # s by which a driver foresees where another's plan leads across the road
 
 
-def pace(parameters: Array, situations: Situations) -> Array:
-    """Return accelerations, m/s^2, shape (B, N, steps), for log-parameters of shape (B, N, P).
+def speed_profile(parameters: Array, situations: Situations) -> Array:
+    """Return the module's a(t) at each step, in m/s^2, shape (B, N, steps).
 
-    Each of B situations is driven with N sets of traits. Either may be 1, to stand for all.
+    Args:
+        parameters: N sets of log-parameters for each situation, shape (B, N, P). With the shape (1,
+            N, P), the same sets serve them all.
+        situations: What each of B drivers reacts to.
     """
     values = decode(TRAITS, parameters)
     now = situations
-    return _paces(values, now.own, now.others, now.plans, now.flow, now.dt)
+    return _speed_profiles(values, now.own, now.others, now.plans, now.flow, now.dt)
 
 
 def courses(parameters: Array, situations: Situations) -> Array:
-    """Return the others' x, y, speed and goal as `pace` expects them: (B, SLOTS, steps + 1, 4)."""
+    """Return the x, y, speed and goal that the drivers expect of the vehicles ahead.
+
+    The result has the shape (B, SLOTS, steps + 1, 4), and the log-`parameters` the shape (P,).
+    """
     return _courses(decode(TRAITS, parameters), situations.others, situations.plans, situations.dt)
 
 
 def travel(accelerations: Array, speed: Array, dt: float) -> tuple[Array, Array]:
-    """Return distance (m) and speed (m/s) at steps 0 to n, by forward Euler along the last axis."""
+    """Return the distance in m and the speed in m/s at steps 0 to n, by forward Euler.
+
+    Args:
+        accelerations: In m/s^2, shape (..., n). Both results have the shape (..., n + 1).
+        speed: The speed at step 0, in m/s, which must broadcast to that shape.
+        dt: The length of a step, in s.
+    """
     speeds = np.zeros((*accelerations.shape[:-1], accelerations.shape[-1] + 1))
     np.cumsum(dt * accelerations, axis=-1, out=speeds[..., 1:])
     speeds += speed
@@ -111,29 +124,37 @@ def _courses(values: Array, others: Array, plans: Array, dt: float) -> Array:
 
 
 @compiled
-def _paces(values: Array, own: Array, others: Array, plans: Array, flow: Array, dt: float) -> Array:
-    paces = np.empty((len(own), values.shape[1], plans.shape[2] - 1))
-    paths, seen = np.empty((others.shape[1], plans.shape[2], 4)), np.empty(others.shape[1])
+def _speed_profiles(
+    values: Array, own: Array, others: Array, plans: Array, flow: Array, dt: float
+) -> Array:
+    profiles = np.empty((len(own), values.shape[1], plans.shape[2] - 1))
+    paths = np.empty((others.shape[1], plans.shape[2], 4))
+    seen = np.empty(others.shape[1])
     for b in range(len(own)):
         for n in range(values.shape[1]):
-            p, count = values[min(b, len(values) - 1), n], 0
+            p = values[min(b, len(values) - 1), n]
+            count = 0
             while count < len(paths) and others[b, count, X] - own[b, X] < NOBODY / 2:
                 _course(p, others[b, count], plans[b, count], dt, paths[count])
                 count += 1
-            _drive(p, own[b], others[b, :count], paths, seen, flow[b], dt, paces[b, n])
-    return paces
+            _drive(p, own[b], others[b, :count], paths, seen, flow[b], dt, profiles[b, n])
+    return profiles
 
 
 @kernel
 def _trust(p: Array, motion: Array) -> float:
-    """How far a measured acceleration is real. Tracking from video makes some speeds wobble."""
+    """Return how far, from 0 to 1, a measured acceleration is real.
+
+    Tracking from video makes some speeds wobble. Here and below, `p` holds the traits' values.
+    """
     return 1.0 / (1.0 + (motion[ROUGHNESS] / p[_ROUGHNESS]) ** 2)
 
 
 @kernel
 def _hard_braking(motion: Array) -> tuple[float, float]:
     """Return how surely, from 0 to 1, a vehicle is braking hard, and its braking, m/s^2."""
-    lately, lost = motion[RECENT_SPEED] - motion[SPEED], motion[USUAL_SPEED] - motion[SPEED]
+    lately = motion[RECENT_SPEED] - motion[SPEED]
+    lost = motion[USUAL_SPEED] - motion[SPEED]
     braking = min(-motion[ACCELERATION], 1.3 * lately / MEMORIES[0])
     enough = max(_LOST + (motion[WOBBLE] / _WOBBLY) ** 2, _LASTED * lately)
     possible = _IMPOSSIBLE / max(-motion[ACCELERATION], 1.0)
@@ -142,7 +163,7 @@ def _hard_braking(motion: Array) -> tuple[float, float]:
 
 @kernel
 def _toward(motion: Array, time: float) -> float:
-    """The y of a vehicle that keeps its lateral speed until it reaches its goal."""
+    """Return the y, `time` s on, of a vehicle that keeps its lateral speed up to its goal."""
     way = motion[GOAL] - motion[Y]
     return motion[Y] + min(max(motion[LATERAL_SPEED] * time, min(way, 0.0)), max(way, 0.0))
 
@@ -153,25 +174,36 @@ def _course(p: Array, motion: Array, plan: Array, dt: float, out: Array) -> None
 
     It follows its `plan` for as long as that is known, and otherwise its present motion.
     """
-    trust, steps = _trust(p, motion), len(out) - 1
-    x, y, v = motion[X], motion[Y], motion[SPEED]
+    trust = _trust(p, motion)
+    steps = len(out) - 1
+    x = motion[X]
+    y = motion[Y]
+    v = motion[SPEED]
     trend = trust * motion[ACCELERATION]
     trend += (1.0 - trust) * p[_LEAD_MOMENTUM] * (v - motion[USUAL_SPEED])
     v = max(v + (1.0 - trust) * p[_STEADYING] * (motion[RECENT_SPEED] - v), 0.0)
     sure, braking = _hard_braking(motion)
     if motion[SPEED] < STANDING and motion[RECENT_SPEED] < STANDING:
-        v, trend = 0.0, 0.0
-    fading, notice = exp(-dt / p[_LEAD_PERSISTENCE]), int(_NOTICE / dt)
+        v = 0.0
+        trend = 0.0
+    fading = exp(-dt / p[_LEAD_PERSISTENCE])
+    notice = int(_NOTICE / dt)
     for k in range(steps + 1):
         goal = motion[GOAL]
-        if k < steps and plan[k + 1, X] == plan[k + 1, X]:
-            y, v = plan[k, Y], max(plan[k + 1, X] - plan[k, X], 0.0) / dt
-            trend, sure, later = 0.0, 0.0, plan[min(k + notice, steps), Y]
+        if k < steps and not isnan(plan[k + 1, X]):
+            y = plan[k, Y]
+            v = max(plan[k + 1, X] - plan[k, X], 0.0) / dt
+            trend = 0.0
+            sure = 0.0
+            later = plan[min(k + notice, steps), Y]
             if abs(later - motion[Y]) > abs(goal - motion[Y]):
                 goal = later
-        elif plan[0, X] != plan[0, X]:
+        elif isnan(plan[0, X]):
             y = _toward(motion, k * dt)
-        out[k, 0], out[k, 1], out[k, 2], out[k, 3] = x, y, v, goal
+        out[k, 0] = x
+        out[k, 1] = y
+        out[k, 2] = v
+        out[k, 3] = goal
         x += dt * v
         v = max(v + dt * ((1.0 - sure) * trend - sure * braking), 0.0)
         trend *= fading
@@ -179,7 +211,7 @@ def _course(p: Array, motion: Array, plan: Array, dt: float, out: Array) -> None
 
 @kernel
 def _overlap(offset: float, edge: float) -> float:
-    """How far a vehicle counts as in the driver's lane: 1 at no offset, 1/2 at `edge`, then 0."""
+    """Return how far a vehicle counts as in the lane: 1 at no offset, 1/2 at `edge`, then 0."""
     return 1.0 / (1.0 + (offset / edge) ** 8)
 
 
@@ -195,7 +227,9 @@ def _drive(
     out: Array,
 ) -> None:
     """Fill `out` with the module's a(t). `seen` is room for the others' speeds as it sees them."""
-    x, v, trust = own[X], own[SPEED], _trust(p, own)
+    x = own[X]
+    v = own[SPEED]
+    trust = _trust(p, own)
     desired = v + p[_SPEED_WISH] + p[_FLOW_SHARE] * flow
     sure, braking = _hard_braking(own)
     parked = v < STANDING and own[RECENT_SPEED] < STANDING
@@ -205,12 +239,18 @@ def _drive(
         queued = others[j, X] - x < _QUEUE and abs(others[j, Y] - own[Y]) < IN_LANE
         if queued and paths[j, len(out), 2] > 2 * STANDING:
             parked = False
-    carried, wobble = 0.0, (1.0 - trust) * p[_STEADYING] * (own[RECENT_SPEED] - v)
-    fading, settling = exp(-dt / p[_PERSISTENCE]), exp(-dt / MEMORIES[0])
-    noticing, second = 1.0 - exp(-dt / p[_REACTION]), int(1.0 / dt)
+    carried = 0.0
+    wobble = (1.0 - trust) * p[_STEADYING] * (own[RECENT_SPEED] - v)
+    fading = exp(-dt / p[_PERSISTENCE])
+    settling = exp(-dt / MEMORIES[0])
+    noticing = 1.0 - exp(-dt / p[_REACTION])
+    second = int(1.0 / dt)
     for k in range(len(out)):
-        wish, limit, visible = p[_SPEED_GAIN] * (desired - v), HARDEST_ACCELERATION, 1.0
-        wanted, y = p[_STANDSTILL_GAP] + p[_TIME_GAP] * v, _toward(own, k * dt)
+        wish = p[_SPEED_GAIN] * (desired - v)
+        limit = HARDEST_ACCELERATION
+        visible = 1.0
+        wanted = p[_STANDSTILL_GAP] + p[_TIME_GAP] * v
+        y = _toward(own, k * dt)
         for j in range(len(others)):
             speed = paths[j, k, 2]
             gap = paths[j, k, 0] - x - (own[LENGTH] + others[j, LENGTH]) / 2
@@ -249,5 +289,7 @@ def _drive(
         a = wish + carried + wobble * (1.0 - settling) / dt
         a = min(a + sure * min(-braking - a, 0.0), limit)
         out[k] = max(-HARDEST_BRAKING if parked else a, -HARDEST_BRAKING, -v / dt)
-        x, v = x + dt * v, v + dt * out[k]
-        carried, wobble = carried * fading, wobble * settling
+        x = x + dt * v
+        v = v + dt * out[k]
+        carried = carried * fading
+        wobble = wobble * settling

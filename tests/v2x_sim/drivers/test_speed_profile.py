@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from v2x_sim.drivers.pace import pace, travel
 from v2x_sim.drivers.population import bundled
 from v2x_sim.drivers.situation import COLUMNS, GOAL, RECENT_SPEED, motion_of, situation_of
+from v2x_sim.drivers.speed_profile import speed_profile, travel
 from v2x_sim.drivers.traits import TRAITS, encode
 from v2x_sim.model.vehicle import Vehicle
 
@@ -19,7 +19,9 @@ def car(x, speed, y=0.0, goal=None):
 def driven(own, *others, steps=36, **traits):
     """Return its accelerations, distances and speeds."""
     situation = situation_of(own, np.reshape(others, (-1, COLUMNS)), steps, 0.1)
-    accelerations = pace(encode(TRAITS, bundled().values | traits)[None, None], situation)[0, 0]
+    accelerations = speed_profile(encode(TRAITS, bundled().values | traits)[None, None], situation)[
+        0, 0
+    ]
     return accelerations, *travel(accelerations, own[2], 0.1)
 
 

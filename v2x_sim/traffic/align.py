@@ -22,16 +22,18 @@ TWO_WHEELER = 1.0  # m of width, below which a vehicle's path says little about 
 
 
 def align(samples: Samples) -> list[Recording]:
-    """Return the recordings, the busiest first."""
+    """Turn a file's rows into a recording for each site and direction, the busiest first."""
     if not len(samples.columns["time"]):
         raise InputError(f"{samples.path}: holds no vehicle with an id, a time and a position")
     passages = split_passages(samples)
     _note_assumed_sizes(samples, passages)
     site = samples.columns["site"]
-    x, y = samples.columns["x"].copy(), samples.columns["y"].copy()
+    x = samples.columns["x"].copy()
+    y = samples.columns["y"].copy()
     recordings = []
     for _, on_map in groupby(passages, lambda rows: samples.map_per_site and site[rows.start]):
-        road, frame = list(on_map), None
+        road = list(on_map)
+        frame = None
         if not samples.straight:
             frame, road = _follow_road(samples, road, x, y)
         signs = _directions(samples, frame, road, x, y)
@@ -52,7 +54,8 @@ def align(samples: Samples) -> list[Recording]:
 
 
 def _note_assumed_sizes(samples: Samples, passages: list[slice]) -> None:
-    columns, starts = samples.columns, [rows.start for rows in passages]
+    columns = samples.columns
+    starts = [rows.start for rows in passages]
     if not columns.keys() & {"length", "width"}:
         samples.notes.append(f"the file has no sizes: assumed {CAR_LENGTH} m by {CAR_WIDTH} m")
         return
@@ -65,7 +68,7 @@ def _note_assumed_sizes(samples: Samples, passages: list[slice]) -> None:
 def _follow_road(
     samples: Samples, passages: list[slice], x: Array, y: Array
 ) -> tuple[RoadFrame, list[slice]]:
-    """Follow the map, or else the traffic. Returns the frame and the passages on the road.
+    """Return a frame that follows the map or else the traffic, and the passages on that road.
 
     In the passages' rows, `x` and `y` change from the map's coordinates to the frame's.
     """
@@ -90,7 +93,8 @@ def _follow_road(
 
 def _changing_lane(samples: Samples, rows: slice) -> np.ndarray:
     """Mark a passage's rows around each change of lane label that is no move to the next edge."""
-    columns, time = samples.columns, samples.columns["time"][rows]
+    columns = samples.columns
+    time = samples.columns["time"][rows]
     near = np.zeros(len(time), dtype=bool)
     if "lane" in columns:
         sideways = np.diff(columns["lane"][rows]) != 0
@@ -123,13 +127,12 @@ def _directions(
     signs = np.where(np.abs(moved) > MOVING, np.sign(moved), 0)
     if "direction" in samples.columns:
         signs = np.where(signs == 0, samples.columns["direction"][starts], signs)
-    across, known = y[starts][signs != 0], signs[signs != 0]
+    across = y[starts][signs != 0]
+    known = signs[signs != 0]
     if frame and samples.ego is not None:
         ego_x, ego_y = frame.project(samples.ego @ [1, 1j])
-        across, known = (
-            np.append(across, ego_y[0]),
-            np.append(known, -1 if ego_x[1] < ego_x[0] else 1),
-        )
+        across = np.append(across, ego_y[0])
+        known = np.append(known, -1 if ego_x[1] < ego_x[0] else 1)
     if samples.lane_width is None and len(known):  # NGSIM's motorways run one way.
         for standing in np.flatnonzero(signs == 0):
             signs[standing] = known[np.argmin(np.abs(across - y[starts[standing]]))]
@@ -137,7 +140,7 @@ def _directions(
 
 
 def _ego(samples: Samples, frame: RoadFrame | None, sign: int) -> Track | None:
-    """The planning problem's start, if it drives in this direction."""
+    """Return the planning problem's start, if it drives in the direction `sign` (1 or -1)."""
     if frame is None or samples.ego is None:
         return None
     x, y = frame.project(samples.ego @ [1, 1j])
@@ -150,7 +153,8 @@ def _track(
     samples: Samples, frame: RoadFrame | None, rows: slice, sign: int, x: Array, y: Array
 ) -> Track:
     columns = samples.columns
-    code, time = columns["vehicle"][rows.start], columns["time"][rows]
+    code = columns["vehicle"][rows.start]
+    time = columns["time"][rows]
     name = samples.ids[code]
     if frame and code in samples.outlines:
         along, across = frame.project(samples.outlines[code])
@@ -168,7 +172,8 @@ def _track(
             )
         return value
 
-    length, width = size("length", CAR_LENGTH, 100), size("width", CAR_WIDTH, 20)
+    length = size("length", CAR_LENGTH, 100)
+    width = size("width", CAR_WIDTH, 20)
     headway = None
     if "headway" in columns:
         given = columns["headway"][rows]
@@ -186,11 +191,13 @@ def _lane_lines(
     if samples.lane_width is not None:
         return lanes.regular_lines(np.concatenate([t.y for t in tracks]), samples.lane_width)
     if frame and samples.lane_centres:
-        start, end = min(t.x.min() for t in tracks) - 20, max(t.x.max() for t in tracks) + 20
+        start = min(t.x.min() for t in tracks) - 20
+        end = max(t.x.max() for t in tracks) + 20
         mapped = []
         for line in samples.lane_centres[1:]:
             along, across = frame.project(frames.resample(line @ [1, 1j])[1])
-            along, across = sign * along, sign * across
+            along = sign * along
+            across = sign * across
             parallel = np.abs(np.gradient(across)) < 0.1 * np.gradient(along)
             mapped.append(across[parallel & (along > start) & (along < end)])
         if len(centres := np.concatenate(mapped)):

@@ -17,7 +17,9 @@ from v2x_sim.traffic.reading import clock_time
 from v2x_sim.traffic.scene import busiest_time, on_road, tightest
 from v2x_sim.traffic.tracks import INSTANT, Array, Recording, Track
 
-USUAL_DURATION, SHORTEST, LONGEST = 30.0, 0.2, 3600.0  # s
+USUAL_DURATION = 30.0  # s
+SHORTEST = 0.2  # s
+LONGEST = 3600.0  # s
 LEAD_IN = 10.0  # s replayed before a lane change
 USUAL_CAVS = 3
 ROOM = (5.0, 1.0)  # m, plus s at the vehicle's speed
@@ -37,7 +39,7 @@ class Cast:
 
     @property
     def steps(self) -> int:
-        """The whole steps within its span."""
+        """The number of whole steps within the replay's span."""
         return max(int((self.end - self.start + INSTANT) * STEPS_PER_SECOND), 2)
 
     def summary(self) -> dict[str, object]:
@@ -71,7 +73,7 @@ class Wishes:
 
 @dataclass(frozen=True)
 class Gaps:
-    """From a vehicle's bumpers to those of others in its way, m, shape (instants,).
+    """The gaps from a vehicle's bumpers to those of others in its way, in m, shape (instants,).
 
     They are infinite where there is nobody, and negative where bodies overlap.
     """
@@ -87,7 +89,13 @@ class Gaps:
 
 
 def cast_replay(recordings: list[Recording], changes: list[LaneChange], wishes: Wishes) -> Cast:
-    """Settle the road, the span and the CAVs. `changes` are the file's lane changes."""
+    """Settle the road, the span and the CAVs of a replay.
+
+    Args:
+        recordings: The file's roads.
+        changes: The file's lane changes.
+        wishes: What the user chose.
+    """
     recording, start, named = _opening(recordings, changes, wishes)
     moving = [track for track in recording.tracks if not track.fixed]
     last = max((float(track.time[-1]) for track in moving), default=start + USUAL_DURATION / 3)
@@ -120,13 +128,15 @@ def cast_replay(recordings: list[Recording], changes: list[LaneChange], wishes: 
 
 
 def gaps_of(recording: Recording, track: Track, start: float, end: float) -> Gaps:
-    """Measure the gaps while the vehicle is recorded. A lane keeper counts as on its lane's centre.
+    """Measure a vehicle's gaps while it is recorded from `start` to `end`, in s.
 
-    A planning problem has no recorded motion, and counts as keeping its speed.
+    A lane keeper counts as on its lane's centre. A planning problem has no recorded motion, and
+    counts as keeping its speed.
     """
     until = end if track is recording.ego else min(end, float(track.time[-1]))
     times = np.arange(start, max(until, start) + INSTANT, SAMPLING)
-    x, y = track.x_at(times), track.y_at(times)
+    x = track.x_at(times)
+    y = track.y_at(times)
     alone = find_lane_changes(replace(recording, tracks=[track]))
     changes = [change for change in alone if start < change.time <= end]
     lane = recording.lane_of(y[0])
@@ -149,13 +159,13 @@ def gaps_of(recording: Recording, track: Track, start: float, end: float) -> Gap
 
 
 def _starts_clear(gaps: Gaps) -> bool:
-    """Whether moving it to its lane's centre puts it in nobody's way, as it does one on a line."""
+    """Return whether it is in nobody's way once moved to its lane's centre, as from a line."""
     first = slice(round(CLEAR_START / SAMPLING) + 1)
     return bool(min(gaps.ahead[first].min(), gaps.behind[first].min()) > 0)
 
 
 def _room(gaps: Gaps) -> float:
-    """The least gap to a follower or an overtaker, as a share of `ROOM`."""
+    """Return the least gap to a follower or an overtaker, as a share of `ROOM`."""
     least = np.minimum(gaps.behind, gaps.overtaken)
     return float(np.min(least / (ROOM[0] + ROOM[1] * gaps.speed)))
 
@@ -163,7 +173,7 @@ def _room(gaps: Gaps) -> float:
 def _merits(
     recording: Recording, track: Track, gaps: Gaps, start: float, end: float
 ) -> tuple[float, ...]:
-    """What makes a vehicle a good CAV, the weightiest first."""
+    """Return the figures that make a vehicle a good CAV, the weightiest first."""
     following = float(np.sum(gaps.ahead < CUT_IN_RANGE))
     stays = len(gaps.ahead) * SAMPLING >= (end - start) / 2
     return stays, min(_room(gaps), 1), track is recording.ego, not gaps.changes, following
@@ -174,7 +184,7 @@ def _fixed(recording: Recording) -> list[Track]:
 
 
 def _drivers(recording: Recording, time: float) -> list[Track]:
-    """The vehicles that could start as CAVs at this time."""
+    """Return the vehicles that could start as CAVs at this time."""
     ego = [recording.ego] if recording.ego and abs(time) < INSTANT else []
     return ego + [track for track in recording.during(time, time) if not track.fixed]
 
@@ -187,9 +197,11 @@ def _opening(
     if start is not None:
         first = min(float(track.time[0]) for found in recordings for track in found.tracks)
         start = clock_time(start, first, "--start")
-    change, names = wishes.change, wishes.cavs
+    change = wishes.change
+    names = wishes.cavs
     if change:
-        recordings, own = [change.recording], change.follower or change.track
+        recordings = [change.recording]
+        own = change.follower or change.track
         names = names or (own.id,)
         if start is None:
             start = max(change.time - LEAD_IN, float(own.time[0]))
@@ -209,7 +221,8 @@ def _with_named(
     recordings: list[Recording], names: tuple[str, ...], start: float | None
 ) -> tuple[Recording, float, list[Track]]:
     """Find the first instant, or else check the given one, at which all are on one road."""
-    path, wanted = recordings[0].path, list(dict.fromkeys(name.strip() for name in names))
+    path = recordings[0].path
+    wanted = list(dict.fromkeys(name.strip() for name in names))
     casts = [
         [*([r.ego] if r.ego else []), *(t for t in r.tracks if not t.fixed)] for r in recordings
     ]

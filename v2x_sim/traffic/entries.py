@@ -37,14 +37,16 @@ class StraightRoad:
     @classmethod
     def around(cls, recording: Recording, track: Track, time: float) -> "StraightRoad":
         """Return the road whose origin is abreast of a vehicle, with the lanes nearest to it."""
-        lanes, lane = len(recording.lane_lines) - 1, int(recording.lane_of(track.y_at(time)))
+        lanes = len(recording.lane_lines) - 1
+        lane = int(recording.lane_of(track.y_at(time)))
         width = round(float(np.clip(np.median(np.diff(recording.lane_lines)), 2.0, 10.0)), 2)
         lowest = max(min(lane - MOST_LANES // 2, lanes - MOST_LANES), 0)
         return cls(recording, float(track.x_at(time)), lowest, min(lanes, MOST_LANES), width)
 
     def y_of(self, y: ArrayLike) -> Array:
         """Map the recording's y to the scenario's, so that each lane line falls on its own."""
-        lines, y = self.recording.lane_lines, np.asarray(y, dtype=float)
+        lines = self.recording.lane_lines
+        y = np.asarray(y, dtype=float)
         even = (np.arange(len(lines)) - self.lowest - 0.5) * self.lane_width
         return np.interp(y, lines, even) + y - np.clip(y, lines[0], lines[-1])
 
@@ -56,7 +58,15 @@ class StraightRoad:
 def cav_entry(
     road: StraightRoad, track: Track, time: float, desired_speed: float, time_gap: float
 ) -> Entry:
-    """Return a CAV with a vehicle's size and speed, on the centre of its lane."""
+    """Return a scenario's entry for a CAV that takes a recorded vehicle's place.
+
+    Args:
+        road: The scenario's road. The CAV starts on the centre of a lane.
+        track: The vehicle whose size, place and speed it takes.
+        time: When it does so, in s on the recording's clock.
+        desired_speed: The CAV's desired speed, in m/s.
+        time_gap: Its time gap, in s.
+    """
     speed, desired = np.clip([track.speed_at(time), desired_speed], 0, FASTEST_CAV).tolist()
     # Any wider, and its zone would reach the next lane's centre.
     widest = min(0.88 * (road.lane_width - 0.25), 4)
@@ -75,7 +85,7 @@ def cav_entry(
 
 
 def body(track: Track, widest: float = 4.0) -> Entry:
-    """Return the nearest size that a scenario allows."""
+    """Return the size nearest to a track's that a scenario allows, at most `widest` m wide."""
     return {
         "length": round(float(np.clip(track.length, 1, 30)), 2),
         "width": round(float(np.clip(track.width, 0.3, widest)), 2),
@@ -83,7 +93,7 @@ def body(track: Track, widest: float = 4.0) -> Entry:
 
 
 def resizing_notes(track: Track, entry: Entry) -> list[str]:
-    """Say so if the entry does not have the recorded size."""
+    """Return a note if the entry does not have the recorded size."""
     if abs(entry["length"] - track.length) + abs(entry["width"] - track.width) <= 0.02:
         return []
     return [f"resized vehicle {track.id!r} to {entry['length']} by {entry['width']} m"]
@@ -91,7 +101,8 @@ def resizing_notes(track: Track, entry: Entry) -> list[str]:
 
 def obstacle_entries(road: StraightRoad, taken: set[str]) -> tuple[list[Entry], list[str]]:
     """Return the fixed obstacles, cut to the road and its verges, and a note on any others."""
-    entries, fixed = [], [track for track in road.recording.tracks if track.fixed]
+    entries = []
+    fixed = [track for track in road.recording.tracks if track.fixed]
     right, left = (np.array([0, road.lanes]) - 0.5) * road.lane_width
     for track in fixed:
         halves = np.array([-0.5, 0.5])
@@ -105,7 +116,8 @@ def obstacle_entries(road: StraightRoad, taken: set[str]) -> tuple[list[Entry], 
             rounded = {key: round(value, 2) + 0.0 for key, value in place.items()}
             entries.append({"id": usable_name(track.id, taken), **rounded})
     away = len(fixed) - len(entries)
-    return entries, [f"left out {away} fixed obstacle(s) away from the road"] * (away > 0)
+    notes = [f"left out {away} fixed obstacle(s) away from the road"] if away else []
+    return entries, notes
 
 
 def usable_name(name: str, taken: set[str]) -> str:
@@ -128,7 +140,16 @@ def scenario_toml(
     obstacles: list[Entry],
     remarks: list[str],
 ) -> str:
-    """Return the checked text of a scenario that starts at `time` on the recording's clock."""
+    """Return the checked text of a scenario.
+
+    Args:
+        road: Its road.
+        time: When it starts, in s on the recording's clock.
+        duration: How long it runs, in s.
+        vehicles: Its vehicles' entries.
+        obstacles: Its obstacles' entries.
+        remarks: Lines to put in it as comments.
+    """
     path = road.recording.path
     source = "".join(c for c in path.stem if c.isprintable())[:150]
     cavs = sum(entry["kind"] == "cav" for entry in vehicles)
@@ -149,7 +170,7 @@ def scenario_toml(
 
 
 def _table(name: str, entry: Entry) -> str:
-    """One entry of an array of tables, with a key to a line and a track's row to a line."""
+    """Return one entry of an array of tables, with a key to a line and a track's row to a line."""
     text = f"[[{name}]]\n"
     for key, value in entry.items():
         if key == "track":

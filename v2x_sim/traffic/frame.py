@@ -26,12 +26,13 @@ class RoadFrame:
     """Direction at each node, rad, unwrapped."""
 
     def heading_at(self, along: Array) -> Array:
-        """The road's direction, rad."""
+        """Return the road's direction, in rad, at each distance `along` it, in m."""
         return np.interp(along, self.along, self.heading)
 
     def project(self, points: np.ndarray) -> tuple[Array, Array]:
-        """Return (x, y) such that point = line(x) + y * normal(x)."""
-        x, nearest = np.zeros(len(points)), np.full(len(points), np.inf)
+        """Return the Frenet coordinates (x, y), in m, with point = line(x) + y * normal(x)."""
+        x = np.zeros(len(points))
+        nearest = np.full(len(points), np.inf)
         for node in np.linspace(0, len(self.nodes) - 1, 24).astype(int):
             distance = np.abs(points - self.nodes[node])
             x[distance < nearest] = self.along[node]
@@ -45,7 +46,7 @@ class RoadFrame:
 
 
 def _integrate(along: Array, heading: Array, through: complex, at: float) -> RoadFrame:
-    """The line with these headings that passes `through` a point `at` an arc length."""
+    """Return the line with these headings that passes `through` a point `at` an arc length."""
     steps = np.diff(along) * np.exp(0.5j * (heading[1:] + heading[:-1]))
     nodes = np.concatenate([[0], np.cumsum(steps)])
     return RoadFrame(along, nodes + through - np.interp(at, along, nodes), heading)
@@ -70,9 +71,16 @@ def frame_from_lane(line: np.ndarray) -> RoadFrame:
 
 
 def chords(time: Array, points: np.ndarray) -> np.ndarray:
-    """Cut one vehicle's path into pieces of `CHORD` or more: (pieces, 2), first and last row.
+    """Cut one vehicle's path into pieces of `CHORD` or more.
 
     No piece holds a jump to another lane, which says nothing of the road's direction.
+
+    Args:
+        time: The time of each sample, in s, shape (n,).
+        points: Its position as east + i north, in m, shape (n,).
+
+    Returns:
+        Each piece's first and last row, shape (pieces, 2).
     """
     path = points.tolist()
     pieces: list[tuple[int, int]] = []
@@ -96,7 +104,8 @@ def _jumps(time: Array, points: np.ndarray) -> np.ndarray:
         return np.zeros(len(time) - 1, dtype=bool)
     pause = np.diff(time)
     velocity = np.diff(points) / pause
-    before, after = np.append(velocity[2], velocity[:-1]), np.append(velocity[1:], velocity[-3])
+    before = np.append(velocity[2], velocity[:-1])
+    after = np.append(velocity[1:], velocity[-3])
     off = np.minimum(np.abs(velocity - before), np.abs(velocity - after))
     return (off * pause > JUMP[0]) & (off * pause < JUMP[1]) & (np.abs(before - after) < off)
 
@@ -111,8 +120,10 @@ def frame_from_traffic(pieces: np.ndarray, trust: Array) -> RoadFrame:
     if not len(pieces):
         return _integrate(np.array([0.0, 1.0]), np.zeros(2), 0j, 0.0)
     stride = len(pieces) // 5000 + 1
-    pieces, trust = pieces[::stride], trust[::stride]
-    middles, moves = pieces.mean(axis=1), pieces[:, 1] - pieces[:, 0]
+    pieces = pieces[::stride]
+    trust = trust[::stride]
+    middles = pieces.mean(axis=1)
+    moves = pieces[:, 1] - pieces[:, 0]
     axis = np.sqrt(np.sum(moves**2 / np.abs(moves)))
     angle = float(np.angle(axis if (moves * axis.conjugate()).real.sum() >= 0 else -axis))
     anchor = middles[np.argmin(np.abs(middles - middles.mean()))]
@@ -122,7 +133,8 @@ def frame_from_traffic(pieces: np.ndarray, trust: Array) -> RoadFrame:
         x = frame.project(middles)[0]
         guess = frame.heading_at(x)
         seen = guess + np.angle((moves * np.exp(-1j * guess)) ** 2) / 2
-        start, end = x.min() - CHORD, x.max() + CHORD
+        start = x.min() - CHORD
+        end = x.max() + CHORD
         knots = np.linspace(start, end, int(np.clip((end - start) / KNOT_SPACING + 1, 2, 150)))
         along = _grid(start, end)
         frame = _integrate(along, np.interp(along, knots, _fit(knots, x, seen, trust)), anchor, at)
@@ -130,7 +142,7 @@ def frame_from_traffic(pieces: np.ndarray, trust: Array) -> RoadFrame:
 
 
 def _fit(knots: Array, x: Array, headings: Array, trust: Array) -> Array:
-    """Least absolute deviations, by reweighted least squares. Returns h at the knots."""
+    """Return h at the knots with the least absolute deviations, by reweighted least squares."""
     unit = np.eye(len(knots))
     hats = np.array([trust * np.interp(x, knots, row) for row in unit]).T
     # The slight charge on curvature itself settles ties in favour of a straight road.

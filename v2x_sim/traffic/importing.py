@@ -19,7 +19,8 @@ CAV_TIME_GAP = 0.6  # s
 
 def scenario_of(scene: Scene) -> tuple[str, list[str]]:
     """Return the scenario's checked TOML, and a note for each departure from the recording."""
-    recording, first = scene.recording, next(iter(scene.lanes))
+    recording = scene.recording
+    first = next(iter(scene.lanes))
     road = StraightRoad.around(recording, first, scene.time)
     duration = _change_start(scene) + scene.change_duration if scene.change else PLAIN_DURATION
     taken: set[str] = set()
@@ -62,7 +63,8 @@ def _crowds(one: Entry, two: Entry) -> bool:
 
 
 def _touches(vehicle: Entry, obstacle: Entry, lane_width: float) -> bool:
-    along, across = vehicle["x"] - obstacle["x"], vehicle["lane"] * lane_width - obstacle["y"]
+    along = vehicle["x"] - obstacle["x"]
+    across = vehicle["lane"] * lane_width - obstacle["y"]
     return all(
         2 * abs(apart) <= vehicle[size] + obstacle[size]
         for apart, size in ((along, "length"), (across, "width"))
@@ -70,13 +72,16 @@ def _touches(vehicle: Entry, obstacle: Entry, lane_width: float) -> bool:
 
 
 def _change_start(scene: Scene) -> float:
-    """Seconds into the scene. A change that was under way when the recording began starts anew."""
+    """Return when the lane change starts, in s into the scene.
+
+    A change that was under way when the recording began starts anew.
+    """
     assert scene.change
     return max(scene.change.time - scene.change_duration / 2 - scene.time, APPROACH / 2)
 
 
 def _add_lane_change(scene: Scene, entry: Entry, target: int) -> float:
-    """Returns the duration of the run, s."""
+    """Give the entry its change to the `target` lane, and return the run's duration in s."""
     speed = entry["desired_speed"] = max(entry["desired_speed"], SLOWEST_CHANGE)
     start = speed * _change_start(scene)
     length = max(speed * scene.change_duration, 4 * entry["length"], 15.0)
@@ -85,10 +90,15 @@ def _add_lane_change(scene: Scene, entry: Entry, target: int) -> float:
 
 
 def _make_human(scene: Scene, track: Track, entry: Entry) -> None:
-    """Its time gap is the one that it accepted. That and its desired speed are private."""
-    time, gap = scene.time, None
+    """Make the entry a human with the time gap that it accepted.
+
+    That time gap and its desired speed are private.
+    """
+    time = scene.time
+    gap = None
     if scene.change:
-        time, gap = scene.change.time, scene.change.gap
+        time = scene.change.time
+        gap = scene.change.gap
     else:
         gap = min(
             (

@@ -40,8 +40,9 @@ class LaneChange:
         }
 
     def span(self) -> tuple[float, float]:
-        """When it was last in the middle half of its old lane, and first in that of its new."""
-        track, lines = self.track, self.recording.lane_lines
+        """Return when it left the middle half of its old lane, and entered that of its new."""
+        track = self.track
+        lines = self.recording.lane_lines
         line = max(self.origin, self.target)
         quarter = (lines[line + 1] - lines[line - 1]) / 8
         beyond = (track.y - lines[line]) * (self.target - self.origin)
@@ -63,17 +64,19 @@ def find_lane_changes(recording: Recording) -> list[LaneChange]:
                 for other in recording.during(time, time)
                 if other is not track and recording.lane_of(other.y_at(time)) == target
             ]
-            follower, gap = None, None
+            follower = None
+            gap = None
             if near := [pair for pair in behind if 0 < pair[0] <= CUT_IN_RANGE]:
                 distance, nearest = min(near, key=lambda pair: pair[0])
                 if not nearest.fixed and not _someone_between(nearest, track, time):
-                    follower, gap = nearest, distance - (track.length + nearest.length) / 2
+                    follower = nearest
+                    gap = distance - (track.length + nearest.length) / 2
             changes.append(LaneChange(recording, track, time, origin, target, follower, gap))
     return sorted(changes, key=lambda change: (change.time, change.track.id))
 
 
 def _someone_between(follower: Track, changer: Track, time: float) -> bool:
-    """Whether the follower's headway shows a nearer leader, which the file lacks."""
+    """Return whether the follower's headway shows a nearer leader, which the file lacks."""
     after = (follower.time >= time) & (follower.time <= time + 2 * SHORTEST_STAY)
     if follower.headway is None or not after.any():
         return False
@@ -88,7 +91,8 @@ def _crossings(recording: Recording, track: Track) -> list[tuple[float, int, int
     settled = np.flatnonzero(lanes == recording.lane_of(track.y + SETTLED))
     crossings: list[tuple[float, int, int]] = []
     for step in np.flatnonzero(np.diff(lanes[settled])):
-        first, last = settled[step], settled[step + 1]
+        first = settled[step]
+        last = settled[step + 1]
         side = 1 if lanes[last] > lanes[first] else -1
         for origin, target in pairwise(range(lanes[first], lanes[last] + side, side)):
             beyond = side * (track.y[first : last + 1] - recording.lane_lines[max(origin, target)])

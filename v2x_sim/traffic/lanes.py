@@ -23,7 +23,8 @@ def drift(paths: list[tuple[Array, Array]]) -> tuple[Array, Array]:
     Args:
         paths: For each vehicle of one direction, its x and y. NaN marks a y that says nothing.
     """
-    start, end = min(x.min() for x, _ in paths), max(x.max() for x, _ in paths)
+    start = min(x.min() for x, _ in paths)
+    end = max(x.max() for x, _ in paths)
     count = int(np.clip((end - start) / DRIFT_STEP, 1, _MOST_STEPS))
     places = np.linspace(start, end, count + 1)
     moves: list[list[float]] = [[] for _ in range(count)]
@@ -36,7 +37,7 @@ def drift(paths: list[tuple[Array, Array]]) -> tuple[Array, Array]:
 
 
 def regular_lines(y: Array, width: float) -> Array:
-    """Lines at multiples of `width`, around all of `y`."""
+    """Return lane lines at multiples of `width` around all of `y`, in m."""
     y = np.clip(y, np.median(y) - _REACH, np.median(y) + _REACH)
     return width * np.arange(np.floor(y.min() / width), np.floor(y.max() / width) + 2)
 

@@ -16,7 +16,8 @@ FARTHEST = 1e8  # m from the origin of the coordinates
 
 def split_passages(samples: Samples) -> list[slice]:
     """Sort `samples` by site, id and time, drop repeated rows, and return each passage's rows."""
-    columns, path = samples.columns, samples.path
+    columns = samples.columns
+    path = samples.path
     site = columns.setdefault("site", np.zeros(len(columns["time"]), dtype=np.int64))
     for name, most in (("x", FARTHEST), ("y", FARTHEST), ("time", 1e11)):
         if (worst := np.abs(columns[name]).max()) > most:
@@ -58,12 +59,12 @@ def split_passages(samples: Samples) -> list[slice]:
 
 
 def _id_order(name: str) -> tuple[int, str]:
-    """Puts 9 before 10."""
+    """Return a key that sorts ids so that 9 comes before 10."""
     return len(name), name
 
 
 def _steps(samples: Samples) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """From each row to the next: whether the id stays, the time passed, the distance moved."""
+    """Return, from each row to the next, whether the id stays, the time and the distance."""
     change = {
         name: np.diff(samples.columns[name]) for name in ("site", "vehicle", "time", "x", "y")
     }

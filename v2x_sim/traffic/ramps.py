@@ -35,9 +35,12 @@ def without_ramps(
         InputError: A vehicle crosses the road, or turns off it.
     """
     roads = _carriageways(np.vstack(chords), x, y)
-    kept, shortened, absent = [], [], []
+    kept = []
+    shortened = []
+    absent = []
     for rows, ends in zip(passages, chords, strict=True):
-        name, angles = samples.ids[samples.columns["vehicle"][rows.start]], _angles(ends, x, y)
+        name = samples.ids[samples.columns["vehicle"][rows.start]]
+        angles = _angles(ends, x, y)
         off = np.ones(rows.stop - rows.start, dtype=bool)
         for low, high in roads:
             off &= (y[rows] < low - BESIDE) | (y[rows] > high + BESIDE)
@@ -51,7 +54,8 @@ def without_ramps(
         for first, last in _runs(angles > RAMP_DEG):
             slanting = off[ends[first, 0] - rows.start : ends[last - 1, 1] + 1 - rows.start]
             if slanting.any():
-                slanting[:], on_ramp = True, True
+                slanting[:] = True
+                on_ramp = True
         if on_ramp:
             first, last = max(_runs(~off), key=lambda run: run[1] - run[0], default=(0, 0))
             rows = slice(rows.start + first, rows.start + last)
@@ -68,9 +72,10 @@ def without_ramps(
 
 
 def _carriageways(ends: np.ndarray, x: Array, y: Array) -> list[Carriageway]:
-    """For each direction, the busiest group of neighbouring lanes. Everywhere, if there is none."""
+    """Return each direction's busiest group of neighbouring lanes, or everywhere if none is."""
     parallel = ends[_angles(ends, x, y) < PARALLEL_DEG]
-    forward, roads = x[parallel[:, 1]] > x[parallel[:, 0]], []
+    forward = x[parallel[:, 1]] > x[parallel[:, 0]]
+    roads = []
     for own in (forward, ~forward):
         lanes = np.sort(y[parallel[own]].mean(axis=1))
         near = np.searchsorted(lanes, lanes + 1.5) - np.searchsorted(lanes, lanes - 1.5)
@@ -81,7 +86,7 @@ def _carriageways(ends: np.ndarray, x: Array, y: Array) -> list[Carriageway]:
 
 
 def _crosses(across: Array, angles: Array, road: Carriageway) -> bool:
-    """Whether steep pieces, with ends at y = `across`, cross the road or meet it squarely."""
+    """Return whether steep pieces, with ends at y = `across`, cross or squarely meet the road."""
     beyond = np.maximum(road[0] - across.max(axis=1), across.min(axis=1) - road[1])
     through = across.min() < road[0] - KERB and across.max() > road[1] + KERB
     square = beyond.min() < KERB and angles[beyond < CHORD].max() > SQUARE_DEG
@@ -89,12 +94,12 @@ def _crosses(across: Array, angles: Array, road: Carriageway) -> bool:
 
 
 def _angles(ends: np.ndarray, x: Array, y: Array) -> Array:
-    """Each piece's angle to the road in either direction, from 0 to 90 degrees."""
+    """Return each piece's angle to the road in either direction, from 0 to 90 degrees."""
     along, across = (np.abs(values[ends[:, 1]] - values[ends[:, 0]]) for values in (x, y))
     return np.degrees(np.arctan2(across, along))
 
 
 def _runs(marks: np.ndarray) -> list[tuple[int, int]]:
-    """The start and the end, which it excludes, of each unbroken run of true values."""
+    """Return the start and the end, which it excludes, of each unbroken run of true values."""
     edges = np.flatnonzero(np.diff(np.concatenate([[False], marks, [False]]))).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))

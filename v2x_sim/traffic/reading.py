@@ -41,15 +41,24 @@ def read_several(paths: list[Path], options: TableOptions) -> list[Recording]:
 def read_until(
     path: Path, vehicle: str, at: float | None, options: TableOptions | None = None
 ) -> tuple[Recording, Track, float]:
-    """Read a file as if one vehicle's rows after `at` were not in it.
+    """Read a file as if one vehicle's later rows were not in it.
 
-    Returns its recording, its track, and `at` on the file's clock (by default its last sample).
     The rows go before the road's frame, the lanes or anything else is derived from the traffic.
+
+    Args:
+        path: The file.
+        vehicle: The vehicle's id.
+        at: The time after which its rows go, as `clock_time` takes it. None means its last sample.
+        options: What the file does not say about itself.
+
+    Returns:
+        The vehicle's recording, its track, and `at` in s on the file's clock.
     """
     samples = read_samples(path, options or TableOptions())
     vehicle = vehicle.strip()
     codes = [code for code, name in enumerate(samples.ids) if name == vehicle]
-    own, time = np.isin(samples.columns["vehicle"], codes), samples.columns["time"]
+    own = np.isin(samples.columns["vehicle"], codes)
+    time = samples.columns["time"]
     if not own.any():
         hint = suggestion(vehicle, samples.ids) if len(time) else "the file has none"
         raise InputError(f"{path}: --vehicle: no vehicle {vehicle!r}; {hint}")
@@ -57,7 +66,9 @@ def read_until(
         at = clock_time(at, float(time.min()))
         past = own & (time <= at + INSTANT)
         if not past.any() or at - time[past].max() > 1.0:
-            first, last, start = time[own].min(), time[own].max(), time.min()
+            first = time[own].min()
+            last = time[own].max()
+            start = time.min()
             since = f" ({first - start:.1f} to {last - start:.1f} s into the file)"
             raise InputError(
                 f"{path}: --at: vehicle {vehicle!r} has no sample in the second up to {at:.2f} s; "
@@ -92,7 +103,7 @@ def clock_time(given: float, start: float, option: str = "--at") -> float:
 
 
 def read_samples(path: Path, options: TableOptions) -> Samples:
-    """Tell the format by the content, whatever the file is called."""
+    """Return a file's rows. Its content tells the format, whatever the file is called."""
     source = Source(path)
     if source.beginning.lstrip().startswith("<"):
         samples = _read_xml(source, options)
@@ -115,7 +126,7 @@ def _read_xml(source: Source, options: TableOptions) -> Samples:
     if root == "fcd-export":
         return read_sumo(source, options)
     found = f"<{root[:40]}>" if root else "missing"
-    hint = "; give SUMO's --fcd-output, and this file as --routes" * (root == "routes")
+    hint = "; give SUMO's --fcd-output, and this file as --routes" if root == "routes" else ""
     raise InputError(
         f"{source.path}: the root element is {found}, not <commonRoad> or <fcd-export>{hint}"
     )

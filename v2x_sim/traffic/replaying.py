@@ -19,7 +19,8 @@ STEEPEST = 0.5  # rad
 
 def replay_scenario(cast: Cast) -> tuple[str, list[str]]:
     """Return the scenario's checked TOML, and a note for each departure from the recording."""
-    recording, start = cast.recording, cast.start
+    recording = cast.recording
+    start = cast.start
     road = StraightRoad.around(recording, cast.cavs[0], start)
     times = start + np.arange(cast.steps + 1) / STEPS_PER_SECOND
     others, notes = _recorded(cast, times)
@@ -43,7 +44,10 @@ def replay_scenario(cast: Cast) -> tuple[str, list[str]]:
 
 
 def _recorded(cast: Cast, times: np.ndarray) -> tuple[list[Track], list[str]]:
-    """Everyone else who is there for two steps. Past the limit, those nearest to a CAV."""
+    """Return everyone else who is there for two steps, with notes.
+
+    Past the limit on their number, those nearest to a CAV are kept.
+    """
 
     def distance(track: Track) -> float:
         seen = _within(track, times)
@@ -66,12 +70,16 @@ def _within(track: Track, times: np.ndarray) -> np.ndarray:
 
 
 def recorded_entry(road: StraightRoad, track: Track, times: np.ndarray) -> Entry:
-    """Positions are as recorded. Speed and heading are their means over the second around."""
+    """Return the entry of a human who drives its recorded track at these `times`, in s.
+
+    Positions are as recorded. Speed and heading are their means over the second around.
+    """
     seen = _within(track, times)
     along = np.maximum(track.x_at(seen + 0.5) - track.x_at(seen - 0.5), 0)
     across = track.y_at(seen + 0.5) - track.y_at(seen - 0.5)
     heading = np.clip(np.arctan2(across, np.maximum(along, HEADING_BASE)), -STEEPEST, STEEPEST)
-    x, y = track.x_at(seen) - road.origin, road.y_of(track.y_at(seen))
+    x = track.x_at(seen) - road.origin
+    y = road.y_of(track.y_at(seen))
     rows = np.column_stack([seen - times[0], x, y, np.minimum(along, 100), heading])
     return {
         "id": track.id,
@@ -85,7 +93,7 @@ def recorded_entry(road: StraightRoad, track: Track, times: np.ndarray) -> Entry
 
 
 def _cav(cast: Cast, road: StraightRoad, track: Track) -> Entry:
-    """It wants its driver's top speed and usual time gap, and the lane in which that ended."""
+    """Return a CAV that wants its driver's top speed, usual time gap and last lane."""
     gaps = gaps_of(cast.recording, track, cast.start, cast.end)
     following = (gaps.ahead < CUT_IN_RANGE) & (gaps.speed > 1)
     kept = np.median(gaps.ahead[following] / gaps.speed[following]) if following.any() else np.inf

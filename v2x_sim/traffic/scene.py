@@ -11,7 +11,8 @@ from v2x_sim.traffic.tracks import Recording, Track
 
 MOST_VEHICLES = 40  # of a scene without a lane change
 APPROACH = 1.0  # s before a lane change begins
-SHORTEST_CHANGE, LONGEST_CHANGE = 3.0, 7.0  # s
+SHORTEST_CHANGE = 3.0  # s
+LONGEST_CHANGE = 7.0  # s
 MIDDLE_SHARE = 0.281  # of a quintic's length, in which it makes the middle half of its way across
 SHOULDER = 0.5  # m beyond the outer line, from which a vehicle is off the road
 
@@ -32,7 +33,7 @@ class Scene:
 
 
 def tightest(changes: list[LaneChange]) -> LaneChange | None:
-    """Return the one with the least gap. Overlapping bodies are errors of tracking, not gaps."""
+    """Return the lane change with the least gap. Overlapping bodies are errors, and no gaps."""
     return min(changes, key=lambda c: c.gap if c.gap and c.gap > 0 else np.inf, default=None)
 
 
@@ -51,7 +52,8 @@ def busiest_time(recording: Recording) -> float:
 
 def scene_around(change: LaneChange) -> Scene:
     """Take the lane changer, its follower, and the vehicles next to these two in both lanes."""
-    recording, follower = change.recording, change.follower
+    recording = change.recording
+    follower = change.follower
     duration = change_duration(change)
     lanes = {change.track: change.origin} | ({follower: change.target} if follower else {})
     time = max(change.time - duration / 2 - APPROACH, *(float(track.time[0]) for track in lanes))
@@ -100,6 +102,7 @@ def scene_as_it_is(recording: Recording) -> Scene:
 
 def on_road(recording: Recording, tracks: list[Track], time: float) -> dict[Track, int]:
     """Return the lane of each of these vehicles that is in one. A fixed obstacle is no vehicle."""
-    low, high = recording.lane_lines[0] - SHOULDER, recording.lane_lines[-1] + SHOULDER
+    low = recording.lane_lines[0] - SHOULDER
+    high = recording.lane_lines[-1] + SHOULDER
     across = {track: track.y_at(time) for track in tracks if not track.fixed}
     return {track: int(recording.lane_of(y)) for track, y in across.items() if low < y < high}

@@ -34,7 +34,7 @@ class Track:
     """Whether it is an obstacle without a driver, such as a parked car or road works."""
 
     def covers(self, start: float, end: float) -> bool:
-        """Whether it was recorded from `start` to `end`."""
+        """Return whether the vehicle was recorded from `start` to `end`, in s."""
         return bool(self.time[0] <= start + INSTANT and end - INSTANT <= self.time[-1])
 
     def until(self, time: float) -> "Track":
@@ -44,10 +44,11 @@ class Track:
         return replace(self, time=self.time[:n], x=self.x[:n], y=self.y[:n], headway=headway)
 
     def x_at(self, times: ArrayLike) -> Array:
-        """Interpolate x. Beyond either end the vehicle keeps the mean speed of that second."""
+        """Return x in m at `times` in s. Beyond either end it keeps that second's mean speed."""
         when = np.asarray(times, dtype=float)
         x = np.interp(when, self.time, self.x)
-        first, last = self.time[0], self.time[-1]
+        first = self.time[0]
+        last = self.time[-1]
         span = min(1.0, last - first)
         if span > 0 and (when.min() < first or when.max() > last):
             early, late = np.interp([first + span, last - span], self.time, self.x)
@@ -56,11 +57,14 @@ class Track:
         return x
 
     def y_at(self, times: ArrayLike) -> Array:
-        """Interpolate y, held beyond either end."""
+        """Return y in m at `times` in s. Beyond either end it stays as it was there."""
         return np.interp(np.asarray(times, dtype=float), self.time, self.y)
 
     def speed_at(self, time: float) -> float:
-        """The mean speed over the second around `time`, m/s. It looks ahead: not for predicting."""
+        """Return the mean speed over the second around `time`, in m/s.
+
+        It reads later samples, so a prediction must not use it.
+        """
         before, after = self.x_at([time - 0.5, time + 0.5])
         return max(float(after - before), 0.0)
 
@@ -80,7 +84,7 @@ class Recording:
     """The start of a CommonRoad planning problem, which has no recorded motion."""
 
     def lane_of(self, y: ArrayLike) -> NDArray[np.intp]:
-        """Number lanes from the right. Beyond the road counts as its outer lane."""
+        """Return the lane of each y, from 0 on the right. Beyond the road is its outer lane."""
         return np.searchsorted(self.lane_lines[1:-1], np.asarray(y, dtype=float))
 
     @cached_property

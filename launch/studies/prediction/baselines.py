@@ -39,6 +39,7 @@ def idm() -> DriverModel:
 
 
 def _idm(parameters: Array, now: Situations) -> Array:
+    """Return IDM's accelerations, with the arguments and the shape of `speed_profile`."""
     ahead = courses(bundled().parameters, now)
     return _idm_profiles(decode(IDM_TRAITS, parameters), now.own, now.others, ahead, now.dt)
 
@@ -48,10 +49,10 @@ def _idm_profiles(values: Array, own: Array, others: Array, ahead: Array, dt: fl
     profiles = np.empty((len(own), values.shape[1], ahead.shape[2] - 1))
     for b in range(len(own)):
         for n in range(values.shape[1]):
-            desired, time_gap, jam, most, braking, edge, steadying = values[
-                min(b, len(values) - 1), n
-            ]
-            x, v = own[b, X], own[b, SPEED]
+            traits = values[min(b, len(values) - 1), n]
+            desired, time_gap, jam, most, braking, edge, steadying = traits
+            x = own[b, X]
+            v = own[b, SPEED]
             for k in range(profiles.shape[2]):
                 a = free = _formula(v, 1e9, 0.0, desired, time_gap, jam, most, braking)
                 for j in range(others.shape[1]):
@@ -62,12 +63,12 @@ def _idm_profiles(values: Array, own: Array, others: Array, ahead: Array, dt: fl
                     )
                     overlap = 1.0 / (1.0 + ((ahead[b, j, k, Y] - own[b, Y]) / edge) ** 8)
                     a = min(a, free + overlap * (held - free))
-                a = (
-                    max(a, -HARDEST_BRAKING)
-                    + (k == 0) * steadying * (own[b, RECENT_SPEED] - v) / dt
-                )
+                a = max(a, -HARDEST_BRAKING)
+                if k == 0:
+                    a += steadying * (own[b, RECENT_SPEED] - v) / dt
                 profiles[b, n, k] = max(a, -v / dt)
-                x, v = x + dt * v, v + dt * profiles[b, n, k]
+                x = x + dt * v
+                v = v + dt * profiles[b, n, k]
     return profiles
 
 
@@ -77,13 +78,16 @@ def papers_travel(now: Situations) -> Array:
     It has the paper's size and the comfort style, and its present speed as its reference. Where the
     others' zones are in its way it solves its game, and where that has no solution it brakes fully.
     """
-    times, rules = now.dt * np.arange(now.steps + 1), Rules(now.steps)
-    travelled, ahead = now.own[:, [SPEED]] * times, courses(bundled().parameters, now)
+    times = now.dt * np.arange(now.steps + 1)
+    rules = Rules(now.steps)
+    travelled = now.own[:, [SPEED]] * times
+    ahead = courses(bundled().parameters, now)
     for own, paths, row in zip(now.own, ahead, travelled, strict=True):
         me = Vehicle("me", "hv", desired_speed=own[SPEED], max_speed=100.0, dt=now.dt)
         start = np.array([0.0, 0.0, own[SPEED], 0.0])
         paths = (paths - [own[X], own[Y], 0, 0]) * [1, 1, 1, 0]
-        free, axes = coast(me, start, now.steps), semi_axes(me, me, "paper")
+        free = coast(me, start, now.steps)
+        axes = semi_axes(me, me, "paper")
         if intrusion(free, paths, axes).max() <= 0:
             continue
         players = [Player(me, start)] + [

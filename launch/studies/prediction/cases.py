@@ -28,7 +28,7 @@ class Passage:
 
 @dataclass(frozen=True)
 class Cases:
-    """B instants."""
+    """A batch of B instants to predict from, with what the drivers then did."""
 
     passages: list[Passage]
     situations: tuple[Situations, Situations]
@@ -39,7 +39,7 @@ class Cases:
     """Whether the driver then slows down."""
 
     def for_fitting(self, rows: Mask) -> tuple[Situations, Array]:
-        """Return these cases and their truth, alternately without plans and with them."""
+        """Return the cases that `rows` marks, and their truth. Every other one has plans."""
         odd = np.arange(len(rows)) % 2 == 1
         halves = rows & ~odd, rows & odd
         situations = Situations.join(
@@ -48,15 +48,23 @@ class Cases:
         return situations, np.vstack([self.truth[half] for half in halves])
 
     def predict(self, model: DriverModel, rows: Mask, plans: bool) -> tuple[Array, Array]:
-        """Learn each driver from its past, and return these cases' distances and spreads, m."""
+        """Learn each driver from its past, and return the predicted distances and their spreads.
+
+        Args:
+            model: The law that predicts.
+            rows: Marks the n cases to predict, shape (B,).
+            plans: Whether the futures of the vehicles ahead are known.
+
+        Returns:
+            Two arrays in m, each of shape (n, len(HORIZONS)).
+        """
         distances, spreads = np.full((2, *self.truth.shape), np.nan)
         for passage in self.passages:
             if any(rows[cases].any() for cases in passage.cases.values()):
                 for stage, belief, ahead in follow(model, passage.stages, passage.noise, plans):
                     if cases := passage.cases.get(stage.row):
-                        spread = model.spread(
-                            belief, stage.tracked, ahead.controls[:, ACCELERATION]
-                        )
+                        accelerations = ahead.controls[:, ACCELERATION]
+                        spread = model.spread(belief, stage.tracked, accelerations)
                         distances[cases] = ahead.states[STEPS, X] - ahead.states[0, X]
                         spreads[cases] = spread[STEPS, X]
         return distances[rows], spreads[rows]
@@ -66,9 +74,8 @@ def sense(recording: Recording, noise: float, rebuild: bool) -> tuple[Sensed, di
     """Add `noise` (m) to every position. Return the recording so seen, and each track's copy."""
     copies = {}
     for number, track in enumerate(recording.tracks):
-        dx, dy, ahead = noise * stream(number, "sensor", track.id).standard_normal(
-            (3, len(track.x))
-        )
+        random = stream(number, "sensor", track.id)
+        dx, dy, ahead = noise * random.standard_normal((3, len(track.x)))
         headway = None if track.headway is None else track.headway + ahead - dx
         copies[track] = replace(track, x=track.x + dx, y=track.y + dy, headway=headway)
     seen = replace(recording, tracks=list(copies.values()))
@@ -88,15 +95,18 @@ def gather(instants: list[Instant], noise: float = 0.0, rebuild: bool = False) -
     for case, instant in enumerate(instants):
         rows = by_driver.setdefault((instant.recording, instant.track), {})
         rows.setdefault(last_sample(instant.track, instant.time), []).append(case)
-    passages, present = [], {}
-    truth, slowing = np.empty((len(instants), len(HORIZONS))), np.empty(len(instants), dtype=bool)
+    passages = []
+    present = {}
+    truth = np.empty((len(instants), len(HORIZONS)))
+    slowing = np.empty(len(instants), dtype=bool)
     for (recording, track), rows in by_driver.items():
         sensed, copies = roads[recording]
         stages = stages_of(sensed, copies[track], track.time[list(rows)].tolist(), STEPS[-1])
         passages.append(Passage(stages, sensed.noise, rows))
         for stage in stages:
             for case in rows.get(stage.row, []):
-                time, present[case] = float(track.time[stage.row]), stage.situations
+                time = float(track.time[stage.row])
+                present[case] = stage.situations
                 truth[case] = np.interp(time + HORIZONS, track.time, track.x) - stage.tracked[X]
                 slowing[case] = slows_down(track, time)
     alone, planned = (Situations.join([present[c][k] for c in sorted(present)]) for k in (0, 1))

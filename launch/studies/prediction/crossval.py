@@ -26,12 +26,13 @@ FOLDS = 5
 FEW_CASES = 50  # with fewer, the fits stay near their starting values
 SENSOR_NOISE = 0.05  # m, a run's default
 MODELS = ("ours", "paper", "constant_velocity", "idm", "idm_population", "ours_population")
-_CALIBRATED, _IN_SLOW_DOWNS = 0.95, 0.9  # the least shares that the 95% band is made to hold
+_CALIBRATED = 0.95  # the least share of all outcomes that the 95% band is made to hold
+_IN_SLOW_DOWNS = 0.9  # the same among slow-downs
 
 
 @dataclass(frozen=True)
 class Evaluation:
-    """B cases and what each model made of them."""
+    """A batch of B cases, and what each model made of them."""
 
     instants: list[Instant]
     cases: Cases
@@ -63,7 +64,8 @@ class Evaluation:
         """Fit our model on every case, as recorded and through a run's sensor."""
         every = np.ones(len(self.fold), dtype=bool)
         seen = [c.for_fitting(every) for c in (self.cases, gather(self.instants, SENSOR_NOISE))]
-        situations, truth = Situations.join([s for s, _ in seen]), np.vstack([t for _, t in seen])
+        situations = Situations.join([s for s, _ in seen])
+        truth = np.vstack([t for _, t in seen])
         model = fit_population(DriverModel.of(bundled()), situations, truth)
         return Population(model.values(model.parameters[: -TRAITS.start]), self._band_factor(every))
 
@@ -87,7 +89,10 @@ class Evaluation:
         return np.abs(self.predicted["ours"] - self.cases.truth) / self.spread
 
     def _band_factor(self, rows: Mask) -> float:
-        """The least for which the band holds its shares at the longest horizon, without plans."""
+        """Return the least factor with which the band holds its shares of the marked cases.
+
+        They are judged at the longest horizon, without plans.
+        """
         sizes = self._scaled_errors[0, :, -1] / BAND_SIGMAS
         slowing = sizes[rows & self.cases.slowing]
         least = np.quantile(slowing, _IN_SLOW_DOWNS) if len(slowing) >= FEW_CASES else 0.0
@@ -104,9 +109,14 @@ def evaluate(
     """Deal the vehicles into `FOLDS` groups, and predict each with fits to the other groups.
 
     Fits begin at each model's generic values, never at the bundled population, which may have seen
-    these vehicles. A `population` that is given takes the place of our model's fit. Then each model
-    learns each driver from that driver's past. `noise` (m) is added to every position that a model
-    sees. `rebuild` is that of `Sensed`.
+    these vehicles. Then each model learns each driver from that driver's past.
+
+    Args:
+        recordings: The traffic to score on.
+        rebuild: As for `Sensed`.
+        progress: Is called with a line of text as each part begins.
+        population: Takes the place of our model's fit.
+        noise: The standard deviation that is added to every position that a model sees, in m.
     """
     instants, notes = choose_instants(sorted(recordings, key=lambda found: found.path.name))
     notes += dict.fromkeys(f"{r.path.name}: {note}" for r in recordings for note in r.notes)
@@ -123,8 +133,10 @@ def evaluate(
     # Excerpts of one recording share ids, so an id stays in one group across files. Cut-ins come
     # first, so their followers are dealt evenly.
     fold = _numbered(i.track.id for i in instants) % FOLDS
-    groups, shape = int(fold.max()) + 1, (2, *cases.truth.shape)
-    predicted, spread = {name: np.empty(shape) for name in MODELS}, np.empty(shape)
+    groups = int(fold.max()) + 1
+    shape = (2, *cases.truth.shape)
+    predicted = {name: np.empty(shape) for name in MODELS}
+    spread = np.empty(shape)
     predicted["constant_velocity"][:] = cases.situations[0].own[:, [SPEED]] * HORIZONS
     predicted["paper"][:] = [papers_travel(situations)[:, STEPS] for situations in cases.situations]
     for group in range(groups):
@@ -137,9 +149,9 @@ def evaluate(
             for plans, situations in enumerate(cases.situations):
                 predicted[f"{name}_population"][plans, held] = distances(model, situations[held])
                 # Ours comes last, so its spread is the one that stays.
-                predicted[name][plans, held], spread[plans, held] = cases.predict(
-                    model, held, bool(plans)
-                )
+                travelled, spreads = cases.predict(model, held, bool(plans))
+                predicted[name][plans, held] = travelled
+                spread[plans, held] = spreads
     if len(instants) < FEW_CASES or groups < FOLDS:
         notes.append(
             f"only {len(instants)} instant(s) of {vehicle.max() + 1} vehicle(s) to fit on, so the "

@@ -36,7 +36,8 @@ def fit_population(model: DriverModel, situations: Situations, travelled: Array)
 
     The fit starts from the traits' generic values, and never from the model's present ones.
     """
-    start, spread = encode(model.table), np.array([t.spread for t in model.table.values()])
+    start = encode(model.table)
+    spread = np.array([t.spread for t in model.table.values()])
     directions = np.diag(spread)[:, spread > 0]
 
     def at(u: Array) -> DriverModel:
@@ -48,6 +49,6 @@ def fit_population(model: DriverModel, situations: Situations, travelled: Array)
         return np.r_[softened, _PRIOR_WEIGHT * u]
 
     u = np.zeros(directions.shape[1])
-    return at(
-        least_squares(residuals, u, max_nfev=_MOST_STEPS, ftol=1e-3).x if len(situations) else u
-    )
+    if len(situations):
+        u = least_squares(residuals, u, max_nfev=_MOST_STEPS, ftol=1e-3).x
+    return at(u)

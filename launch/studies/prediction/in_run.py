@@ -32,7 +32,11 @@ def score_runs(
     A case is every stage of every driver who has a leader, its lane changes included. Constant
     velocity starts from the RSU's own estimate of position and speed.
     """
-    ours, steady, inside, slowing, vehicle = [], [], [], [], []
+    ours = []
+    steady = []
+    inside = []
+    slowing = []
+    vehicle = []
     numbers: dict[Track, int] = {}
     for recording in recordings:
         for scenario, start, origin, tracks in _runs(recording, noise):
@@ -43,10 +47,8 @@ def score_runs(
                     track = tracks[int(name)]
                     seen = track.covers(time - FIRST, time + HORIZONS[-1]) and time >= start + FIRST
                     if seen and has_leader(Instant("following", recording, track, time)):
-                        states, truth = (
-                            np.array(human.predicted_states),
-                            track.x_at(time + HORIZONS),
-                        )
+                        states = np.array(human.predicted_states)
+                        truth = track.x_at(time + HORIZONS)
                         ours.append(origin + states[STEPS, X] - truth)
                         steady.append(origin + states[0, X] + states[0, SPEED] * HORIZONS - truth)
                         inside.append(np.abs(ours[-1]) <= np.array(human.band)[STEPS, X])
@@ -72,7 +74,8 @@ def _runs(
 ) -> Iterator[tuple[Scenario, float, float, list[Track]]]:
     """Yield each run's scenario, the recording's time and x at its zero, and its tracks by id."""
     driving = [track for track in recording.tracks if not track.fixed]
-    first, last = min(t.time[0] for t in driving), max(t.time[-1] for t in driving)
+    first = min(t.time[0] for t in driving)
+    last = max(t.time[-1] for t in driving)
     for start in np.arange(first, last - FIRST - HORIZONS[-1], _LONGEST_RUN).tolist():
         steps = int((min(last - start, _LONGEST_RUN) + INSTANT) / DT)
         times = start + DT * np.arange(steps + 1)

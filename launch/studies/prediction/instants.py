@@ -41,7 +41,8 @@ def choose_instants(recordings: list[Recording]) -> tuple[list[Instant], list[st
             if (follower := change.follower) is None:
                 continue
             events.setdefault(follower, []).append(change.time)
-            short += not _scorable(follower, change.time - LEAD)
+            if not _scorable(follower, change.time - LEAD):
+                short += 1
             for lead in (LEAD, *PRACTICE_LEADS):
                 kind: Kind = "cut_in" if lead == LEAD else "practice"
                 if _scorable(follower, change.time - lead):
@@ -69,7 +70,7 @@ def _thin(instants: list[Instant], most: int) -> list[Instant]:
 
 
 def _scorable(track: Track, time: float) -> bool:
-    """Whether there is a past to start from, ending near `time`, and a future to compare with."""
+    """Return whether there is a past that ends near `time`, and a future to compare with."""
     count = int(np.searchsorted(track.time, time + INSTANT))
     if count < 2 or time - track.time[count - 1] > 1.0:
         return False
@@ -78,11 +79,13 @@ def _scorable(track: Track, time: float) -> bool:
 
 
 def has_leader(instant: Instant) -> bool:
-    """Whether the headway column or the file shows a vehicle within range in the same lane."""
-    recording, past = instant.recording, instant.track.until(instant.time)
+    """Return whether the headway column or the file shows a vehicle in range in the same lane."""
+    recording = instant.recording
+    past = instant.track.until(instant.time)
     if past.headway is not None and past.headway[-1] <= CUT_IN_RANGE:
         return True
-    now, lane = past.time[-1], recording.lane_of(past.y[-1])
+    now = past.time[-1]
+    lane = recording.lane_of(past.y[-1])
     return any(
         other is not instant.track
         and 0 < other.x_at(now) - past.x[-1] <= CUT_IN_RANGE

@@ -36,9 +36,11 @@ def recognise(recordings: list[Recording], noise: float) -> dict[str, Any] | Non
         sensed, copies = sense(recording, noise, False)
         for track in recording.tracks:
             alarms = _alarms(recording, track.time, sensed.tracked(copies[track]))
-            wrong, age = alarms.copy(), track.time - track.time[0]
+            wrong = alarms.copy()
+            age = track.time - track.time[0]
             for change in changes.get(track, []):
-                side, ahead = int(change.target < change.origin), change.time - track.time
+                side = int(change.target < change.origin)
+                ahead = change.time - track.time
                 # The estimate may cross the line a moment after the vehicle.
                 wrong[(ahead > -0.5) & (ahead < _FULFILLED), side] = False
                 if change.time - track.time[0] >= _LEAST_SEEN:
@@ -58,20 +60,26 @@ def recognise(recordings: list[Recording], noise: float) -> dict[str, Any] | Non
 
 
 def _alarms(recording: Recording, time: Array, tracked: Array) -> Mask:
-    """Whether a change to the left, and to the right, is likely after each sample."""
-    y, lines = tracked[:, Y], recording.lane_lines
+    """Return whether a change to the left and to the right is likely, shape (samples, 2)."""
+    y = tracked[:, Y]
+    lines = recording.lane_lines
     lane = recording.lane_of(y)
     beside = np.column_stack([lane < len(lines) - 2, lane > 0])
     drift = y - np.interp(time - DRIFT_SECONDS, time, y)
-    offset, width = y - (lines[lane] + lines[lane + 1]) / 2, float(np.diff(lines).mean())
-    return (
-        probabilities(offset, tracked[:, LATERAL_SPEED], drift, width, beside)[:, 1:]
-        >= LIKELY_INTENT
-    )
+    offset = y - (lines[lane] + lines[lane + 1]) / 2
+    width = float(np.diff(lines).mean())
+    chances = probabilities(offset, tracked[:, LATERAL_SPEED], drift, width, beside)
+    return chances[:, 1:] >= LIKELY_INTENT
 
 
 def _lead(ahead: Array, alarms: Mask, age: Array) -> tuple[float, float]:
-    """Seconds from recognition to the crossing: at any sample, and at a stage's opening only."""
+    """Return the seconds from recognition to the crossing: at any sample, and at stages only.
+
+    Args:
+        ahead: The time from each sample to the crossing, in s.
+        alarms: Whether the change is likely after each sample.
+        age: The time from the track's start to each sample, in s.
+    """
     last = int(np.flatnonzero(ahead > 0.15)[-1])
     if not alarms[last]:
         return 0.0, 0.0

@@ -17,7 +17,13 @@ FEWEST_VEHICLES = 5  # below which a bootstrap says nothing
 
 
 def score(errors: dict[str, Array], vehicle: NDArray[np.intp], ours: str) -> dict[str, Any]:
-    """Summarise each model's errors, m, shape (cases, horizons). `vehicle` labels the cases."""
+    """Return each model's rms error at each horizon, and the ratio of ours to it.
+
+    Args:
+        errors: Each model's errors, in m, shape (cases, horizons).
+        vehicle: The number of each case's vehicle, shape (cases,).
+        ours: The name of the model that the others are compared with.
+    """
     owner = np.unique(vehicle, return_inverse=True)[1]
     count = int(owner.max()) + 1
     draws = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), DRAWS)

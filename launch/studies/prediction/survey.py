@@ -23,7 +23,8 @@ def surveyed(recording: Recording) -> Recording:
     tracks = [track for track in recording.tracks if track.x[-1] - track.x[0] > _STEP]
     if recording.format.lower().startswith(("commonroad", "sumo")) or len(tracks) < _FEWEST:
         return recording
-    first, last = min(track.x[0] for track in tracks), max(track.x[-1] for track in tracks)
+    first = min(track.x[0] for track in tracks)
+    last = max(track.x[-1] for track in tracks)
     places = np.arange(first, last + _STEP, _STEP)
     ys = np.array(
         [np.interp(places, np.maximum.accumulate(t.x), t.y, np.nan, np.nan) for t in tracks],
@@ -35,7 +36,8 @@ def surveyed(recording: Recording) -> Recording:
     # Lanes repeat across the road, so their offset is the phase of exp(2 pi i y / width).
     waves = np.array([np.nansum(np.exp(2j * np.pi * ys[:, busy] / w), axis=0) for w in _WIDTHS])
     best = int(np.abs(waves).sum(axis=1).argmax())
-    width, phase = _WIDTHS[best], np.unwrap(np.angle(waves[best]))
+    width = _WIDTHS[best]
+    phase = np.unwrap(np.angle(waves[best]))
     drift = np.interp(places, places[busy], width * phase / (2 * np.pi))
     low, high = np.rint(np.nanquantile(ys - drift, [0.001, 0.999]) / width)
     return replace(

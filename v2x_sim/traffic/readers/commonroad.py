@@ -45,13 +45,17 @@ def read_commonroad(source: Source) -> Samples:
 
 
 def _add_obstacles(scene: Samples, root: Element, step: float) -> None:
-    """A moving obstacle is its shape's bounding box. A static one stands for the whole scene."""
+    """Add the obstacles' rows, with time steps of `step` s.
+
+    A moving obstacle is its shape's bounding box. A static one stands for the whole scene.
+    """
     path = scene.path
     rows: list[tuple[float, ...]] = []
     parked: list[tuple[float, ...]] = []
     for obstacle in (element for element in root if element.tag in _OBSTACLES):
         name = obstacle.get("id", "").strip()
-        place, code = f"obstacle {name!r}", len(scene.ids)
+        place = f"obstacle {name!r}"
+        code = len(scene.ids)
         states = obstacle.findall("initialState") + obstacle.findall("trajectory/state")
         kind = obstacle.findtext("type", "").strip()
         if not states or kind in _NOT_VEHICLES or obstacle.find("occupancySet") is not None:
@@ -86,13 +90,13 @@ def _add_obstacles(scene: Samples, root: Element, step: float) -> None:
 
 
 def _value(path: Path, place: str, state: Element, name: str) -> float:
-    """An exact value, or the middle of an interval."""
+    """Return a state's exact value of this name, or the middle of its interval."""
     texts = [part.text for part in state.iterfind(f"{name}/*")] or [None]
     return sum(finite(path, f"{place}, {name}", text) for text in texts) / len(texts)
 
 
 def _position(path: Path, place: str, state: Element) -> complex:
-    """A point, or the middle of a region."""
+    """Return a state's point, or the middle of its region."""
     elements = state.findall("position//point") or state.findall("position//center")
     if not elements:
         raise InputError(f"{path}: {place}: a state has no position")
@@ -100,7 +104,7 @@ def _position(path: Path, place: str, state: Element) -> complex:
 
 
 def _directions(path: Path, place: str, states: list[Element], positions: Points) -> Points:
-    """Unit vectors along the states' orientations, or else along the way that the obstacle goes."""
+    """Return unit vectors along the states' orientations, or else along the obstacle's way."""
     moves = np.gradient(positions) if len(positions) > 1 else np.zeros(1)
     angles = np.angle(np.where(np.abs(moves) > 0.05, moves, positions[-1] - positions[0]))
     for row, state in enumerate(states):

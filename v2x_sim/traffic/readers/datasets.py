@@ -9,7 +9,8 @@ from dataclasses import dataclass
 Headers = dict[str, tuple[str, ...]]
 
 FRAME_HEADERS = ("frame", "frameid", "frameno", "framenum", "framenumber", "frameindex", "frameidx")
-LONGITUDES, LATITUDES = ("longitude", "lon", "lng", "long"), ("latitude", "lat")
+LONGITUDES = ("longitude", "lon", "lng", "long")
+LATITUDES = ("latitude", "lat")
 
 
 @dataclass(frozen=True)

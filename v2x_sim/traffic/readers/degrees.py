@@ -12,16 +12,18 @@ CRAWL = 0.05  # units a second: more than any car's speed in degrees or in kilom
 
 
 def hardly_moves(samples: Samples) -> bool:
-    """Whether the positions change too little to be metres.
+    """Return whether the positions change too little to be metres.
 
     That is so if vehicles move, yet none reaches `CRAWL` over its whole track, or if several are
     all within half a unit of each other. Cars that stand apart, with some noise, are neither.
     """
-    vehicle, time = samples.columns["vehicle"], samples.columns["time"]
+    vehicle = samples.columns["vehicle"]
+    time = samples.columns["time"]
     if len(time) < 2:
         return False
     order = np.lexsort((time, vehicle))
-    vehicle, time = vehicle[order], time[order]
+    vehicle = vehicle[order]
+    time = time[order]
     points = (samples.columns["x"] + 1j * samples.columns["y"])[order]
     first = np.flatnonzero(np.diff(vehicle, prepend=-1))
     last = np.append(first[1:], len(time)) - 1
@@ -47,12 +49,14 @@ def project_degrees(samples: Samples) -> None:
         if (worst := np.abs(columns[name]).max()) > most:
             raise InputError(f"{samples.path}: {name} reaches {worst:g}, which is no {what}")
     origin = np.argmin(columns["time"])
-    longitude, latitude = np.radians(columns["x"] - columns["x"][origin]), np.radians(columns["y"])
+    longitude = np.radians(columns["x"] - columns["x"][origin])
+    latitude = np.radians(columns["y"])
     radius = EQUATOR_RADIUS / np.sqrt(1 - ECCENTRICITY_SQUARED * np.sin(latitude) ** 2)
     east = radius * np.cos(latitude) * np.sin(longitude)
     outward = radius * np.cos(latitude) * np.cos(longitude)
     polar = radius * (1 - ECCENTRICITY_SQUARED) * np.sin(latitude)
-    outward, polar = outward - outward[origin], polar - polar[origin]
+    outward = outward - outward[origin]
+    polar = polar - polar[origin]
     if (far := np.sqrt(east**2 + outward**2 + polar**2).max()) > FARTHEST:
         raise InputError(
             f"{samples.path}: read as degrees, positions lie {far / 1000:.0f} km apart, beyond the "

@@ -50,7 +50,7 @@ class DroneMeta:
         samples.leave_out(walking[samples.columns["vehicle"]], "pedestrian(s)")
 
     def _number(self, header: str, text: str) -> float:
-        """These numbers are under a thousand, so a comma can only mark decimals."""
+        """Return a cell's number. All are under a thousand, so a comma can only mark decimals."""
         return finite(self.path, header, text.replace(",", "."))
 
 

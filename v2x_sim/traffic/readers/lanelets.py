@@ -27,7 +27,8 @@ def lane_centres(path: Path, root: Element) -> list[Array]:
         ways = {element.tag for element in junction.iter() if element.tag.startswith("successors")}
         if ways != {"successorsStraight"}:  # which is how some maps mark a ramp's merge
             raise intersection_error(path, "its map has an <intersection>")
-    centres, successors = {}, {}
+    centres = {}
+    successors = {}
     for lanelet in root.iterfind("lanelet"):
         name = lanelet.get("id")
         left, right = (

@@ -42,15 +42,15 @@ class Layout:
         return {split_header(header)[0] for header in self.headers}
 
     def header(self, field: str) -> str:
-        """A field's header as it is written."""
+        """Return a field's header as it is written."""
         return self.headers[self.fields[field]]
 
     def bare(self, field: str) -> str:
-        """A field's header as `split_header` gives it."""
+        """Return a field's header as `split_header` gives it."""
         return split_header(self.header(field))[0]
 
     def unit(self, field: str) -> str | None:
-        """The unit that a field's header states."""
+        """Return the unit that a field's header states, if it states one."""
         return split_header(self.header(field))[1]
 
 
@@ -59,9 +59,11 @@ def split_header(header: str) -> tuple[str, str | None]:
     text = header.strip().lower()[:200]
     unit = None
     if match := re.fullmatch(r"(.+?)\s*[(\[]\s*(.+?)\s*[)\]]", text):
-        text, unit = match[1], _UNITS.get(match[2], match[2])
+        text = match[1]
+        unit = _UNITS.get(match[2], match[2])
     elif (match := re.fullmatch(r"(.+)[\s_/-]([a-z]+)", text)) and match[2] in _UNITS:
-        text, unit = match[1], _UNITS[match[2]]
+        text = match[1]
+        unit = _UNITS[match[2]]
     return re.sub(r"[\W_]", "", text), unit
 
 
@@ -134,7 +136,8 @@ def _match(
     """Return the columns of the fields that this header has, if it can be the data set's."""
     if not dataset.recognised(set(bare)):
         return {}
-    given, fields = options.columns, {}
+    given = options.columns
+    fields = {}
     for field, known in (dict.fromkeys(given, ()) | dataset.headers).items():
         if given.get(field) in cells:
             fields[field] = cells.index(given[field])
@@ -163,6 +166,6 @@ def _check_header(
 
 
 def _is_native_row(cells: list[str]) -> bool:
-    """All numbers, as many as NGSIM has, and a clock in milliseconds in the fourth."""
+    """Return whether the cells are as many numbers as NGSIM has, with its clock in the fourth."""
     numeric = all(re.fullmatch(r"[-+\d.,eE]*", cell) for cell in cells)
     return len(cells) in _HEADERLESS and numeric and len(cells[3]) >= 9

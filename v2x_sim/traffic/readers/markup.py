@@ -40,7 +40,8 @@ def root_name(source: Source) -> str | None:
 def parse_xml(source: Source, target: Any, most_bytes: int = MOST_BYTES) -> Any:
     """Feed the file to an ElementTree parser target, and return what its `close` returns."""
     # A byte-order mark outranks the declaration, which editors leave as it was.
-    path, encoding = source.path, source.encoding
+    path = source.path
+    encoding = source.encoding
     if encoding == "utf-8" and (declared := _DECLARATION.match(source.head)):
         encoding = declared[1].decode().lower()
     parser = DefusedXMLParser(target=target)
@@ -65,7 +66,7 @@ def parse_xml(source: Source, target: Any, most_bytes: int = MOST_BYTES) -> Any:
 
 
 def local_name(tag: str) -> str:
-    """A tag without its namespace."""
+    """Return a tag without its namespace."""
     return tag.rpartition("}")[2]
 
 

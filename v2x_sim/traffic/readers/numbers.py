@@ -30,11 +30,13 @@ def _pattern(decimal: str) -> str:
 
 def find_decimal_mark(path: Path, cells: Iterable[str]) -> str:
     """Decide between `.` and `,` by the cells that make sense with only one of them."""
-    point, comma = re.compile(_pattern(".")), re.compile(_pattern(","))
+    point = re.compile(_pattern("."))
+    comma = re.compile(_pattern(","))
     votes = {".": 0, ",": 0}
     doubtful = None
     for cell in cells:
-        as_point, as_comma = bool(point.fullmatch(cell)), bool(comma.fullmatch(cell))
+        as_point = bool(point.fullmatch(cell))
+        as_comma = bool(comma.fullmatch(cell))
         if as_point != as_comma:
             votes["." if as_point else ","] += 1
         elif as_point and "," in cell:

@@ -20,7 +20,10 @@ class _WholeLines:
     """A text stream without a last line that was cut short, whose last number may lack digits."""
 
     def __init__(self, source: Source, stream: TextIO, layout: Layout, notes: list[str]) -> None:
-        self._source, self._stream, self._layout, self._notes = source, stream, layout, notes
+        self._source = source
+        self._stream = stream
+        self._layout = layout
+        self._notes = notes
 
     def __iter__(self) -> Iterator[str]:
         """pandas asks for this, and then calls `read`."""
@@ -49,7 +52,9 @@ def chunks(
     source: Source, layout: Layout, decimal: str, notes: list[str]
 ) -> Iterator[pd.DataFrame]:
     """Yield the rows, indexed by line number, without any repeats of the header."""
-    path, width, id_column = source.path, len(layout.headers), layout.fields["id"]
+    path = source.path
+    width = len(layout.headers)
+    id_column = layout.fields["id"]
     line = layout.skipped_lines + 1
     too_wide = f"has more cells than the {width} columns; is a decimal comma unquoted?"
     try:

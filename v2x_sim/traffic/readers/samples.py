@@ -53,10 +53,8 @@ class TableOptions:
             if not header:
                 raise InputError(f"--columns: write {key}=HEADER")
             named[key.lower()] = header
-        given, known = (
-            units.lower().replace(",", " ").split(),
-            [*LENGTH_UNITS, DEGREES, *TIME_UNITS],
-        )
+        given = units.lower().replace(",", " ").split()
+        known = [*LENGTH_UNITS, DEGREES, *TIME_UNITS]
         for unit in given:
             if unit not in known:
                 raise InputError(f"--units: unknown unit {unit!r}; choose from {', '.join(known)}")
@@ -69,7 +67,8 @@ class TableOptions:
             raise InputError(f"--decimal: {decimal!r} is neither 'point' nor 'comma'")
         if frame_rate is not None and not 0.2 <= frame_rate <= 1000:
             raise InputError(f"--frame-rate: {frame_rate:g} is not from 0.2 to 1000 a second")
-        length_unit, time_unit = next(iter(lengths), None), next(iter(times), None)
+        length_unit = next(iter(lengths), None)
+        time_unit = next(iter(times), None)
         mark = marks[decimal.lower()]
         return cls(named, length_unit, time_unit, mark, front, frame_rate, tuple(routes or ()))
 
@@ -118,7 +117,7 @@ class Samples:
 
 
 def intersection_error(path: Path, evidence: str) -> InputError:
-    """The refusal of a road that is not one set of parallel lanes."""
+    """Return the error for a road that is not one set of parallel lanes, with the `evidence`."""
     return InputError(
         f"{path}: is an intersection ({evidence}); only roads with parallel lanes are supported"
     )

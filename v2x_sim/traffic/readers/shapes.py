@@ -20,7 +20,8 @@ def polygons(path: Path, place: str, shape: Element) -> list[Points]:
         return finite(path, f"{place}, {name}", element.findtext(name, default))
 
     def box(element: Element, centre: complex, turn: float = 0.0) -> Points:
-        length, width = number(element, "length"), number(element, "width")
+        length = number(element, "length")
+        width = number(element, "width")
         if min(length, width) <= 0:
             raise InputError(f"{path}: {place}: its length and width must be positive")
         return centre + (length * _CORNERS.real + 1j * width * _CORNERS.imag) * np.exp(1j * turn)
@@ -48,7 +49,8 @@ def polygons(path: Path, place: str, shape: Element) -> list[Points]:
         elif part.tag == "truckShape":
             found.append(box(child(part, "truckDims"), -shift))
         elif part.tag == "semiTrailerTruckShape":  # Its truckShape comes up in this loop too.
-            truck, trailer = child(part, "truckShape/truckDims"), child(part, "trailerDims")
+            truck = child(part, "truckShape/truckDims")
+            trailer = child(part, "trailerDims")
             rear = -number(part, "truckShape/originXShift", "0") - number(truck, "length") / 2
             axle = rear + number(truck, "distFromRearToRearAxle")
             hitch = axle + number(truck, "distFromRearAxleToHitch")

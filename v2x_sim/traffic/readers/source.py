@@ -94,7 +94,10 @@ class _Bounded(io.RawIOBase):
     """Counts the bytes read, and lets an unfinished gzip stream end where its data does."""
 
     def __init__(self, source: Source, content: io.BufferedIOBase, most: int) -> None:
-        self._source, self._content, self._most, self._count = source, content, most, 0
+        self._source = source
+        self._content = content
+        self._most = most
+        self._count = 0
 
     def readable(self) -> bool:
         return True
@@ -103,7 +106,8 @@ class _Bounded(io.RawIOBase):
         try:
             count = self._content.readinto1(buffer)
         except EOFError:
-            self._source.cut_off, count = True, 0
+            self._source.cut_off = True
+            count = 0
         self._count += count
         if self._count > self._most:
             raise InputError(

@@ -29,17 +29,16 @@ class _Collector:
         """How many values of `rows` belong to time steps that were closed."""
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
-        name, get = local_name(tag), attributes.get
+        name = local_name(tag)
+        get = attributes.get
         if name == "timestep":
             self.time = _seconds(self.path, get("time"))
         elif name == "vehicle":
             if self.time is None or not get("id"):
                 raise InputError(f"{self.path}: a vehicle lacks its id or its timestep")
             place = f"time {self.time:g}, vehicle {attributes['id']!r}, "
-            x, y = (
-                finite(self.path, place + "x", get("x")),
-                finite(self.path, place + "y", get("y")),
-            )
+            x = finite(self.path, place + "x", get("x"))
+            y = finite(self.path, place + "y", get("y"))
             vehicle = self.ids.setdefault(attributes["id"], len(self.ids))
             lane = self.lanes.setdefault(get("lane", ""), len(self.lanes))
             kind = self.types.setdefault(get("type", ""), len(self.types))
@@ -64,7 +63,8 @@ def _seconds(path: Path, text: str | None) -> float:
 
 def read_sumo(source: Source, options: TableOptions) -> Samples:
     """Read every vehicle of an XML file. Of one that SUMO never closed, read the complete steps."""
-    found, notes = _Collector(source.path), []
+    found = _Collector(source.path)
+    notes = []
     try:
         parse_xml(source, found)
     except UnclosedXml:

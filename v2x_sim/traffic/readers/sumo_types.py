@@ -45,7 +45,8 @@ class _Types:
         self.type_of: dict[str, str] = {}
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
-        tag, name = local_name(tag), attributes.get("id", "")
+        tag = local_name(tag)
+        name = attributes.get("id", "")
         if tag in ("vehicle", "trip", "flow"):
             self.count += 1
             self.type_of[name] = attributes.get("type", "DEFAULT_VEHTYPE")
@@ -66,7 +67,7 @@ class _Types:
         """The parser calls this at the end."""
 
     def of_vehicle(self, name: str) -> str:
-        """The type of a vehicle, or of the flow that numbered it."""
+        """Return the type of a vehicle, or of the flow that numbered it."""
         return self.type_of.get(name) or self.type_of.get(name.rpartition(".")[0], "")
 
 

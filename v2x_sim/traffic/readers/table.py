@@ -36,7 +36,9 @@ def read_table(source: Source, options: TableOptions) -> Samples:
     if dataset is datasets.PLAIN and not options.front:
         table.notes.append("assumed that positions are centres (--front if they are front bumpers)")
     elif dataset is datasets.NGSIM:
-        table.front, table.straight, table.lane_width = True, True, NGSIM_LANE_WIDTH
+        table.front = True
+        table.straight = True
+        table.lane_width = NGSIM_LANE_WIDTH
     elif dataset is datasets.HIGHD:
         _corners_to_centres(table)
     elif dataset is datasets.EXID:
@@ -115,7 +117,10 @@ def _codes(cells: pd.Series, known: dict[str, int]) -> NDArray:
 
 
 def _corners_to_centres(table: Samples) -> None:
-    """highD gives the top left corner of each box, in an image whose x runs along the road."""
+    """Move highD's positions to the vehicles' centres.
+
+    It gives the top left corner of each box, in an image whose x runs along the road.
+    """
     columns = table.columns
     columns["x"] = columns["x"] + columns["length"] / 2
     columns["y"] = columns["y"] + columns["width"] / 2
@@ -126,7 +131,10 @@ def _corners_to_centres(table: Samples) -> None:
 
 
 def _drop_intersections(table: Samples, header: str, sites: list[str]) -> None:
-    """The portal's full export mixes freeways with arterials. A file of the latter is refused."""
+    """Leave out the arterials, which the portal's full export mixes with the freeways.
+
+    A file that holds only arterials is refused.
+    """
     inside = table.columns.pop("intersection") > 0
     if not inside.any():
         return

@@ -43,8 +43,9 @@ def convert_units(
 
 
 def _unit(table: Samples, layout: Layout, field: str, given: str | None) -> str | None:
-    """The unit that the header or the option states. They must agree."""
-    stated, header = layout.unit(field), layout.header(field)
+    """Return the unit that the header or the option states. They must agree."""
+    stated = layout.unit(field)
+    header = layout.header(field)
     known = list(TIME_UNITS if field == "time" else LENGTH_UNITS)
     if field in ("x", "y"):
         known.append(DEGREES)
@@ -60,8 +61,10 @@ def _unit(table: Samples, layout: Layout, field: str, given: str | None) -> str 
 def _convert_time(
     table: Samples, layout: Layout, options: TableOptions, frame_rate: float | None
 ) -> bool:
-    """Returns whether the unit is a guess."""
-    dataset, header, time = layout.dataset, layout.header("time"), table.columns["time"]
+    """Convert the times to seconds, and return whether their unit is a guess."""
+    dataset = layout.dataset
+    header = layout.header("time")
+    time = table.columns["time"]
     unit = _unit(table, layout, "time", options.time_unit)
     if layout.bare("time") in FRAME_HEADERS:
         in_frames = bool(dataset.frame_rate or options.frame_rate) or not unit
@@ -87,8 +90,13 @@ def _convert_time(
 
 
 def _convert_lengths(table: Samples, layout: Layout, options: TableOptions) -> bool:
-    """A column without a unit has x's, or metres beside degrees. Returns whether one is a guess."""
-    dataset, columns, given = layout.dataset, table.columns, options.length_unit
+    """Convert the lengths to metres, and return whether a unit is a guess.
+
+    A column without a unit has that of x, or metres if x is in degrees.
+    """
+    dataset = layout.dataset
+    columns = table.columns
+    given = options.length_unit
     of_x, of_y = (_unit(table, layout, field, given) for field in "xy")
     degrees = of_x == DEGREES
     if of_y == DEGREES and not degrees or degrees and of_y not in (None, DEGREES):  # noqa: RUF021

@@ -1,22 +1,21 @@
-"""The roadside unit's node: it carries a stage's requests over a channel that may lose them."""
+"""Our own method as an RSU runs it: it carries a stage's requests over a channel with losses."""
 
 from math import inf
 from typing import Any
 
+from v2x_sim.control import NodeView, Roadside
 from v2x_sim.game.rules import Verdict
 from v2x_sim.network.border import Handover, Outlook
 from v2x_sim.network.messages import (
     COORDINATOR,
     EVERYONE,
     RSU,
+    Envelope,
     Header,
     Missing,
-    Observation,
     Poll,
     Question,
-    Timeout,
 )
-from v2x_sim.network.node import Node
 from v2x_sim.network.reports import phase_of
 from v2x_sim.network.setups import RsuSetup
 from v2x_sim.rsu.requests import OpenRequest, bundle, earliest
@@ -30,47 +29,74 @@ _LONGEST_WAIT = 100  # for a neighbour who is in service, in times that a reques
 _Key = tuple[str, str, int]  # the other party, the game, and the serial or a wired message's round
 
 
-class RoadsideUnit(Node):
+class GameRoadside(Roadside):
     """A reply counts once, and only if it repeats the stage, game and serial of an open request.
 
     Requests that are made together share a serial. On a channel with broadcasts, one packet goes
     out at each wake-up, so that no stale request queues behind congestion control.
     """
 
-    def __init__(self, setup: RsuSetup) -> None:
-        super().__init__()
-        self._setup, self._hypergame, self._name = setup, Hypergame(setup), RSU
+    hears_protocol = True
+    _view: NodeView  # of the present call
+
+    def setup(self, settings: RsuSetup) -> None:
+        """Take the run's settings."""
+        self._setup = settings
+        self._hypergame = Hypergame(settings)
+        self._name = RSU
         self._context = self._new_context(0)
         self._task: Task[None] | None = None
-        self._began, self._serial = 0.0, 0
+        self._began = 0.0  # s: when the stage opened
+        self._serial = 0
         self._on_air: dict[_Key, OpenRequest] = {}
         self._on_wire: dict[_Key, OpenRequest] = {}
         self._early: dict[tuple[int, _Key], Any] = {}  # from neighbours, by stage, not yet awaited
         self._replies: list[Any] = []
 
-    def receive(self, header: Header, body: Any) -> None:
-        """Act on one message."""
-        if isinstance(body, Observation):
-            self._name, self._began, self._serial = header.receiver, body.time, 0
-            self._context = self._new_context(header.stage)
-            self._early = {key: b for key, b in self._early.items() if key[0] >= header.stage}
-            self._task = self._hypergame.negotiate(self._context, body)
-            self._resume(None)
-        elif isinstance(body, Handover | Outlook):
+    def open_stage(self, view: NodeView) -> None:
+        """Begin a stage's negotiation from the sensor's observation."""
+        self._view = view
+        self._name = view.name
+        self._began = view.observation.time
+        self._serial = 0
+        stage = view.step // self._setup.stage_steps + 1
+        self._context = self._new_context(stage)
+        self._early = {key: body for key, body in self._early.items() if key[0] >= stage}
+        self._task = self._hypergame.negotiate(self._context, view.observation)
+        self._resume(None)
+
+    def receive(self, view: NodeView) -> None:
+        """Act on a message, or on its timer."""
+        self._view = view
+        for message in view.inbox:
+            if isinstance(message.payload, Envelope):
+                self._take(*message.payload)
+        if view.woken and (self._on_air or self._on_wire):
+            self._give_up()
+            if not self._resume_if_done():
+                self._transmit()
+
+    @property
+    def now(self) -> float:
+        """The simulated time, s."""
+        return self._view.time
+
+    def send(self, header: Header, body: Any) -> int:
+        """Send a typed message, and return its bytes."""
+        return self._view.send(Envelope(header, body))
+
+    def _take(self, header: Header, body: Any) -> None:
+        if isinstance(body, Handover | Outlook):
             key = header.sender, header.game, header.round
             if header.stage == self._context.stage and key in self._on_wire:
                 self._replies[self._on_wire.pop(key).place] = body
                 self._resume_if_done()
             else:
                 self._early[header.stage, key] = body
-        elif header.stage != self._context.stage or not (self._on_air or self._on_wire):
-            return
-        elif isinstance(body, Timeout):
-            self._give_up()
-            if not self._resume_if_done():
-                self._transmit()
-        elif (header.sender, header.game, header.serial) in self._on_air:
-            self._collect((header.sender, header.game, header.serial), body)
+        elif header.stage == self._context.stage:
+            key = header.sender, header.game, header.serial
+            if key in self._on_air:
+                self._collect(key, body)
 
     def _collect(self, key: _Key, body: Any) -> None:
         request = self._on_air[key]
@@ -102,7 +128,9 @@ class RoadsideUnit(Node):
     def _resume(self, replies: Any) -> None:
         """Run the stage until it waits for someone, or ends."""
         assert self._task is not None
-        self._on_air, self._on_wire, self.wake_at, self.wake_by = {}, {}, None, None
+        self._on_air = {}
+        self._on_wire = {}
+        self._view.alarm(None)
         while not (self._on_air or self._on_wire):
             try:
                 requests = self._task.send(replies)
@@ -158,12 +186,11 @@ class RoadsideUnit(Node):
         for request in (*due, *unasked):
             request.due = self.now + timeouts.timeout + timeouts.per_byte * size
         deadline = self._deadline()
-        self.wake_at = min(max(earliest([*waiting, *self._on_wire.values()]), self.now), deadline)
-        self.wake_by = None if deadline == inf else deadline
+        self._view.alarm(min(earliest([*waiting, *self._on_wire.values()]), deadline), deadline)
 
     def _send_alone(self, request: OpenRequest) -> int:
         """Send a request, and return the bytes that it and its reply may put on the air."""
-        sent = len(self.send(request.header, request.body))
+        sent = self.send(request.header, request.body)
         if isinstance(request.body, Missing):
             return sent + 2 * len(request.body.parts) * max(map(len, request.parts.values()))
         return _SHORT_REPLY_BYTES + sent * (1 + _REPLY_PER_REQUEST_BYTE)
@@ -174,8 +201,11 @@ class RoadsideUnit(Node):
 
     def _new_context(self, stage: int) -> StageContext:
         roster = self._hypergame.roster
-        return StageContext(self._setup, roster, stage, self._announce, self.charge, self._name)
+        return StageContext(self._setup, roster, stage, self._announce, self._charge, self._name)
+
+    def _charge(self, game: str) -> None:
+        self._view.charge(game)
 
     def _announce(self, game: str, round_number: int, verdict: Verdict) -> None:
-        self.solves += 1
+        self._view.charge(solves=1)
         self.send(Header(self._name, COORDINATOR, self._context.stage, game, round_number), verdict)

@@ -58,7 +58,23 @@ def test_each_example_plugin_takes_effect(tmp_path, plugins, example):
     done = command(*plugins[example], "--backend", "central", "--out", "out", cwd=tmp_path)
     assert done.returncode == 0, done.stdout + done.stderr
     result, plain = v2x_sim.load_run(tmp_path / "out")[1], run(plugins[example][1])
-    assert apart(result, plain) > 0.01 or result.stages[-1].total.air_ms > 0
+    if "channel.model" in " ".join(plugins[example]):
+        assert result.stages[-1].total.air_ms > plain.stages[-1].total.air_ms == 0
+    else:
+        assert apart(result, plain) > 0.01
+
+
+def test_the_first_method_drives_on_listed_vehicles_and_in_sumo(tmp_path):
+    (tmp_path / "advice.py").write_text(blocks("own-method.md", "python")[0])
+    words = shlex.split(blocks("own-method.md", "sh")[0])[1:]
+    done = command(*words, "--backend", "central", "--out", "out", cwd=tmp_path)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert apart(v2x_sim.load_run(tmp_path / "out")[1], run(words[1])) > 0.1
+    settings = {"control.method": "advice:Advised", "steps": 480, "sumo.warm_up": 0.0}
+    plugins = [tmp_path / "advice.py"]
+    result = v2x_sim.run("on-ramp", backend="central", overrides=settings, plugins=plugins)
+    assert result.safe
+    assert result.traffic.takeovers > 10
 
 
 def test_the_example_plugins_together_give_the_same_on_both_back_ends(tmp_path, plugins):

@@ -12,6 +12,7 @@ from mcap.reader import make_reader
 
 import v2x_sim
 from tests.running import command
+from v2x_sim.log.reader import read_with_steps
 from v2x_sim.log.version1 import DEFAULTS
 from v2x_sim.network.messages import KINDS
 from v2x_sim.results.schema import Result
@@ -42,12 +43,14 @@ def test_every_message_is_read_and_decoded(folder):
     with (folder / "messages.mcap").open("rb") as stream:
         stored = make_reader(stream).iter_messages(log_time_order=False)
         frames = [msgpack.unpackb(message.data)["frame"] for _, _, message in stored]
-    messages = list(v2x_sim.read_log(folder))
+    messages = list(read_with_steps(folder, pytest.fail))
     assert [message.frame for message in messages] == frames
     assert all(isinstance(message.body(), dict) for message in messages)
 
 
-@pytest.mark.parametrize(("version", "kinds"), [(1, DEFAULTS), (2, KINDS)])
+@pytest.mark.parametrize(
+    ("version", "kinds"), [(1, DEFAULTS), (2, KINDS.keys() - {"payload", "call", "step"})]
+)
 def test_the_samples_hold_every_kind_of_message(version, kinds):
     logs = map(v2x_sim.read_log, SAMPLES.glob(f"format-{version}*"))
     assert {message.kind for log in logs for message in log} == set(kinds)

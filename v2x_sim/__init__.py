@@ -11,6 +11,7 @@ from v2x_sim._version import VERSION
 from v2x_sim.errors import InputError, RunError
 
 if TYPE_CHECKING:
+    from v2x_sim.control import Command, Controller, NodeView, Roadside
     from v2x_sim.extending import Channel, Driver, Estimator, Evidence, Transmission, View
     from v2x_sim.launch.api import run
     from v2x_sim.log.reader import read_log
@@ -28,11 +29,15 @@ if str(ROOT) not in __path__:
 __version__ = VERSION
 __all__ = [
     "Channel",
+    "Command",
+    "Controller",
     "Driver",
     "Estimator",
     "Evidence",
     "InputError",
+    "NodeView",
     "Result",
+    "Roadside",
     "RunError",
     "Scenario",
     "Transmission",
@@ -46,6 +51,7 @@ __all__ = [
 
 # Imported on first use, so that `--help` and a CAV's actor load no more than they need.
 _HOMES = {
+    **dict.fromkeys(("Command", "Controller", "NodeView", "Roadside"), "control"),
     "Result": "results.schema",
     "Scenario": "scenario.schema",
     "Vehicle": "model.vehicle",

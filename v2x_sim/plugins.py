@@ -12,7 +12,7 @@ from typing import Any
 from v2x_sim.errors import InputError, RunError
 
 
-def load_plugin(reference: str, method: str, allowed: Sequence[str]) -> Any:
+def load_plugin(reference: str, method: str | None, allowed: Sequence[str]) -> Any:
     """Return the class named `module:Class`. `allowed` lists Python files and module names."""
     name, _, member = reference.partition(":")
     files = [Path(entry) for entry in allowed if entry.endswith(".py") and Path(entry).stem == name]
@@ -22,18 +22,19 @@ def load_plugin(reference: str, method: str, allowed: Sequence[str]) -> Any:
         found = getattr(_import_file(files[0]) if files else import_module(name), member)
     except Exception as error:
         raise InputError(f"{reference} cannot be loaded: {type(error).__name__}: {error}") from None
-    if not callable(getattr(found, method, None)):
+    if method and not callable(getattr(found, method, None)):
         raise InputError(f"{reference} has no method '{method}'")
     return found
 
 
 @contextmanager
-def blaming(reference: str) -> Iterator[None]:
-    """Report a fault inside a plugin, or in what it returned, as the plugin's."""
+def blaming(reference: str, where: str = "") -> Iterator[None]:
+    """Report a fault inside a plugin, or in what it returned, as the plugin's, and say `where`."""
     try:
         yield
     except Exception as error:
-        raise RunError(f"plugin {reference} failed: {type(error).__name__}: {error}") from error
+        cause = " ".join(f"{type(error).__name__}: {error}".split())
+        raise RunError(f"plugin {reference} failed{where}: {cause}") from error
 
 
 def _import_file(path: Path) -> ModuleType:

@@ -4,8 +4,8 @@ from math import sin
 
 import numpy as np
 
-from v2x_sim.agents.cav.perception import Neighbour, Perception, Sensed
-from v2x_sim.agents.cav.safety_check import check_ahead, in_line_within
+from v2x_sim.agents.cav.perception import Neighbour
+from v2x_sim.agents.cav.safety_check import in_line_within
 from v2x_sim.model.arrays import Array
 from v2x_sim.model.following import (
     DROPPING_BACK,
@@ -13,7 +13,7 @@ from v2x_sim.model.following import (
     USUAL_TIME_GAP,
     following_acceleration,
 )
-from v2x_sim.model.steering import steer_toward, within_limits
+from v2x_sim.model.steering import steer_toward
 from v2x_sim.model.vehicle import Vehicle
 
 _SPEED_GAIN, _GENTLE = 0.5, 1.0  # 1/s toward the desired speed, and m/s^2 at most
@@ -40,14 +40,6 @@ def drive_alone(
             acceleration = min(acceleration, max(following, -_COMFORTABLE))
     steers = offset or heading
     return acceleration, float(steer_toward(me, offset, speed, heading)) if steers else 0.0
-
-
-def evade(vehicle: Vehicle, state: Array, sensed: Sensed, zone: str) -> Array:
-    """Return a control, shape (2,), for a simulated human whose game had no solution."""
-    neighbours = Perception(zone, 0.0, vehicle.dt).look(vehicle, state, sensed)
-    acceleration, steering = drive_alone(vehicle, state, neighbours, road=False)
-    bounds = check_ahead(vehicle, float(state[2]), neighbours, 0.0)
-    return within_limits(vehicle, state, min(acceleration, min(bounds).acceleration), steering)
 
 
 def _free_lane(

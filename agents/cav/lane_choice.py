@@ -14,11 +14,10 @@ the next one, it moves over into a shorter gap, before the merges slow its lane 
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from math import inf
 
 from v2x_sim.agents.cav.perception import Sensed
 from v2x_sim.model.arrays import SPEED, Array, X, Y
+from v2x_sim.model.road import Lane
 from v2x_sim.model.vehicle import Vehicle
 
 LEFT, RIGHT = 1, -1
@@ -37,36 +36,27 @@ _HOLDS_UP = 2.0  # m/s above its desired speed, from which it does not pull out 
 _STANDING_GAP = 2.5  # m
 
 
-@dataclass(frozen=True)
-class LaneAhead:
-    """What the map says of one lane."""
-
-    y: float  # m, its centre
-    lasts: float = inf  # the x up to which the route can be followed in it, m
-    changes: int = 0  # lane changes needed by then: positive to the left, negative to the right
-    merged_into: bool = False  # the lane beside it ends soon
-
-    def must_leave(self, x: float) -> bool:
-        """Whether it is time to get out of it."""
-        return self.lasts - x < _NOTICE + _NOTICE_PER_CHANGE * abs(self.changes)
+def must_leave(lane: Lane, x: float) -> bool:
+    """Return whether, at x (m), it is time to get out of a lane."""
+    return bool(lane.end - x < _NOTICE + _NOTICE_PER_CHANGE * abs(lane.changes))
 
 
 def choose_side(
-    vehicle: Vehicle, state: Array, others: Sensed, own: LaneAhead, sides: Mapping[int, LaneAhead]
+    vehicle: Vehicle, state: Array, others: Sensed, own: Lane, sides: Mapping[int, Lane]
 ) -> int:
     """Return LEFT, RIGHT or 0. `sides` holds the lanes that may be entered here."""
-    if own.must_leave(state[X]):
+    if must_leave(own, state[X]):
         return (own.changes > 0) - (own.changes < 0)
     if state[SPEED] < _SLOWEST_CHANGE:
         return 0
 
-    def worth(lane: LaneAhead) -> float:
+    def worth(lane: Lane) -> float:
         return _prospect(vehicle, state, others, lane.y) - _COURTESY * lane.merged_into
 
     staying, stay_for = worth(own), _OUTLOOK * state[SPEED]
     for side, needed in ((LEFT, _OVERTAKING_GAIN), (RIGHT, -_RETURNING_LOSS)):
         lane = sides.get(side)
-        if lane is None or lane.must_leave(state[X] + stay_for):
+        if lane is None or must_leave(lane, state[X] + stay_for):
             continue
         if side == LEFT and _would_hold_up(vehicle, state, others, lane.y):
             continue
@@ -100,9 +90,7 @@ def _prospect(vehicle: Vehicle, state: Array, others: Sensed, y: float) -> float
     return min([vehicle.desired_speed, *speeds])
 
 
-def _relieves(
-    vehicle: Vehicle, state: Array, others: Sensed, own: LaneAhead, lane: LaneAhead
-) -> bool:
+def _relieves(vehicle: Vehicle, state: Array, others: Sensed, own: Lane, lane: Lane) -> bool:
     """Return whether moving to `lane` evens out the load, once the lane on the other side ends."""
     if not own.merged_into or lane.merged_into:
         return False

@@ -15,6 +15,8 @@ from v2x_sim.model.arrays import SPEED, Array, X, Y
 from v2x_sim.model.following import CRAWLING, STANDSTILL_GAP, acceleration_to_stay_safe, safe_speed
 from v2x_sim.model.vehicle import Vehicle
 
+SAFETY_CHECK = "safety check"  # the action of a fallback in which the filter overruled a command
+
 _ENTERING, _ENTRY_TAKES, _ENTRY_GAP = 0.2, 3.0, 0.3  # m/s across, s, and s of room along the road
 _FAR_LANE = 2.25  # lanes across: one who is further off is only making for the lane beyond the next
 _ENTRY_SPARE, _ENTRY_BRAKING = 0.06, 3.0  # s to have in hand on entering a lane, and m/s^2 for that

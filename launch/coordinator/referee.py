@@ -18,9 +18,10 @@ class Referee:
     stage: int
     ledger: Ledger
     max_rounds: int
-    plans_start: float  # s; a later word to an autopilot comes too late
     reports: dict[str, StageReport] = field(default_factory=dict)  # by RSU
-    drives: dict[str, Drive] = field(default_factory=dict)  # the last to each CAV's autopilot
+    drives: dict[str, Drive] = field(
+        default_factory=dict
+    )  # what each CAV held as the plans started
     verdicts: dict[str, Verdict] = field(default_factory=dict)  # the last of each game
     stopped_at: Counter[str] = field(default_factory=Counter)  # the round of its last stop
 
@@ -33,11 +34,11 @@ class Referee:
             return verdict is not None and verdict.converged
         return True
 
-    def hear(self, time: float, header: Header, body: Any) -> None:
-        """Take a message to the coordinator or to an autopilot."""
+    def hear(self, header: Header, body: Any) -> None:
+        """Take a message to the coordinator."""
         if header.stage != self.stage:
             return
-        if isinstance(body, Drive) and time <= self.plans_start:
+        if isinstance(body, Drive):
             self.drives[header.sender] = body
         elif isinstance(body, StageReport):
             self.reports[header.sender] = body

@@ -1,4 +1,4 @@
-"""Feeding a run's logged messages to fresh nodes, and comparing their replies with the log's."""
+"""Feeding a run's log to fresh nodes, and comparing what they send and do with the log."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -9,13 +9,15 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from v2x_sim.errors import InputError, RunError
-from v2x_sim.launch.coordinator.setups import cav_setup, rsu_setup
+from v2x_sim.launch.coordinator.dispatcher import Dispatcher, checksums, whole_scene
+from v2x_sim.launch.coordinator.setups import Casting
 from v2x_sim.launch.coordinator.timing import charges_computing
-from v2x_sim.launch.runtime.host import Host
-from v2x_sim.log.reader import Message, read_log
+from v2x_sim.launch.runtime.base import Central
+from v2x_sim.log.reader import Message, read_with_steps
 from v2x_sim.log.record import LOG_NAME
 from v2x_sim.network.messages import SENSOR, VERSION, WIRED, Header, decode, peek, version_of
-from v2x_sim.network.node import Timed
+from v2x_sim.network.node import Output, Timed
+from v2x_sim.network.steps import Scene, Step
 from v2x_sim.plugins import load_plugin
 from v2x_sim.results.folder import RESULT_NAME, SCENARIO_NAME
 from v2x_sim.scenario.fleet import fleet_of
@@ -56,12 +58,13 @@ def replay_run(folder: Path, plugins: Sequence[str], on_cut_off: Callable[[str],
     if folder.is_file():
         raise InputError(f"{folder}: give the run's folder, which also has {SCENARIO_NAME}")
     cuts: list[str] = []
-    messages = read_log(folder, on_cut_off=cuts.append)
+    messages = read_with_steps(folder, cuts.append)
     scenario = load_scenario(folder / SCENARIO_NAME)
     if ":" in scenario.learning.estimator:  # drivers and channels run outside the nodes
         load_plugin(scenario.learning.estimator, "estimate", plugins)
-    fleet, host, replay = fleet_of(scenario), Host({}), Replay()
-    rsu, timed = rsu_setup(scenario, fleet, plugins), not charges_computing(scenario)
+    feeder = _Feeder(Casting(scenario, fleet_of(scenario), plugins))
+    replay = Replay()
+    timed = not charges_computing(scenario)
     waiting: _Waiting = {}
     with threadpool_limits(1):
         for message in messages:
@@ -75,17 +78,16 @@ def replay_run(folder: Path, plugins: Sequence[str], on_cut_off: Callable[[str],
                     replay.difference = _at(message.number, *peek(message.frame), what)
                     return replay
                 replay.matched += 1
-            for name in message.heard if message.receiver not in WIRED else ():
-                replay.fed += 1
-                with _blaming_the_log(message, name, folder):
-                    opening = decode(message.frame)[1] if message.sender == SENSOR else None
-                    if opening and opening.enters and message.kind == "ego":
-                        host.restaff({name: cav_setup(scenario, fleet, opening.vehicle)}, [])
-                    elif opening and opening.enters:
-                        host.restaff({name: rsu}, [])
-                    output = host.deliver({name: [(message.arrival or 0.0, message.frame)]})[name]
-                for time, frame in output.frames:
-                    waiting.setdefault(peek(frame), []).append((time, frame))
+            with _blaming_the_log(message, folder):
+                outputs = feeder.feed(message)
+            replay.fed += len(message.heard) if message.receiver not in WIRED else 0
+            if feeder.differing:
+                header = Header(feeder.differing, "its vehicle", message.stage)
+                what = f"what it does at {message.time:.6g} s differs"
+                replay.difference = _at(message.number, "command", header, what)
+                return replay
+            for time, frame in (sent for output in outputs.values() for sent in output.frames):
+                waiting.setdefault(peek(frame), []).append((time, frame))
     for note in cuts:
         on_cut_off(note)
     if waiting and not cuts and (folder / RESULT_NAME).is_file():
@@ -93,15 +95,48 @@ def replay_run(folder: Path, plugins: Sequence[str], on_cut_off: Callable[[str],
     return replay
 
 
+class _Feeder:
+    """Gives fresh nodes what the log's records gave those of the run.
+
+    `differing` names a CAV whose command was not the one in the log.
+    """
+
+    def __init__(self, casting: Casting) -> None:
+        self._nodes = Dispatcher(Central({}), casting)
+        self._scene: Scene | None = None
+        self.differing = ""
+
+    def feed(self, message: Message) -> dict[str, Output]:
+        """Return the output of each node that acts on one record."""
+        nodes = self._nodes
+        if message.kind == "step":
+            nodes.stage = message.stage
+            return self._step(decode(message.frame)[1], message.time)
+        heard = message.heard if message.receiver not in WIRED else []
+        batches = {name: [(message.arrival or 0.0, message.frame)] for name in heard}
+        return nodes.hand(batches) if message.sender == SENSOR else nodes.deliver(batches)
+
+    def _step(self, step: Step, time: float) -> dict[str, Output]:
+        if step.coming is not None:
+            self._nodes.reassign(step.coming, step.going)
+        elif step.scene:
+            self._scene = whole_scene(step.scene, self._scene)
+            self._nodes.show(self._scene)
+        outputs = self._nodes.call(step.hook, time, step.answers)
+        found = checksums(outputs)
+        self.differing = next((name for name in found if found[name] != step.answers[name]), "")
+        return outputs
+
+
 @contextmanager
-def _blaming_the_log(message: Message, node: str, folder: Path) -> Iterator[None]:
+def _blaming_the_log(message: Message, folder: Path) -> Iterator[None]:
     try:
         yield
     except (InputError, RunError):
         raise
     except Exception as error:  # the log is the user's file, and may hold anything
         raise InputError(
-            f"{folder / LOG_NAME}: message {message.number} does not fit {node} of "
+            f"{folder / LOG_NAME}: message {message.number} does not fit the nodes of "
             f"{SCENARIO_NAME}: {type(error).__name__}: {error}"
         ) from None
 

@@ -10,12 +10,12 @@ from threadpoolctl import threadpool_limits
 from v2x_sim.errors import InputError
 from v2x_sim.game.loading import load_solver
 from v2x_sim.launch.coordinator.disk import SumoOutputs, reporting_full_disk
-from v2x_sim.launch.coordinator.setups import node_setups
+from v2x_sim.launch.coordinator.setups import Casting
 from v2x_sim.launch.coordinator.simulation import Simulation
 from v2x_sim.launch.coordinator.timing import channel_of
 from v2x_sim.launch.runtime.base import check_backend, open_backend
 from v2x_sim.launch.runtime.garbage import collecting_between_stages
-from v2x_sim.launch.worlds.listed.world import open_traffic
+from v2x_sim.launch.worlds.opening import open_traffic
 from v2x_sim.log.record import LOG_NAME
 from v2x_sim.log.writer import LogWriter
 from v2x_sim.network.radio import Radio
@@ -62,6 +62,7 @@ def _run(
 ) -> Result:
     """Run a checked scenario. `out` is claimed, and gets every file but the result."""
     fleet = fleet_of(scenario)
+    casting = Casting(scenario, fleet, allowed)
     channel = scenario.channel
     model = load_plugin(channel.model, "delay", allowed) if ":" in channel.model else None
     radio = Radio(channel_of(scenario), scenario.seed, model)
@@ -73,16 +74,16 @@ def _run(
         traffic = stack.enter_context(open_traffic(scenario, fleet, allowed, out))
         if outputs:
             outputs.check_room()
-        notes = scenario_notes(scenario)
+        notes = [*scenario_notes(scenario), *casting.notes]
         began = perf_counter()
-        setups = node_setups(scenario, fleet, allowed)
-        nodes = stack.enter_context(open_backend(backend, setups, scenario.cluster, address, cpus))
+        where = scenario.cluster, address, cpus, allowed
+        nodes = stack.enter_context(open_backend(backend, casting.at_start(), *where))
         startup = perf_counter() - began
         log = None
         if out:
             start_folder(out, scenario, force)
             log = stack.enter_context(closing(LogWriter(out / LOG_NAME)))
-        simulation = Simulation(scenario, fleet, allowed, traffic, nodes, radio, log)
+        simulation = Simulation(casting, traffic, nodes, radio, log)
         collect = stack.enter_context(collecting_between_stages())
         while not traffic.finished:
             stage = simulation.stage()
@@ -110,6 +111,7 @@ def checked_plugins(scenario: Scenario, plugins: Sequence[str]) -> list[str]:
     allowed = [str(Path(p).resolve()) if p.endswith(".py") else p for p in plugins]
     wanted = [("learning.estimator", scenario.learning.estimator, "estimate")]
     wanted.append(("channel.model", scenario.channel.model, "delay"))
+    wanted += [("control.method", method, "control") for method in scenario.methods]
     wanted += [(f"vehicle {e.id!r}: driver", e.driver, "control") for e in scenario.vehicles]
     for field, reference, method in wanted:
         try:

@@ -1,7 +1,7 @@
-"""The roadside sensors: the only way in which a human's motion reaches an RSU."""
+"""The roadside sensors' tracks of the last stage, from which an RSU learns of the humans."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -42,39 +42,52 @@ class Sensor:
         self._plan_seconds = scenario.dt * (scenario.horizon + lead)
         self._random: dict[str, np.random.Generator] = {}
         self._told: dict[int, _Told] = {}
-        self.stretch_of: dict[str, int] = {}  # of each vehicle, at the last observation
+        self._stretch_of: dict[str, int] = {}  # of each vehicle, as this stage opened
+        self._before: dict[str, int] = {}  # and as the last one did
 
-    def observe(self, truth: Snapshot, hazards: Collection[str]) -> dict[int, Observation]:
-        """Return the observation of each RSU that has a vehicle, or has one to hand over."""
-        vehicles, stretches = truth.vehicles, self._stretches
-        self._random = {
-            name: self._random.get(name) or stream(self._seed, "sensor", name) for name in vehicles
+    def in_service(self, truth: Snapshot) -> list[int]:
+        """Begin a stage. Return the number of each RSU that has a vehicle, or one to hand over."""
+        self._before = self._stretch_of
+        self._stretch_of = {
+            name: self._stretches.number_at(truth.states[name][X]) for name in truth.vehicles
         }
-        before = self.stretch_of
-        self.stretch_of = {name: stretches.number_at(truth.states[name][X]) for name in vehicles}
-        moving = {name for name, vehicle in vehicles.items() if vehicle.kind != "obstacle"}
-        active = {self.stretch_of[name] for name in moving}
-        active |= {before[name] for name in moving if name in before}
+        moving = [name for name, vehicle in truth.vehicles.items() if vehicle.kind != "obstacle"]
+        active = {self._stretch_of[name] for name in moving}
+        active |= {self._before[name] for name in moving if name in self._before}
+        return sorted(active or {1})
+
+    def observe(
+        self, truth: Snapshot, hazards: Collection[str], numbers: Sequence[int]
+    ) -> list[Observation]:
+        """Return the observation of each RSU that is `in_service`, given by its number."""
+        stretches = self._stretches
+        self._random = {
+            name: self._random.get(name) or stream(self._seed, "sensor", name)
+            for name in truth.vehicles
+        }
+        before = self._before
+        moving = {name for name, vehicle in truth.vehicles.items() if vehicle.kind != "obstacle"}
+        active = set(numbers)
         in_sight = self._in_sight(truth)
         told, self._told, sighted = self._told, {}, dict[str, Array]()
         observations = {}
-        for number in sorted(active or {1}):
+        for number in numbers:
             seen = observations[number] = Observation(enters=number not in told)
             self._tell(seen, number, told.get(number, _Told()), in_sight[number], truth, sighted)
             seen.hazards = sorted(name for name in in_sight[number] if name in hazards)
             for other in sorted(active & {number - 1, number + 1}):
                 theirs, ours = (
-                    [n for n in in_sight[a] if self.stretch_of[n] == b and n in moving]
+                    [n for n in in_sight[a] if self._stretch_of[n] == b and n in moving]
                     for a, b in ((number, other), (other, number))
                 )
                 crossed = [
                     name
                     for name in in_sight[other]
-                    if self.stretch_of[name] == other and before.get(name) == number
+                    if self._stretch_of[name] == other and before.get(name) == number
                 ]
                 name = stretches.name(other)
                 seen.borders.append(Border(name, other > number, theirs, ours, crossed))
-        return observations
+        return list(observations.values())
 
     def _in_sight(self, truth: Snapshot) -> dict[int, list[str]]:
         """Return who each RSU sees. A vehicle is seen by at most its own RSU and its neighbours."""
@@ -114,7 +127,7 @@ class Sensor:
                 seen.vehicles.append(vehicle)
                 if vehicle.kind == "obstacle":
                     seen.obstacles[name] = state
-            if vehicle.kind == "hv" and self.stretch_of[name] == number:
+            if vehicle.kind == "hv" and self._stretch_of[name] == number:
                 now.own.add(name)
                 new = name not in told.own or name in truth.displaced
                 if new or not last or last.changes_lane != vehicle.changes_lane:

@@ -1,44 +1,138 @@
 """Dealing a scenario out to the nodes, each of which gets only what it may know."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
+from v2x_sim.errors import InputError
 from v2x_sim.launch.coordinator.stretches import Stretches
 from v2x_sim.launch.coordinator.timing import lead_steps, timeouts_of
+from v2x_sim.methods import BUILT_IN, Method, options_for
 from v2x_sim.model.arrays import X
 from v2x_sim.model.styles import typical_weights, unit
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.codec import pack
-from v2x_sim.network.setups import Assumption, CavSetup, LearningSetup, RsuSetup
+from v2x_sim.network.ieee80211p import Place
+from v2x_sim.network.payloads import pack_payload
+from v2x_sim.network.setups import (
+    Assumption,
+    CavSetup,
+    LearningSetup,
+    NodeSetup,
+    PilotSettings,
+    RsuSetup,
+)
 from v2x_sim.scenario.fleet import Fleet, rules_of
 from v2x_sim.scenario.schema import Scenario
 
 _KAPPA = {"offline": 1.5, "online": 0.3}  # the paper's
 
 
-def node_setups(scenario: Scenario, fleet: Fleet, plugins: Sequence[str] = ()) -> dict[str, bytes]:
-    """Return the packed setup of each node that the run starts with, by name."""
-    stretches, moving = Stretches.of(scenario, fleet), fleet.of_kind("cav") + fleet.of_kind("hv")
-    numbers = {stretches.number_at(fleet.starts[name][X]) for name in moving} or {1}
-    rsus = map(stretches.name, sorted(numbers))
-    setups = dict.fromkeys(rsus, rsu_setup(scenario, fleet, plugins))
-    return setups | {n: cav_setup(scenario, fleet, fleet.vehicles[n]) for n in fleet.of_kind("cav")}
+class Casting:
+    """The run's methods, and the packed setup of any node.
 
-
-def cav_setup(scenario: Scenario, fleet: Fleet, vehicle: Vehicle) -> bytes:
-    """Return a CAV's packed setup. One that the scenario does not list has its style's weights.
-
-    The log holds the record and never the weights, so a replay must be able to find them here.
+    `stretches` is None if no method has a roadside, since the run then has no RSU.
     """
-    weights = fleet.weights.get(vehicle.id, typical_weights(vehicle))
-    return pack(CavSetup(vehicle, weights, scenario.solver.qp, scenario.channel.packet_bytes))
+
+    def __init__(self, scenario: Scenario, fleet: Fleet, plugins: Sequence[str] = ()) -> None:
+        """Load the methods. Raises InputError if one cannot be, or takes none of the options."""
+        self.scenario = scenario
+        self.fleet = fleet
+        self._plugins = list(plugins)
+        try:
+            methods = [Method.load(name, plugins) for name in scenario.methods]
+            roadsides = {method.name: method.roadside() for method in methods}
+        except InputError as error:
+            raise InputError(f"control.method: {error}") from None
+        self._controllers = {method.name: method.controller for method in methods}
+        self._roadsides = {name: found for name, found in roadsides.items() if found}
+        self.has_game = "game" in self._controllers
+        self.rsus_sense = bool(self._roadsides.keys() - {"game"})
+        self.stretches = Stretches.of(scenario, fleet) if self._roadsides else None
+        self.notes = self._check_options()
+        self._lead = lead_steps(scenario, fleet)
+        self._rsu_settings = pack(rsu_settings(scenario, fleet))
+
+    def has_hook(self, hook: str, method: str | None) -> bool:
+        """Return whether a method's controller has a hook, or for None, whether a roadside has."""
+        classes = [self._controllers[method]] if method else self._roadsides.values()
+        return any(hasattr(each, hook) for each in classes)
+
+    def places(self, numbers: Iterable[int]) -> dict[str, Place]:
+        """Return where the RSUs with these numbers stand, by name."""
+        stretches = self.stretches
+        return {stretches.name(n): Place(stretches.x(n)) for n in numbers} if stretches else {}
+
+    def at_start(self) -> dict[str, bytes]:
+        """Return the setup of each node that the run starts with, by name."""
+        fleet = self.fleet
+        setups = {}
+        if stretches := self.stretches:
+            moving = fleet.of_kind("cav") + fleet.of_kind("hv")
+            numbers = {stretches.number_at(fleet.starts[name][X]) for name in moving} or {1}
+            setups = {name: self.rsu(name) for name in self.places(sorted(numbers))}
+        return setups | {name: self.cav(fleet.vehicles[name]) for name in fleet.of_kind("cav")}
+
+    def cav(self, vehicle: Vehicle) -> bytes:
+        """Return a CAV's setup. One that the scenario does not list has its style's weights.
+
+        The log holds the record and never the weights, so a replay must be able to find them here.
+        """
+        scenario = self.scenario
+        settings = CavSetup(
+            vehicle,
+            self.fleet.weights.get(vehicle.id, typical_weights(vehicle)),
+            scenario.solver.qp,
+            scenario.channel.packet_bytes,
+            pilot_settings(scenario),
+            scenario.control.safety_filter,
+            self._lead,
+            scenario.horizon,
+        )
+        return self._setup("cav", vehicle.id, [vehicle.method], pack(settings))
+
+    def rsu(self, name: str) -> bytes:
+        """Return an RSU's setup."""
+        return self._setup("rsu", name, list(self._roadsides), self._rsu_settings)
+
+    def _setup(self, role: str, name: str, methods: list[str], settings: bytes) -> bytes:
+        scenario = self.scenario
+        options = pack_payload(scenario.control.options)
+        facts = options, self._plugins, scenario.seed, scenario.dt
+        return pack(NodeSetup(role, name, methods, settings, *facts))
+
+    def _check_options(self) -> list[str]:
+        """Refuse an option that a user's method does not take. Return a note on any other.
+
+        A sweep gives the options of a user's method to the built-in ones too.
+        """
+        options = self.scenario.control.options
+        classes = [*self._controllers.values(), *self._roadsides.values()]
+        unused = options.keys() - {key for each in classes for key in options_for(each, options)}
+        if not unused:
+            return []
+        text = (
+            f"control.options.{min(unused)}: no class of {' or '.join(self._controllers)} takes it"
+        )
+        if self._controllers.keys() - BUILT_IN.keys():
+            raise InputError(text)
+        return [f"{text}, so it has no effect."]
 
 
-def rsu_setup(scenario: Scenario, fleet: Fleet, plugins: Sequence[str]) -> bytes:
-    """Return the packed setup that every RSU has."""
-    return pack(_rsu_setup(scenario, fleet, list(plugins)))
+def pilot_settings(scenario: Scenario) -> PilotSettings:
+    """Return the scenario's keys that bear on a CAV's autopilot and safety filter."""
+    rules = rules_of(scenario)
+    return PilotSettings(
+        stage_steps=scenario.stage_steps,
+        zone=rules.zone,
+        road=rules.road and rules.stopping,
+        stopping=rules.stopping,
+        always_guard=scenario.safety.guard == "always",
+        noise=scenario.observation.onboard_noise_std,
+        in_sumo=scenario.sumo is not None,
+    )
 
 
-def _rsu_setup(scenario: Scenario, fleet: Fleet, plugins: list[str]) -> RsuSetup:
+def rsu_settings(scenario: Scenario, fleet: Fleet) -> RsuSetup:
+    """Return what every RSU knows of the run's settings."""
     known, learning = scenario.cognition == "level0", scenario.learning
     humans = {}
     for entry in sorted(scenario.vehicles, key=lambda entry: entry.id):
@@ -72,8 +166,7 @@ def _rsu_setup(scenario: Scenario, fleet: Fleet, plugins: list[str]) -> RsuSetup
             learning.integrate_speed,
             scenario.observation.noise_std,
             scenario.human_noise_std,
-            plugins,
-            learning.prediction,
+            prediction=learning.prediction,
         ),
         timeouts=timeouts_of(scenario, fleet),
         lead_steps=lead_steps(scenario, fleet),

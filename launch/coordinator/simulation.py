@@ -1,37 +1,36 @@
-"""One stage after another, on one clock.
+"""The run's one event loop, on the simulated clock.
 
-A stage opens with what the sensors see. Its plans are for `lead` steps later, and until then every
-CAV drives its old plan. Nothing in those steps reaches the negotiation, so the negotiation can be
-simulated first and the driving after it, and each word to an autopilot counts only if it was said
-in time. In a waiting world the lead is none, and any time is in time.
+At each step the world is sensed, the RSUs observe, the CAVs give their commands, and those move
+the world. Messages and timers wake nodes in between. The steps are grouped into stages: nodes come
+and go as one opens, and it is scored as it ends.
+
+In a waiting world, the clock of the steps stands still until a stage's negotiation is over.
 """
 
-from collections.abc import Mapping, Sequence
-from math import inf
-from typing import Any
-
-import numpy as np
+from collections.abc import Mapping
+from dataclasses import replace
 
 from v2x_sim.launch.coordinator import timing
+from v2x_sim.launch.coordinator.dispatcher import Dispatcher
 from v2x_sim.launch.coordinator.exchange import Exchange
+from v2x_sim.launch.coordinator.fallbacks import Fallbacks
 from v2x_sim.launch.coordinator.referee import Referee
 from v2x_sim.launch.coordinator.sensor import Sensor
-from v2x_sim.launch.coordinator.setups import cav_setup, rsu_setup
-from v2x_sim.launch.coordinator.stretches import Stretches
+from v2x_sim.launch.coordinator.setups import Casting
 from v2x_sim.launch.runtime.base import Backend
 from v2x_sim.launch.scoring.ledger import Ledger
 from v2x_sim.launch.scoring.radio import radio_result
 from v2x_sim.launch.worlds.interface import Outcome, Snapshot, Traffic
+from v2x_sim.log.record import Record
 from v2x_sim.log.writer import LogWriter
 from v2x_sim.model.arrays import SPEED, Array, X
-from v2x_sim.model.dynamics import shifted
-from v2x_sim.model.vehicle import Vehicle
+from v2x_sim.model.vehicle import Vehicle, as_predicted
+from v2x_sim.network.codec import builder, unpack
 from v2x_sim.network.ieee80211p import Place
-from v2x_sim.network.messages import COORDINATOR, SENSOR, Ego, Header, Observation, Status
+from v2x_sim.network.messages import COORDINATOR, SENSOR, Drive, Header, Observation, encode
 from v2x_sim.network.radio import Radio
-from v2x_sim.results.schema import RadioResult, StageResult
-from v2x_sim.scenario.fleet import Fleet
-from v2x_sim.scenario.schema import Scenario
+from v2x_sim.network.steps import CONTROL, OBSERVE, OPEN_STAGE, Actuation, Step
+from v2x_sim.results.schema import StageResult
 
 _ROUNDING = 1e-9  # s
 
@@ -41,128 +40,155 @@ class Simulation:
 
     def __init__(
         self,
-        scenario: Scenario,
-        fleet: Fleet,
-        plugins: Sequence[str],
+        casting: Casting,
         traffic: Traffic,
-        nodes: Backend,
+        backend: Backend,
         radio: Radio,
         log: LogWriter | None,
     ) -> None:
-        self._scenario, self._fleet, self._traffic = scenario, fleet, traffic
-        self._nodes, self._radio = nodes, radio
-        self._rsu_setup = rsu_setup(scenario, fleet, plugins)
-        self._lead, self._running = timing.lead_steps(scenario, fleet), timing.is_running(scenario)
-        self._stretches = Stretches.of(scenario, fleet)
-        self._sensor = Sensor(scenario, self._stretches, self._lead)
-        self.exchange = Exchange(nodes, radio, log, scenario.clock, timing.link_delay(scenario))
-        self._cavs: dict[str, Vehicle] = {}  # the records that their nodes have
-        self._fresh = self._cav_stages = 0
+        scenario = self._scenario = casting.scenario
+        self._casting = casting
+        self._traffic = traffic
+        self._backend = backend
+        self._radio = radio
+        self._log = log
+        self._lead = timing.lead_steps(scenario, casting.fleet)
+        self._running = timing.is_running(scenario)
+        self._sensor = casting.stretches and Sensor(scenario, casting.stretches, self._lead)
+        self._nodes = Dispatcher(backend, casting, self._note_step if log else None)
+        self.exchange = Exchange(
+            self._nodes, radio, log, scenario.clock, timing.link_delay(scenario)
+        )
+        self._fallbacks = Fallbacks(scenario.dt)
+        self._hazards: list[str] = []  # who showed hazard lights in the last step
+        self._driven: list[str] = []  # the CAVs of the present scene
+        self._now = 0.0  # s: the time of the present step
+        self._fresh = 0
+        self._cav_stages = 0
 
     @property
     def fresh_share(self) -> float | None:
-        """The share of CAV stages so far that got a fresh plan."""
+        """The share of the stages of our game's CAVs so far that got a fresh plan."""
         return self._fresh / self._cav_stages if self._cav_stages else None
 
     def stage(self) -> StageResult:
-        """Negotiate, drive and score the next stage."""
-        scenario, traffic, pilots = self._scenario, self._traffic, self._traffic.pilots
-        truth, first = traffic.snapshot(), traffic.step
-        number = first // scenario.stage_steps + 1
+        """Open, drive and score the next stage."""
+        scenario = self._scenario
+        traffic = self._traffic
+        first = traffic.step
         steps = min(scenario.stage_steps, scenario.steps - first)
-        seen = self._sensor.observe(truth, pilots.hazards)
-        expected = pilots.expect(first, self._lead, truth.states)
-        referee, radio = self._negotiate(number, first, truth, seen, expected)
-        report, plans, agreed = referee.report(), pilots.held(first), dict[str, int]()
-        traffic.begin(report, self._nodes.spread)
-        lead = min(self._lead, steps)
-        traffic.drive(lead)
-        starts = self._lead == lead and first + lead < scenario.steps
-        if starts:
-            agreed = pilots.change_over(
-                first + lead, traffic.states(), referee.drives, report.unplanned
-            )
-            plans = self._spliced(plans, pilots.held(first + lead))
-        traffic.drive(steps - lead)
-        observed = {name: track for own in seen.values() for name, track in own.tracks.items()}
-        stage = traffic.score(Outcome(first, report, referee.ledger, plans, observed))
-        stage.lead_steps, stage.radio = self._lead, radio
+        referee, observed = self._open_stage()
+        opened = self._now
+        if not self._running:
+            self.exchange.finish_negotiation()
+        traffic.begin(referee.report(), self._backend.spread)
+        for step in range(steps):
+            if step:
+                self._sense()
+            self._drive()
+        if self._lead == steps and not traffic.finished:  # its plans start as the stage ends
+            self._sense()
+            self.exchange.run_until(self._now + _ROUNDING)
+        self.exchange.finish_negotiation()
+
+        report = referee.report()
+        drives = referee.drives
+        plans = {name: held.controls for name, held in drives.items() if held.controls is not None}
+        fallbacks = self._fallbacks.close_stage(referee.stage, drives, report.unplanned)
+        stage = traffic.score(Outcome(first, report, referee.ledger, plans, observed, fallbacks))
+        stage.lead_steps = self._lead
         stage.air_bytes = sum(game["bytes"] for game in referee.ledger.traffic.values())
-        if starts:
-            self._note_ages(stage, number, list(expected), agreed)
+        self._note_ages(stage, referee.stage, drives)
+        end = max(opened + scenario.stage_steps * scenario.dt, self.exchange.time)
+        if load := self._radio.close(end):
+            self.exchange.note(Header(COORDINATOR, COORDINATOR, referee.stage), load)
+            stage.radio = radio_result(load, self._nodes.rsus, self.exchange.delivery)
         return stage
 
-    def _negotiate(
-        self,
-        number: int,
-        first: int,
-        truth: Snapshot,
-        seen: Mapping[int, Observation],
-        expected: Mapping[str, Array],
-    ) -> tuple[Referee, RadioResult | None]:
-        scenario, stretches, dt = self._scenario, self._stretches, self._scenario.dt
-        time = first * dt if self._running else max(first * dt, self.exchange.time)
-        openings: list[tuple[Header, Any]] = []
-        places = {stretches.name(rsu): Place(stretches.x(rsu)) for rsu in seen}
-        rsus = list(places)
-        for rsu, observation in zip(rsus, seen.values(), strict=True):
-            observation.time = time
-            openings.append((Header(SENSOR, rsu, number, "status"), observation))
-        known, self._cavs = self._cavs, {name: truth.vehicles[name] for name in expected}
-        for name, vehicle in self._cavs.items():
-            state = truth.states[name]
-            places[name] = Place(float(state[X]), float(state[SPEED]) * self._running, is_cav=True)
-            ego = Ego(
-                Status(state, expected[name] if self._lead else None),
-                first + self._lead,
-                stretches.name(self._sensor.stretch_of[name]),
-                None if known.get(name) == vehicle else vehicle,
-                name not in known,
-            )
-            openings.append((Header(SENSOR, name, number, "status"), ego))
-        self._staff(rsus)
-        self._radio.open(time, places)
-        ledger = Ledger(self._nodes.process_of, timing.charges_computing(scenario))
-        start = (first + self._lead) * dt + _ROUNDING if self._running else inf
-        referee = Referee(number, ledger, scenario.solver.max_rounds, start)
-        self.exchange.negotiate(referee, time, rsus, openings)
-        load = self._radio.close(max(time + scenario.stage_steps * dt, self.exchange.time))
-        if load is None:
-            return referee, None
-        self.exchange.note(Header(COORDINATOR, COORDINATOR, number), load)
-        return referee, radio_result(load, rsus, self.exchange.delivery)
+    def _open_stage(self) -> tuple[Referee, dict[str, Array]]:
+        """Start the nodes of those who are on the road, and let each open the stage.
 
-    def _staff(self, rsus: list[str]) -> None:
-        """End the nodes of those who have gone, and start one for each newcomer."""
-        running, wanted = self._nodes.process_of, {*rsus, *self._cavs}
-        setups = {name: self._rsu_setup for name in rsus if name not in running}
-        for name, vehicle in self._cavs.items():
-            if name not in running:
-                setups[name] = cav_setup(self._scenario, self._fleet, vehicle)
-        gone = [name for name in running if name not in wanted]
-        if setups or gone:
-            self._nodes.restaff(setups, gone)
-
-    def _spliced(self, old: Mapping[str, Array], new: dict[str, Array]) -> dict[str, Array]:
-        """Return what each CAV meant to drive from the stage's opening, over at most a horizon."""
-        lead, horizon = self._lead, self._scenario.horizon
-        if not lead:
-            return new
-        return {
-            name: np.vstack([shifted(old[name], 0, lead), plan])[:horizon]
-            for name, plan in new.items()
-            if name in old
-        }
-
-    def _note_ages(
-        self, stage: StageResult, number: int, cavs: list[str], agreed: Mapping[str, int]
-    ) -> None:
+        Return the stage's referee, and the samples of the tracks that the RSUs' sensors took.
+        """
         scenario = self._scenario
-        cavs = [name for name in cavs if name in self._traffic.pilots.autopilots]
-        steps = {n: (number - own) * scenario.stage_steps + self._lead for n, own in agreed.items()}
-        stage.plan_ages = {
-            n: round(steps[n] * scenario.dt, 6) if n in steps else None for n in cavs
-        }
-        fresh = sum(agreed.get(name) == number for name in cavs)
-        stage.fresh_share = fresh / len(cavs) if cavs else None
-        self._fresh, self._cav_stages = self._fresh + fresh, self._cav_stages + len(cavs)
+        casting = self._casting
+        nodes = self._nodes
+        truth = self._traffic.snapshot()
+        cavs = {name: each for name, each in truth.vehicles.items() if each.kind == "cav"}
+        numbers = self._sensor.in_service(truth) if self._sensor else []
+        places = casting.places(numbers)
+        nodes.stage = self._traffic.step // scenario.stage_steps + 1
+        nodes.assign(cavs, list(places))
+        self._sense()
+        for name in cavs:
+            state = truth.states[name]
+            speed = float(state[SPEED]) if self._running else 0.0
+            places[name] = Place(float(state[X]), speed, is_cav=True)
+        self._radio.open(self._now, places)
+
+        ledger = Ledger(nodes.process_of, timing.charges_computing(scenario))
+        referee = Referee(nodes.stage, ledger, scenario.solver.max_rounds)
+        self.exchange.open_stage(referee, self._now, nodes.rsus if casting.has_game else [])
+        opening = [name for name in cavs if casting.has_hook(OPEN_STAGE, cavs[name].method)]
+        answers = self.exchange.call(OPEN_STAGE, self._now, opening)
+        wishes = {name: builder(Vehicle)(unpack(data)) for name, data in answers.items() if data}
+        self._traffic.announce(wishes)
+
+        seen = self._observe(truth, wishes, numbers)
+        if casting.has_hook(OPEN_STAGE, None):
+            self.exchange.open_rsus(self._now, dict(zip(nodes.rsus, seen, strict=True)))
+        return referee, {name: track for own in seen for name, track in own.tracks.items()}
+
+    def _observe(
+        self, truth: Snapshot, wishes: Mapping[str, Vehicle], numbers: list[int]
+    ) -> list[Observation]:
+        """Return what each RSU's sensor has to tell as the stage opens."""
+        if not self._sensor:
+            return []
+        records = {name: as_predicted(wishes.get(name, v)) for name, v in truth.vehicles.items()}
+        seen = self._sensor.observe(replace(truth, vehicles=records), self._hazards, numbers)
+        for observation in seen:
+            observation.time = self._now
+            observation.step = self._traffic.step
+        return seen
+
+    def _sense(self) -> None:
+        """Go on to the time of the world's present step, and show the nodes its scene."""
+        self._now = max(self._traffic.step * self._scenario.dt, self.exchange.time)
+        scene = self._traffic.scene()
+        scene.hazards = self._hazards
+        self._driven = scene.cavs
+        self._nodes.show(scene)
+
+    def _drive(self) -> None:
+        """Make one step, and carry the messages that arrive before the next."""
+        exchange = self.exchange
+        step = self._traffic.step
+        now = self._now = max(self._now, exchange.time)
+        if self._casting.has_hook(OBSERVE, None):
+            exchange.call(OBSERVE, now, self._nodes.rsus)
+        exchange.run_until(now + _ROUNDING)
+        answers = exchange.call(CONTROL, now, self._driven)
+        actuations = {name: Actuation(*unpack(data)) for name, data in answers.items()}
+        for name, actuation in actuations.items():
+            if actuation.fallback:
+                self._fallbacks.add(name, step, *actuation.fallback)
+        self._hazards = [name for name, actuation in actuations.items() if actuation.hazard]
+        self._traffic.advance(actuations)
+        exchange.run_until(max((step + 1) * self._scenario.dt - _ROUNDING, now + _ROUNDING))
+
+    def _note_step(self, step: Step) -> None:
+        assert self._log is not None
+        time = self.exchange.called_at if step.hook else self._now
+        frame = encode(Header(SENSOR, SENSOR, self._nodes.stage), step)
+        self._log.add("step", Record(time, time, 0, "", frame))
+
+    def _note_ages(self, stage: StageResult, number: int, drives: Mapping[str, Drive]) -> None:
+        scenario = self._scenario
+        for name, drive in drives.items():
+            steps = (number - drive.agreed) * scenario.stage_steps + self._lead
+            stage.plan_ages[name] = round(steps * scenario.dt, 6) if drive.agreed > 0 else None
+        fresh = sum(drive.agreed == number for drive in drives.values())
+        stage.fresh_share = fresh / len(drives) if drives else None
+        self._fresh += fresh
+        self._cav_stages += len(drives)

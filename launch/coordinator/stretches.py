@@ -31,6 +31,10 @@ class Stretches:
         """Return an RSU's name."""
         return f"{RSU}-{number}" if self.spacing else RSU
 
+    def number_of(self, name: str) -> int:
+        """Return the number of the RSU with this name."""
+        return int(name.partition("-")[2] or 1)
+
     def x(self, number: int) -> float:
         """Return where an RSU stands, m."""
         return self.first_x + (number - 1) * (self.spacing or 0.0)

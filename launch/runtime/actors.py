@@ -7,7 +7,7 @@ giving a new one the same requests, and a checksum shows that it answered them t
 import logging
 import pickle
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from functools import partial
 from math import inf
@@ -16,7 +16,7 @@ from zlib import crc32
 
 from v2x_sim.errors import RunError
 from v2x_sim.launch.runtime.actor_manager import Actor, ActorManager, call_timeout
-from v2x_sim.launch.runtime.host import in_turn, is_rsu, plugins_of
+from v2x_sim.launch.runtime.host import in_turn, is_rsu
 from v2x_sim.launch.runtime.journal import Journal
 from v2x_sim.launch.runtime.machines import assign, least_loaded
 from v2x_sim.launch.runtime.memory import BASE_BYTES, check_fit, free_memory
@@ -67,7 +67,7 @@ class Actors:
         outputs = self._call(shares)
         return {name: outputs[name] for name in batches}
 
-    def restaff(self, setups: Mapping[str, bytes], gone: Iterable[str]) -> None:
+    def reassign(self, setups: Mapping[str, bytes], gone: Iterable[str]) -> None:
         """End the nodes that are `gone`, and build new ones in the actors that have room."""
         changes: dict[int, tuple[dict[str, bytes], list[str]]] = defaultdict(lambda: ({}, []))
         for name in gone:
@@ -244,6 +244,7 @@ def _outputs(reply: bytes) -> dict[str, Output]:
 
 def _checksum(outputs: Mapping[str, Output], checksum: int) -> int:
     for output in outputs.values():
+        checksum = crc32(output.answer, checksum)
         for _, frame in output.frames:
             checksum = crc32(frame, checksum)
     return checksum
@@ -251,7 +252,11 @@ def _checksum(outputs: Mapping[str, Output], checksum: int) -> int:
 
 @contextmanager
 def ray_backend(
-    setups: Mapping[str, bytes], cluster: Cluster, address: str | None, cpus: int | None = None
+    setups: Mapping[str, bytes],
+    cluster: Cluster,
+    address: str | None,
+    cpus: int | None = None,
+    plugins: Sequence[str] = (),
 ) -> Iterator[Actors]:
     """Start the actors, and end them afterwards. With `cpus`, the CAVs share that many actors,
     and so do the RSUs."""
@@ -261,7 +266,7 @@ def ray_backend(
     if chosen_cluster(address).is_new:
         check_fit(actors, cavs, free_memory() - BASE_BYTES, "this machine")
     with (
-        ray_session(address, plugins=plugins_of(setups), cpus=min(cpus or actors, actors)) as ray,
+        ray_session(address, plugins=plugins, cpus=min(cpus or actors, actors) or 1) as ray,
         closing(Actors(ray, setups, cluster, cpus)) as backend,
     ):
         backend.wait_built()

@@ -1,6 +1,6 @@
 """What the coordinator needs of a back end, and the choice between the two."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, Protocol
 
@@ -23,7 +23,7 @@ class Backend(Protocol):
     def deliver(self, batches: Mapping[str, list[Timed]]) -> dict[str, Output]:
         """Hand each node its frames, and wait for every output."""
 
-    def restaff(self, setups: Mapping[str, bytes], gone: Iterable[str]) -> None:
+    def reassign(self, setups: Mapping[str, bytes], gone: Iterable[str]) -> None:
         """End the nodes that are `gone`, and build new ones from their packed setups."""
 
     def spread(self, function: Callable[..., Any], jobs: list[tuple[Any, ...]]) -> list[Any]:
@@ -59,12 +59,13 @@ def open_backend(
     cluster: Cluster,
     address: str | None,
     cpus: int | None = None,
+    plugins: Sequence[str] = (),
 ) -> Iterator[Backend]:
-    """Start the nodes, and stop them afterwards."""
+    """Start the nodes, and stop them afterwards. `plugins` are what any node may come to load."""
     if name == "central":
         yield Central(setups)
         return
     from v2x_sim.launch.runtime.actors import ray_backend
 
-    with ray_backend(setups, cluster, address, cpus) as backend:
+    with ray_backend(setups, cluster, address, cpus, plugins) as backend:
         yield backend

@@ -4,13 +4,17 @@ import os
 import pickle
 import socket
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from pkgutil import resolve_name
 from typing import Any
 
 from v2x_sim.errors import InputError, RunError
 from v2x_sim.launch.runtime.garbage import exempt_what_is_loaded
 from v2x_sim.network.codec import builder, pack, unpack
 from v2x_sim.network.node import Node, Output, Timed
-from v2x_sim.network.setups import CavSetup, RsuSetup
+from v2x_sim.network.setups import NodeSetup
+
+_NODES = {"cav": "v2x_sim.agents.cav.node:CavNode", "rsu": "v2x_sim.rsu.node:RsuNode"}
 
 Spread = Callable[[Callable[..., Any], list[tuple[Any, ...]]], list[Any]]
 
@@ -22,18 +26,12 @@ def in_turn(function: Callable[..., Any], jobs: list[tuple[Any, ...]]) -> list[A
 
 def is_rsu(setup: bytes) -> bool:
     """Return whether a packed setup is an RSU's."""
-    return "learning" in unpack(setup)
+    return _unpacked(setup).role == "rsu"
 
 
-def build_node(setup: bytes) -> Node:
-    """Build a node, importing only what it needs."""
-    if is_rsu(setup):
-        from v2x_sim.rsu.protocol import RoadsideUnit
-
-        return RoadsideUnit(builder(RsuSetup)(unpack(setup)))
-    from v2x_sim.agents.cav.negotiation import Cav
-
-    return Cav(builder(CavSetup)(unpack(setup)))
+def _unpacked(setup: bytes) -> NodeSetup:
+    found: NodeSetup = builder(NodeSetup)(unpack(setup))
+    return found
 
 
 class Host:
@@ -46,14 +44,14 @@ class Host:
         self._moved = moved or {}
         self._nodes: dict[str, Node] = {}
         self.process_of: dict[str, int] = {}
-        self.restaff(setups, [])
+        self.reassign(setups, [])
 
-    def restaff(self, setups: Mapping[str, bytes], gone: Iterable[str]) -> None:
+    def reassign(self, setups: Mapping[str, bytes], gone: Iterable[str]) -> None:
         """End the nodes that are `gone`, and build new ones."""
         for name in gone:
             del self._nodes[name], self.process_of[name]
         for name, setup in setups.items():
-            self._nodes[name], self.process_of[name] = build_node(self._localised(setup)), 0
+            self._nodes[name], self.process_of[name] = self._build(setup), 0
 
     def deliver(self, batches: Mapping[str, list[Timed]]) -> dict[str, Output]:
         """Return each node's output."""
@@ -64,7 +62,7 @@ class Host:
         return in_turn(function, jobs)
 
     def call(self, request: bytes) -> bytes:
-        """`deliver`, `restaff` or `spread` in msgpack, for another process.
+        """`deliver`, `reassign` or `spread` in msgpack, for another process.
 
         A request is the map of batches, the pair of setups and names, or the coordinator's pickled
         jobs. The reply is the map of outputs, the pickled results, or the text of a clear error.
@@ -75,7 +73,7 @@ class Host:
                 return pack(self.deliver(asked))
             if isinstance(asked, bytes):
                 return pack(pickle.dumps(self.spread(*pickle.loads(asked))))
-            self.restaff(*asked)
+            self.reassign(*asked)
             return pack({})
         except (InputError, RunError) as error:
             return pack(str(error))
@@ -87,19 +85,12 @@ class Host:
         memory = psutil.Process().memory_info().rss / 1e6
         return {"host": socket.gethostname(), "pid": os.getpid(), "memory_mb": round(memory, 1)}
 
-    def _localised(self, setup: bytes) -> bytes:
-        if not (self._moved and is_rsu(setup)):
-            return setup
-        data = unpack(setup)
-        paths = data["learning"].get("plugins", [])
-        data["learning"]["plugins"] = [self._moved.get(path, path) for path in paths]
-        return pack(data)
-
-
-def plugins_of(setups: Mapping[str, bytes]) -> list[str]:
-    """Return the plugins that these nodes may load."""
-    rsu = next(filter(is_rsu, setups.values()), None)
-    return list(unpack(rsu)["learning"].get("plugins", [])) if rsu else []
+    def _build(self, packed: bytes) -> Node:
+        """Build a node, importing only what its role needs."""
+        setup = _unpacked(packed)
+        plugins = [self._moved.get(path, path) for path in setup.plugins]
+        node: Node = resolve_name(_NODES[setup.role])(replace(setup, plugins=plugins))
+        return node
 
 
 def moved_host(setups: Mapping[str, bytes], moved: Mapping[str, str]) -> Host:

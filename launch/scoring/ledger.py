@@ -13,7 +13,7 @@ PHASES = ("status", "learn", "predict", "plan", "agree")
 
 
 class Ledger:
-    """Every moment since it was made is booked once to a phase.
+    """Every moment of its exchange of messages is booked once to a phase.
 
     The critical path is the longest chain of CPU times in which each node waits for the messages
     that it takes, plus the simulated time. If `clock_computes`, that holds the computing already.
@@ -57,6 +57,10 @@ class Ledger:
                     self._slowest[game] = 0.0
                 self.games[game]["critical_path_ms"] += self._cpu_share * seconds
         return self._paths
+
+    def resume(self) -> None:
+        """Book none of the time since the last call: it went into driving and the world."""
+        self._booked_until = perf_counter()
 
     def book_call(self, outputs: Mapping[str, Output]) -> None:
         """Book the time since the last call, in proportion to the CPU time that each game took."""

@@ -37,9 +37,10 @@ def near_pairs(
 class SafetyRecord:
     """Collects violations stage by stage.
 
-    `road` holds the y of the road's two edges, by which humans are judged; a CAV must keep to the
-    lanes of its own lane change. The `recorded` vehicles are not judged by limits, nor against
-    each other or an obstacle: there the fault would be the recording's.
+    `road` holds the y of the road's two edges, by which humans and the CAVs of other methods are
+    judged. A CAV of our game must keep to the lanes of its own lane change. The `recorded` vehicles
+    are not judged by limits, nor against each other or an obstacle: there the fault would be the
+    recording's.
     """
 
     def __init__(
@@ -117,7 +118,7 @@ class SafetyRecord:
             -speed[1:],
         ]
         if steering.any() or heading.any():
-            automated = vehicle.kind == "cav"
+            automated = vehicle.kind == "cav" and not vehicle.is_predicted
             low, high = vehicle.road_edges if automated else self._road
             length, width = np.array([vehicle.length, vehicle.width]) + BODY_PADDING * automated
             half = (length * np.abs(np.sin(heading)) + width * np.cos(heading)) / 2

@@ -75,7 +75,7 @@ class Scorer:
         edges = -width / 2, (lanes - 0.5) * width
         self._safety = SafetyRecord(fleet.vehicles, scenario.safety.zone, edges, fleet.replays)
         self._certifies = scenario.certificate.enabled and all(
-            entry.driver == "game" for entry in scenario.vehicles
+            entry.driver == "game" == fleet.vehicles[entry.id].method for entry in scenario.vehicles
         )
         self._stages: list[StageResult] = []
         self._all_planned = True

@@ -6,11 +6,11 @@ from typing import Protocol
 
 from v2x_sim.launch.runtime.host import Spread
 from v2x_sim.launch.scoring.ledger import Ledger
-from v2x_sim.launch.worlds.pilots import Pilots
 from v2x_sim.model.arrays import Array
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.reports import StageReport
-from v2x_sim.results.schema import Placement, Result, StageResult
+from v2x_sim.network.steps import Actuation, Scene
+from v2x_sim.results.schema import Fallback, Placement, Result, StageResult
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Snapshot:
 
     vehicles: Mapping[str, Vehicle]  # their records, as RSUs may know them
     states: Mapping[str, Array]  # (4,)
-    tracks: Mapping[str, Array]  # (steps, 6): each human's states and controls over the last stage
+    tracks: Mapping[str, Array]  # (steps, 6): the last stage of each vehicle that is predicted
     displaced: Collection[str] = ()  # whose x does not run on from the last stage's, as on a ring
 
 
@@ -35,10 +35,15 @@ class Outcome:
     ledger: Ledger
     plans: dict[str, Array]  # the controls that each CAV held, from `first_step` on
     observed: dict[str, Array]  # the sensor's samples of the snapshot's tracks
+    fallbacks: list[Fallback]
 
 
 class Traffic(Protocol):
-    """Everything on the road. Each stage calls `snapshot`, `begin`, `drive` twice, and `score`."""
+    """Everything on the road.
+
+    Each stage calls `snapshot`, `announce` and `begin`, then `scene` and `advance` for each of its
+    steps, and at last `score`.
+    """
 
     @property
     def step(self) -> int:
@@ -48,21 +53,20 @@ class Traffic(Protocol):
     def finished(self) -> bool:
         """Whether the run is over."""
 
-    @property
-    def pilots(self) -> Pilots:
-        """They drive every CAV of the snapshot."""
-
     def snapshot(self) -> Snapshot:
         """Return who is on the road now."""
 
-    def states(self) -> Mapping[str, Array]:
-        """Return the present state of at least every CAV, at any step."""
+    def announce(self, records: Mapping[str, Vehicle]) -> None:
+        """Take the lane and the speed that these CAVs say that they want in this stage."""
+
+    def scene(self) -> Scene:
+        """Return what there is to sense at this step."""
 
     def begin(self, report: StageReport, spread: Spread) -> None:
         """Let the humans make up their minds for the stage."""
 
-    def drive(self, steps: int) -> None:
-        """Move everyone on by these steps, which may be none."""
+    def advance(self, actuations: Mapping[str, Actuation]) -> None:
+        """Move everyone on by one step. There is an actuation for each CAV of the scene."""
 
     def score(self, outcome: Outcome) -> StageResult:
         """Judge the stage that has been driven. The run adds its plans' ages and its radio."""

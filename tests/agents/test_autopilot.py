@@ -1,13 +1,15 @@
 import numpy as np
 import pytest
 
-from v2x_sim.agents.cav.autopilot import Autopilot, PilotSettings
+from v2x_sim.agents.cav.autopilot import Autopilot
+from v2x_sim.agents.cav.road_autopilot import RoadAutopilot
 from v2x_sim.agents.human.idm import Idm
 from v2x_sim.extending import View
 from v2x_sim.model.dynamics import roll_out
 from v2x_sim.model.safety_zone import intrusion, semi_axes
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.messages import Drive
+from v2x_sim.network.setups import PilotSettings
 
 
 def drive(vehicle, state, other, path, plan=None, first=0):
@@ -15,7 +17,7 @@ def drive(vehicle, state, other, path, plan=None, first=0):
     pilot, states, actions = Autopilot(vehicle, PilotSettings()), [np.array(state, float)], []
     pilot.take(Drive(1, plan))
     for step, seen in enumerate(path[:-1], first):
-        control = pilot.control(step, states[-1], [(other, seen)].copy, set())
+        control = pilot.control(step, states[-1], [(other, seen)], set())
         states.append(roll_out(vehicle, states[-1], control[None])[1])
         actions.append(pilot.action)
     assert intrusion(np.array(states), path, semi_axes(vehicle, other, "paper")).max() < 0
@@ -102,12 +104,12 @@ def test_whatever_its_plan_and_whatever_the_leader_does_it_can_always_stop(seed)
     mine, theirs = (np.array([0.0, 0.0, random.uniform(0, 40), 0.0]) for _ in range(2))
     lacking = stopping_point(mine, me.max_braking) - stopping_point(theirs, hardest)
     theirs[0] = reach + max(lacking, 0.0) + random.uniform(0.01, 5)
-    pilot = Autopilot(me, PilotSettings(10**6, zone, road=seed % 3 == 0, noise=noise))
+    pilot = (Autopilot if seed % 3 else RoadAutopilot)(me, PilotSettings(10**6, zone, noise=noise))
     pilot.take(Drive(1, np.tile([me.max_acceleration, 0.0], (200, 1))))
     push, least = 0.0, np.inf
     for step in range(200):
         seen = theirs + 3 * noise * random.choice([-1.0, 1.0], 4) * [1, 1, 1, 0]
-        control = pilot.control(step, mine, [(leader, seen)].copy, set())
+        control = pilot.control(step, mine, [(leader, seen)], set())
         push = random.choice([-leader.max_braking, 0.0, 2.0]) if random.random() < 0.08 else push
         mine = roll_out(me, mine, control[None])[1]
         theirs = roll_out(leader, theirs, np.array([[max(push, -theirs[2] / dt), 0.0]]))[1]
@@ -119,10 +121,10 @@ def test_whatever_its_plan_and_whatever_the_leader_does_it_can_always_stop(seed)
 @pytest.mark.parametrize(("ahead", "brakes"), [(60.0, True), (12.0, False)])
 def test_for_one_who_drifts_in_it_brakes_unless_it_passes_first(ahead, brakes):
     me, other = Vehicle("a", max_speed=40.0), Vehicle("b", "hv")
-    pilot = Autopilot(me, PilotSettings(zone="bodies", road=True))
+    pilot = RoadAutopilot(me, PilotSettings(zone="bodies", road=True))
     pilot.take(Drive(1, np.zeros((36, 2))))
     seen = [(other, np.array([ahead, 3.5, 10.0, -0.1]))]
-    assert (pilot.control(0, np.array([0.0, 0, 30, 0]), seen.copy, set())[0] < -3) == brakes
+    assert (pilot.control(0, np.array([0.0, 0, 30, 0]), seen, set())[0] < -3) == brakes
 
 
 @pytest.mark.parametrize(
@@ -132,35 +134,35 @@ def test_for_one_who_drifts_in_it_brakes_unless_it_passes_first(ahead, brakes):
 )
 def test_one_who_arrives_in_the_next_lane_is_not_taken_for_a_cut_in(start, stays, end, brakes):
     me, other = Vehicle("a", max_speed=40.0, lane_width=3.5), Vehicle("b", "hv")
-    pilot, least = Autopilot(me, PilotSettings(10**6, "bodies", road=True)), 0.0
+    pilot, least = RoadAutopilot(me, PilotSettings(10**6, "bodies", road=True)), 0.0
     pilot.take(Drive(1, np.zeros((60, 2))))
     for step, y in enumerate(np.r_[np.full(stays, start), np.arange(start, end, -0.1)]):
         seen = [(other, np.array([35.0, y, 20.0, -0.05 * (step >= stays)]))]
-        least = min(least, pilot.control(step, np.array([0.0, 0, 30, 0]), seen.copy, set())[0])
+        least = min(least, pilot.control(step, np.array([0.0, 0, 30, 0]), seen, set())[0])
     assert (least < -1) == brakes
 
 
 @pytest.mark.parametrize(("braking", "changes"), [(0.0, True), (-7.0, False)])
 def test_a_lane_change_that_has_not_begun_is_put_off_by_emergency_braking(braking, changes):
     me, ahead = Vehicle("a", target_y=4.0, max_speed=40.0), Vehicle("b", "hv")
-    pilot, plan = Autopilot(me, PilotSettings(36, "bodies", road=True)), np.zeros((36, 2))
+    pilot, plan = RoadAutopilot(me, PilotSettings(36, "bodies", road=True)), np.zeros((36, 2))
     plan[12:22, 1], plan[22:32, 1] = 0.012, -0.012
     pilot.take(Drive(1, plan))
     state = np.array([0.0, 0.0, 28.0, 0.0])
     for step, seen in enumerate(steady(ahead, [25, 0, 28, 0], braking, 35)):
-        control = pilot.control(step, state, [(ahead, seen)].copy, set())
+        control = pilot.control(step, state, [(ahead, seen)], set())
         state = roll_out(me, state, control[None])[1]
     assert (state[1] > 0.2) == changes
 
 
 def on_road(me, plan, other, path, least_gap=0.0):
     """Return the states and accelerations under road rules, and the autopilot."""
-    pilot = Autopilot(me, PilotSettings(10**6, "bodies", road=True))
+    pilot = RoadAutopilot(me, PilotSettings(10**6, "bodies", road=True))
     pilot.least_gap = least_gap
     pilot.take(Drive(1, plan))
     states, accelerations = [np.array([0.0, 0.0, 25.0, 0.0])], []
     for step, seen in enumerate(path):
-        control = pilot.control(step, states[-1], [(other, seen)].copy, set())
+        control = pilot.control(step, states[-1], [(other, seen)], set())
         states.append(roll_out(me, states[-1], control[None])[1])
         accelerations.append(control[0])
     return np.array(states), np.array(accelerations), pilot

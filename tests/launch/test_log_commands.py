@@ -16,6 +16,7 @@ import v2x_sim
 from tests.v2x_sim.log.made_up import status, write_records
 from v2x_sim import InputError, read_log
 from v2x_sim.launch.cli.app import app
+from v2x_sim.log.reader import read_with_steps
 from v2x_sim.log.record import Record
 from v2x_sim.network.messages import decode, encode
 
@@ -52,7 +53,7 @@ def rows(*words):
 
 def rewrite(folder, change):
     """Write the log again, with `change` applied to its list of messages."""
-    messages = change(list(read_log(folder)))
+    messages = change(list(read_with_steps(folder, print)))
     records = [Record(m.time, m.arrival, m.packets, m.fate, m.frame) for m in messages]
     write_records(folder / "messages.mcap", records)
 
@@ -93,10 +94,10 @@ def test_the_views_agree_with_the_result(folder):
 
 
 def test_one_message_is_decoded(folder):
-    number = rows(folder, "--node=cav1", "--kind=ego")[0]["number"]
-    status = rows(folder, "--message", number)[0]["body"]["status"]
+    number = rows(folder, "--node=cav1", "--kind=status")[0]["number"]
+    status = rows(folder, "--message", number)[0]["body"]
     assert status == {"state": [3.0, 0.0, 10.0, 0.0], "expected": None}
-    assert "  state: 3 0 10 0\n" in call("log", folder, "--message", number).stdout
+    assert "state: 3 0 10 0\n" in call("log", folder, "--message", number).stdout
 
 
 def test_the_parts_of_an_answer_are_hex_that_adds_up_to_its_frame(folder):

@@ -17,7 +17,8 @@ from v2x_sim.log.container import CutOff, check_start, payloads
 from v2x_sim.log.record import KEYS, LOG_NAME, Reception
 from v2x_sim.log.version1 import whole_body
 from v2x_sim.network.codec import unpack
-from v2x_sim.network.messages import decode, peek, version_of
+from v2x_sim.network.messages import Payload, decode, peek, version_of
+from v2x_sim.network.payloads import unpack_payload
 
 _LATEST = 1e9  # s: beyond any run, and within MCAP's nanoseconds
 
@@ -63,6 +64,8 @@ class Message(_Fields):
         try:
             old = version_of(self.frame) == 1
             stored = whole_body(self.kind, unpack(self.frame)[-1]) if old else decode(self.frame)[1]
+            if isinstance(stored, Payload):
+                stored = {"payload": unpack_payload(stored.data)}
             body: dict[str, Any] = _plain(stored)
         except (ValueError, RecursionError) as error:
             raise InputError(f"{LOG_NAME}: message {self.number}: {error}") from None
@@ -81,7 +84,13 @@ def read_log(
     """
     path = Path(run, LOG_NAME) if os.path.isdir(run) else Path(run)
     with _opened(path):
-        return _messages(path, on_cut_off)
+        return _messages(path, on_cut_off, with_steps=False)
+
+
+def read_with_steps(folder: Path, on_cut_off: Callable[[str], None]) -> Iterator[Message]:
+    """As `read_log`, with the records of the world's steps too. They take no number."""
+    with _opened(folder / LOG_NAME):
+        return _messages(folder / LOG_NAME, on_cut_off, with_steps=True)
 
 
 @contextmanager
@@ -98,13 +107,16 @@ def _opened(path: Path) -> Iterator[BinaryIO]:
         raise InputError(f"{path}: {error}") from None
 
 
-def _messages(path: Path, on_cut_off: Callable[[str], None]) -> Iterator[Message]:
+def _messages(path: Path, on_cut_off: Callable[[str], None], with_steps: bool) -> Iterator[Message]:
     count = finished = 0
     try:
         with _opened(path) as stream:
             try:
                 for data in payloads(stream):
                     message = _message(count + 1, data)
+                    if message.kind == "step":
+                        yield from [message] if with_steps else []
+                        continue
                     count += 1
                     finished = message.stage if message.kind == "report" else finished
                     yield message

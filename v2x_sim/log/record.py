@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-LOG_FORMAT = 2
+LOG_FORMAT = 3
 LOG_NAME = "messages.mcap"
 PROFILE = "v2x-sim"
 KEYS = ("time", "arrival", "packets", "fate", "frame", "receptions")  # of a stored record

@@ -1,6 +1,6 @@
 """What everyone on the road knows about a vehicle. Its true weights are not here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import radians
 
 BODY_PADDING = 0.1  # m: the paper's extended size less the body's, in length and in width
@@ -30,6 +30,12 @@ class Vehicle:
     lane_width: float = 4.0  # m
     dt: float = 0.1  # s
     max_lateral_acceleration: float = 4.0  # m/s^2: bounds v^2 tan(steering) / length
+    method: str = "game"  # what drives it, if it is a CAV: a value of `control.method`
+
+    @property
+    def is_predicted(self) -> bool:
+        """Whether our game must predict it: it is a human, or a CAV that another method drives."""
+        return self.kind == "hv" or (self.kind == "cav" and self.method != "game")
 
     @property
     def changes_lane(self) -> bool:
@@ -41,6 +47,13 @@ class Vehicle:
         """The lowest and highest y that its corners may reach, m."""
         low, high = sorted((self.lane_y, self.target_y))
         return low - self.lane_width / 2, high + self.lane_width / 2
+
+
+def as_predicted(vehicle: Vehicle) -> Vehicle:
+    """Return a record as our game takes it, to which a CAV of another method is a human."""
+    return (
+        replace(vehicle, kind="hv") if vehicle.kind == "cav" and vehicle.is_predicted else vehicle
+    )
 
 
 def lane_centre(vehicle: Vehicle, y: float) -> float:

@@ -18,12 +18,14 @@ from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.border import Border, Handover, Outlook
 from v2x_sim.network.codec import builder, pack, unpack
 from v2x_sim.network.reports import Load, StageReport
+from v2x_sim.network.steps import Call, Step
 
-VERSION = 2
+VERSION = 3
 RSU, COORDINATOR, SENSOR, AUTOPILOT = "rsu", "coordinator", "sensor", "autopilot"
 WIRED = frozenset({COORDINATOR, SENSOR, AUTOPILOT})  # their messages never go on the air
 RESERVED_NAMES = WIRED | {RSU}
 EVERYONE = "*"  # the receiver of a broadcast
+OWN_METHOD = "plan:own"  # the `game` of the payloads that methods send
 
 
 @dataclass(slots=True)
@@ -43,6 +45,7 @@ class Observation:
     borders: list[Border] = field(default_factory=list)
     time: float = 0.0  # s: when the stage opened
     enters: bool = False  # the RSU is a new node, and knows nobody yet
+    step: int = 0  # at which the stage opened
 
 
 @dataclass(slots=True)
@@ -55,7 +58,7 @@ class Status:
 
 @dataclass(slots=True)
 class Ego:
-    """A CAV's own sensors open a stage at its node."""
+    """In logs of version 2, a CAV's own sensors opened a stage at its node with this."""
 
     status: Status
     start: int = 0  # the step at which the stage's plans start
@@ -115,11 +118,24 @@ class Ack:
 
 @dataclass(slots=True)
 class Drive:
-    """A CAV hands its autopilot the plan agreed in a stage, or no plan, from the step `start`."""
+    """The plan that was agreed in a stage, or no plan, to be driven from the step `start`.
+
+    At that step a CAV reports what it holds to the coordinator, with the controls from the stage's
+    opening on. `strayed` says that it refused the new plan, for not being where that starts.
+    """
 
     agreed: int = -1
     controls: Array | None = None
     start: int = 0
+    strayed: bool = False
+
+
+@dataclass(slots=True)
+class Payload:
+    """What a method gave to `view.send`, in msgpack, and when, s."""
+
+    data: bytes
+    sent: float
 
 
 @dataclass(slots=True)
@@ -131,7 +147,7 @@ class Broadcast:
 
 @dataclass(slots=True)
 class Timeout:
-    """The RSU's timer has run out."""
+    """A node's timer has run out."""
 
 
 KINDS: dict[str, type] = {
@@ -154,6 +170,9 @@ KINDS: dict[str, type] = {
     "handover": Handover,
     "outlook": Outlook,
     "load": Load,
+    "payload": Payload,
+    "call": Call,
+    "step": Step,
 }
 KIND_OF = {cls: kind for kind, cls in KINDS.items()}
 
@@ -171,6 +190,13 @@ class Header(NamedTuple):
     def reply(self) -> "Header":
         """Return the header of the reply."""
         return Header(self.receiver, self.sender, *self[2:])
+
+
+class Envelope(NamedTuple):
+    """One of the typed messages above, as a method sends it or finds it in its inbox."""
+
+    header: Header
+    body: Any
 
 
 def is_numbered_rsu(name: str) -> bool:
@@ -207,10 +233,10 @@ def version_of(frame: bytes) -> int:
 
 
 def decode(frame: bytes) -> tuple[Header, Any]:
-    """Return the header and typed body of a frame of this version. Raises ValueError."""
+    """Return the header and typed body of a frame of version 2 or later. Raises ValueError."""
     parts = unpack(frame)
     kind, header = _open(parts)
-    if parts[0] != VERSION:
+    if parts[0] == 1:
         raise ValueError(f"a message of version {parts[0]} can be read, but no node takes it")
     return header, _body(kind, parts[8])
 

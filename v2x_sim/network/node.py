@@ -19,6 +19,7 @@ class Output(NamedTuple):
     coding: float  # s spent on msgpack
     solves: int = 0  # a CAV's answers, or the rounds of an RSU's games
     wake_by: float | None = None  # s: computing puts the timeout off, but not beyond this
+    answer: bytes = b""  # a CAV's packed `Actuation` for this step, or the record that it announces
 
 
 class Node(ABC):
@@ -29,6 +30,7 @@ class Node(ABC):
         self.wake_at: float | None = None
         self.wake_by: float | None = None
         self.solves = 0
+        self.answer = b""
         self._frames: list[Timed] = []
         self._cpu: dict[str, float] = defaultdict(float)
         self._game, self._since, self._coding = "", 0.0, 0.0
@@ -40,7 +42,9 @@ class Node(ABC):
     def handle(self, frames: list[Timed]) -> Output:
         """Receive these frames in order."""
         self._frames, self._cpu, self._coding = [], defaultdict(float), 0.0
-        self._since, self.solves = thread_time(), 0
+        self._since = thread_time()
+        self.solves = 0
+        self.answer = b""
         for time, frame in frames:
             began = thread_time()
             header, body = decode(frame)
@@ -48,9 +52,8 @@ class Node(ABC):
             self._game, self.now = header.game, max(self.now, time)
             self.receive(header, body)
             self.charge(header.game)
-        return Output(
-            self._frames, self.wake_at, dict(self._cpu), self._coding, self.solves, self.wake_by
-        )
+        measured = dict(self._cpu), self._coding, self.solves
+        return Output(self._frames, self.wake_at, *measured, self.wake_by, self.answer)
 
     def charge(self, game: str) -> None:
         """Count the CPU time from here on toward this game."""
@@ -63,9 +66,5 @@ class Node(ABC):
         began = thread_time()
         frame = encode(header, body)
         self._coding += thread_time() - began
-        self.resend(frame)
-        return frame
-
-    def resend(self, frame: bytes) -> None:
-        """Send a frame again."""
         self._frames.append((self.now, frame))
+        return frame

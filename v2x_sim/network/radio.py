@@ -1,4 +1,4 @@
-"""The channel between CAVs and RSUs: delay, jitter, loss, range and outages, over any medium."""
+"""The channel between any two nodes: delay, jitter, loss, range and outages, over any medium."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,6 +13,8 @@ from v2x_sim.network.reports import Load
 from v2x_sim.network.setups import ChannelSetup
 from v2x_sim.plugins import blaming
 from v2x_sim.seeds import stream
+
+BROADCAST_REACH = 1000.0  # m
 
 
 @dataclass(slots=True)
@@ -75,8 +77,16 @@ class Radio:
         names = (node,) if node not in self._places or self._places[node].is_cav else (node, RSU)
         return any(o.node in names and o.start <= time < o.end for o in self._channel.outages)
 
+    def audience(self, time: float, sender: str) -> list[str]:
+        """Return the stations to which a broadcast is addressed: all others within its reach."""
+        if sender not in self._places:
+            return []
+        here = self._where(sender, time)
+        others = (name for name in self._places if name != sender)
+        return [name for name in others if abs(self._where(name, time) - here) <= BROADCAST_REACH]
+
     def send(self, time: float, sender: str, receivers: Sequence[str], size: int) -> Flight:
-        """Put a message on the air. Only 802.11p takes several receivers."""
+        """Put a message on the air once. Each receiver may lose it, and the rest get it at once."""
         channel, here = self._channel, self._where(sender, time)
         flight = Flight(None, {name: abs(self._where(name, time) - here) for name in receivers})
         if channel.outages and self.is_out(sender, time):
@@ -90,6 +100,7 @@ class Radio:
             length = min(size - first, channel.packet_bytes)
             flight.packets.append(self._medium.schedule(time, sender, length))
         delay = None
+        queued = 0.0 if self._model else self._queue(time, sender, receivers, size)
         for receiver, distance in flight.distances.items():
             sent = Transmission(time, sender, receiver, size, distance, self._own(sender, receiver))
             own = self._ask_model(sent) if self._model else self._delay(sent)
@@ -100,7 +111,7 @@ class Radio:
                 flight.drops[receiver] = "loss"
         if delay is None or len(flight.drops) == len(receivers):
             return flight
-        arrival = (flight.packets[-1].end if flight.packets else time) + delay
+        arrival = (flight.packets[-1].end if flight.packets else time) + (queued + delay)
         for receiver in receivers if channel.outages else ():
             if self.is_out(receiver, arrival):
                 flight.drops.setdefault(receiver, "outage")
@@ -134,16 +145,26 @@ class Radio:
                 raise ValueError(f"it returned a delay of {delay}")
         return None if delay is None else float(delay)
 
+    def _queue(self, time: float, sender: str, receivers: Sequence[str], size: int) -> float:
+        """Return the time until a message has crossed a medium with a data rate, s.
+
+        The medium is that of the RSU which sends or is addressed, or else of the nearest one.
+        """
+        rate = self._channel.data_rate_mbps
+        if rate is None or self._medium:
+            return 0.0
+        ends = [sender, *receivers] if len(receivers) == 1 else [sender]
+        rsus = [name for name in ends if not self._places[name].is_cav]
+        rsus = rsus or [name for name, place in self._places.items() if not place.is_cav]
+        here = self._where(sender, time)
+        rsu = min(rsus, key=lambda name: abs(self._places[name].x - here), default="")
+        self._free_at[rsu] = max(self._free_at.get(rsu, 0.0), time) + 8e-6 * size / rate
+        return self._free_at[rsu] - time
+
     def _delay(self, sent: Transmission) -> float | None:
-        channel, waiting = self._channel, 0.0
-        if channel.data_rate_mbps is not None and not self._medium:
-            rsu = sent.receiver if self._places[sent.sender].is_cav else sent.sender
-            start = max(self._free_at.get(rsu, 0.0), sent.time)
-            self._free_at[rsu] = start + 8e-6 * sent.bytes / channel.data_rate_mbps
-            waiting = self._free_at[rsu] - sent.time
-        if channel.loss and self._loses_a_packet(sent):
+        if self._channel.loss and self._loses_a_packet(sent):
             return None
-        return waiting + 1e-3 * self._latency_ms(sent.random)
+        return 1e-3 * self._latency_ms(sent.random)
 
     def _latency_ms(self, random: np.random.Generator) -> float:
         """Return a delay of the mean L that is never negative, and at most J above it.

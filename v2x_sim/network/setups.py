@@ -48,6 +48,33 @@ class ChannelSetup:
 
 
 @dataclass(frozen=True)
+class NodeSetup:
+    """What any node is built from."""
+
+    role: str  # "cav" or "rsu"
+    name: str
+    methods: list[str]  # a CAV's one, or those of the run that have a roadside
+    settings: bytes  # its packed `CavSetup` or `RsuSetup`
+    options: bytes  # `control.options`, as a packed payload
+    plugins: list[str]  # the files and modules that it may import
+    seed: int
+    dt: float  # s
+
+
+@dataclass(frozen=True)
+class PilotSettings:
+    """The scenario's keys that bear on a CAV's autopilot and safety filter."""
+
+    stage_steps: int = 12
+    zone: str = "paper"
+    road: bool = False  # whether it drives under road rules
+    stopping: bool = True  # whether a CAV on a fresh plan is checked along the road
+    always_guard: bool = False
+    noise: float = 0.0  # of its sensing, m and m/s
+    in_sumo: bool = False  # whether SUMO moves the vehicles, and not our model
+
+
+@dataclass(frozen=True)
 class CavSetup:
     """A CAV, with its true weights."""
 
@@ -55,6 +82,10 @@ class CavSetup:
     weights: Array
     qp: str
     packet_bytes: int
+    pilot: PilotSettings = PilotSettings()
+    safety_filter: bool = True  # whether it guards a method that does not filter itself
+    lead_steps: int = 0  # from a stage's opening to the start of its plans
+    horizon: int = 36  # steps
 
 
 @dataclass(frozen=True)

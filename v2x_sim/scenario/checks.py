@@ -46,6 +46,10 @@ def _check_sumo(scenario: ScenarioKeys) -> None:
     for fault, text in (
         (scenario.mode != "online", "mode: must be online"),
         (scenario.cognition == "level0", "cognition: SUMO's drivers have no weights for level0"),
+        (
+            scenario.sumo.controller != "game" and scenario.methods != ["game"],
+            "sumo.controller: SUMO's own model would drive in place of control.method; drop one",
+        ),
         (scenario.rules != "road", 'safety.rules: must be "road"'),
         (scenario.certificate.enabled, "certificate.enabled: SUMO's drivers have no cost to check"),
     ):
@@ -97,6 +101,8 @@ def _vehicle_fault(entry: VehicleEntry, road: Road) -> str | None:
         given = [key for key in _HUMANS_ONLY if getattr(entry, key) is not None]
         for key in given + ["driver"] * (entry.driver != "game"):
             return f'{key}: only for kind = "hv"'
+    elif entry.method:
+        return 'method: only for kind = "cav"; a human has a `driver`'
     for end in road.ends:
         if end.lane == entry.lane and entry.x > end.x and not entry.track:
             return f"x: beyond the end of lane {end.lane}, at {end.x} m"
@@ -169,6 +175,11 @@ def _check_settings(scenario: ScenarioKeys) -> None:
                 raise ValueError(f"{key}: unknown name {name!r}; {suggestion(name, known)}")
     if any(outage.end <= outage.start for outage in scenario.channel.outages):
         raise ValueError("channel.outages: an end must come after its start")
+    staged = scenario.mode == "online" and scenario.cognition != "level0"
+    if "game" in scenario.methods and len(scenario.methods) > 1 and not staged:
+        raise ValueError(
+            "control.method: offline and at level0, `game` cannot be mixed with others"
+        )
     ending = [end.lane for end in scenario.road.ends]
     if len(set(ending)) < len(ending) or set(ending) - {0, scenario.road.lanes - 1}:
         raise ValueError("road.ends: only the rightmost and the leftmost lane can end, once each")

@@ -44,6 +44,8 @@ def fleet_of(scenario: ScenarioKeys) -> Fleet:
     fleet, width = Fleet({}, {}, {}, {}), scenario.road.lane_width
     for entry in sorted(scenario.vehicles, key=lambda entry: entry.id):
         vehicle = _vehicle(entry, width, scenario.dt)
+        if entry.kind == "cav":
+            vehicle = replace(vehicle, method=entry.method or scenario.control.method)
         y = vehicle.lane_y if entry.y is None else entry.y
         fleet.starts[entry.id] = np.array([entry.x, y, entry.speed, entry.heading])
         if entry.track:

@@ -14,7 +14,7 @@ from pydantic import (
 from v2x_sim.scenario import settings
 from v2x_sim.scenario.step_defaults import observation_at, online_at
 from v2x_sim.scenario.sumo import REPLACED, Sumo, with_sumo_defaults
-from v2x_sim.scenario.table import PLUGIN, AnyCase, Position, Table
+from v2x_sim.scenario.table import PLUGIN, AnyCase, MethodName, Position, Table
 
 MOST_VEHICLES = 1000
 MOST_STEPS = 36_000
@@ -98,6 +98,8 @@ class VehicleEntry(Table):
     )
     """How a human drives: by its perceived `game`, by `idm`, as an `erratic` driver who brakes and
     changes lane unannounced, along its `recorded` track, or by your own `module:Class`."""
+    method: MethodName | None = None
+    """What drives this CAV. Default: `control.method`."""
     track: list[TrackRow] | None = Field(default=None, min_length=2)
     """For `driver = "recorded"`: rows of time (s), x, y, speed and heading, interpolated linearly.
     The vehicle is on the road only between the first time and the last. `x` and `speed` default
@@ -135,8 +137,8 @@ class Obstacle(Table):
 class ScenarioKeys(Table):
     """A scenario whose keys have been checked one by one, but not against each other."""
 
-    format: Literal[1, 2] = 2
-    """Version of the file format. Files of version 1 open unchanged."""
+    format: Literal[1, 2, 3] = 3
+    """Version of the file format. Files of versions 1 and 2 open unchanged."""
     name: str = Field(default="", max_length=200)
     """A title."""
     mode: Annotated[Literal["offline", "online"], AnyCase]
@@ -153,6 +155,7 @@ class ScenarioKeys(Table):
     seed: int = Field(default=0, ge=0, lt=2**63)
     """Seeds the sensors, the channel and generated traffic."""
     road: settings.Road
+    control: settings.Control = settings.Control()
     online: settings.Online = Field(default=settings.Online(), validate_default=True)
     observation: settings.Observation = Field(default=settings.Observation(), validate_default=True)
     channel: settings.Channel = settings.Channel()
@@ -205,6 +208,16 @@ class ScenarioKeys(Table):
     def stage_steps(self) -> int:
         """Steps that a stage drives."""
         return self.online.stage_steps if self.mode == "online" else self.steps
+
+    @property
+    def methods(self) -> list[str]:
+        """Every method that drives a CAV in this run, or may come to, in order of name."""
+        if self.sumo:
+            return sorted({self.control.method, *self.sumo.methods.values()})
+        cavs = [entry for entry in self.vehicles if entry.kind == "cav"]
+        return sorted(
+            {entry.method or self.control.method for entry in cavs} or {self.control.method}
+        )
 
     @property
     def rules(self) -> str:

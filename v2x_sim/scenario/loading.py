@@ -20,7 +20,7 @@ from v2x_sim.scenario.schema import Scenario, VehicleEntry
 from v2x_sim.scenario.sumo import anchor_config
 
 MOST_BYTES = 50_000_000
-FORMAT = 2
+FORMAT = 3
 
 
 def bundled_scenarios() -> dict[str, Path]:

@@ -11,7 +11,10 @@ from v2x_sim.network.presets import PRESETS
 
 _PART = re.compile(r"""(?:^|\.)(?:"([^"]*)"(?=\.|$)|'([^']*)'(?=\.|$)|([^.]*))""")
 _QUOTED_KEY = re.compile(r"""(?>(?<=\.)"[^"]*"|(?<=\.)'[^']*'|[^=])*(?==)""")
-_TABLES_OF_NAMES = (["cluster", "pin"],)  # whose keys are ids, which may hold dots
+_TABLES_OF_NAMES = (
+    ["cluster", "pin"],
+    ["sumo", "methods"],
+)  # whose keys are ids, which may hold dots
 
 
 def parse_value(text: str) -> Any:

@@ -2,10 +2,10 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field, JsonValue, model_validator
 
 from v2x_sim.network.presets import PRESETS
-from v2x_sim.scenario.table import PLUGIN, AnyCase, Position, Table
+from v2x_sim.scenario.table import PLUGIN, AnyCase, MethodName, Position, Table
 
 MOST_HORIZON_STEPS = 120
 
@@ -28,6 +28,18 @@ class Road(Table):
     """Width of a lane, m."""
     ends: list[LaneEnd] = []
     """Lanes that end."""
+
+
+class Control(Table):
+    """What drives the CAVs."""
+
+    method: MethodName = "game"
+    """Our `game`, the baseline `idm` or `fifo`, or your own controller as `module:Class`."""
+    options: dict[str, JsonValue] = {}
+    """Keyword arguments for the controller's and the roadside's class. Each gets those that it
+    takes."""
+    safety_filter: bool = True
+    """Whether the on-board limit on acceleration also guards a baseline or your own method."""
 
 
 class Online(Table):
@@ -54,7 +66,7 @@ class Observation(Table):
     human_noise_std: float | None = Field(default=None, ge=0, le=5)
     """Noise on the x at which a human sees others, online only, m. Default: `noise_std`."""
     onboard_noise_std: float = Field(default=0.02, ge=0, le=5)
-    """Noise of a CAV's own sensing, used in a fallback: m on position, m/s on speed."""
+    """Noise of a CAV's own sensing: m on position, m/s on speed."""
 
 
 class Outage(Table):
@@ -69,7 +81,7 @@ class Outage(Table):
 
 
 class Channel(Table):
-    """The radio link between each CAV and the RSU."""
+    """The radio link between the nodes."""
 
     preset: Annotated[Literal["ideal", "802.11p", "its-g5", "lte-v2x", "3gpp-ccav"], AnyCase] = (
         "ideal"
@@ -86,7 +98,7 @@ class Channel(Table):
     burst_length: float = Field(default=1.0, ge=1, le=1e4)
     """Mean number of packets lost in a row on a link. 1: losses are independent."""
     range_m: float | None = Field(default=None, gt=0)
-    """Distance from the RSU beyond which nothing is heard, m. Default: no limit."""
+    """Distance between two nodes beyond which nothing is heard, m. Default: no limit."""
     rsu_x: Position | None = None
     """Where the RSU stands, or the first of several, m. Default: at the rearmost vehicle's start,
     or half of `roadside.spacing_m` beyond it."""

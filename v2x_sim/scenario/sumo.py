@@ -12,7 +12,7 @@ from pydantic import Field, field_serializer, field_validator, model_validator
 
 from v2x_sim._folders import BUNDLED
 from v2x_sim.scenario.sumo_configuration import Configuration, read_configuration
-from v2x_sim.scenario.table import AnyCase, Table
+from v2x_sim.scenario.table import AnyCase, MethodName, Table
 
 __all__ = [
     "REPLACED",
@@ -31,6 +31,7 @@ _STORED_BY_PATH = re.compile(r"launch[/\\]scenarios[/\\]sumo[/\\][^/\\]+$")
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "safety": {"zone": "bodies", "merge_time_gap": 0.5},
     "certificate": {"enabled": False},
+    "cluster": {"cavs_per_actor": 20},
 }
 
 
@@ -45,9 +46,11 @@ class Sumo(Table):
     """The chance that a vehicle is a CAV, drawn from the seed and the vehicle's id."""
     cav_types: list[str] = []
     """In place of a share: the vehicle types that are CAVs."""
+    methods: dict[str, MethodName] = {}
+    """For CAVs of these vehicle types, a method in place of `control.method`."""
     controller: Annotated[Literal["game", "cacc", "steady"], AnyCase] = "game"
-    """Who drives CAVs on the stretch: our nodes (`game`), or for comparison SUMO's CACC model, or
-    the vehicle's own SUMO model without its dawdling (`steady`)."""
+    """Who drives CAVs on the stretch: our nodes by `control.method` (`game`), or for comparison
+    SUMO's CACC model, or the vehicle's own SUMO model without its dawdling (`steady`)."""
     time_gap: float = Field(default=1.0, ge=0.3, le=5)
     """The time gap of a CAV on the stretch, under any controller, s."""
     scale: float | None = Field(default=None, gt=0, le=100)

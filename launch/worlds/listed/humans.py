@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from v2x_sim.agents.cav.fallback import evade
-from v2x_sim.agents.cav.perception import Sensed
 from v2x_sim.agents.human.erratic import Erratic
+from v2x_sim.agents.human.evading import evade
 from v2x_sim.agents.human.game_driver import Human, Intention
 from v2x_sim.agents.human.idm import Idm
 from v2x_sim.agents.human.road_driver import RoadHuman
@@ -62,8 +61,8 @@ class Humans:
             n for n in self._minds if n not in self._drivers and n not in self._fleet.replays
         ]
         for name, near in within_sight(playing, states).items():
-            human = report.humans[name]
-            if self._scenario.cognition == "level0" and human.game:
+            human = report.humans.get(name)
+            if self._scenario.cognition == "level0" and human and human.game:
                 game, vehicles = games[human.game], self._fleet.vehicles
                 believed = {
                     other: roll_out(vehicles[other], game.starts[other], game.controls[other])
@@ -100,7 +99,12 @@ class Humans:
         return recordings
 
     def control(
-        self, name: str, step: int, into_stage: int, state: Array, sense: Callable[[], Sensed]
+        self,
+        name: str,
+        step: int,
+        into_stage: int,
+        state: Array,
+        sense: Callable[[], list[tuple[Vehicle, Array]]],
     ) -> Array:
         """Return a human's control. One whose game had no solution evades instead."""
         vehicle = self._fleet.vehicles[name]

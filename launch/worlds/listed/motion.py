@@ -1,19 +1,20 @@
 """The road as it really is: every vehicle's states and controls, step by step."""
 
+from collections.abc import Mapping
 from functools import partial
 from itertools import compress
 
 import numpy as np
 
-from v2x_sim.agents.cav.perception import Sensed
 from v2x_sim.launch.worlds.listed.humans import Humans
-from v2x_sim.launch.worlds.onboard import sense_on_board
-from v2x_sim.launch.worlds.pilots import Pilots
-from v2x_sim.model.arrays import Array, X
+from v2x_sim.launch.worlds.listed.lanes import lane_at, road_of
+from v2x_sim.model.arrays import Array, X, Y
 from v2x_sim.model.bicycle import bicycle_step
+from v2x_sim.model.vehicle import Vehicle
+from v2x_sim.network.steps import Actuation, Scene
+from v2x_sim.results.schema import Fallback
 from v2x_sim.scenario.fleet import Fleet
 from v2x_sim.scenario.schema import Scenario
-from v2x_sim.seeds import stream
 
 _DRIVER_SIGHT = 150.0  # m
 
@@ -42,11 +43,11 @@ class World:
         self._public = [fleet.public[name] for name in self.names]
         self.step = 0
         self._visible = self.states[:, 0]  # the present states, infinite for who is absent
-        self.pilots = Pilots(scenario)
-        self.fallbacks = self.pilots.fallbacks
-        for name in fleet.of_kind("cav"):
-            self.pilots.admit(fleet.vehicles[name])
-        self._random = {n: stream(scenario.seed, "onboard", n) for n in self.pilots.autopilots}
+        self.fallbacks: list[Fallback] = []
+        self._cavs = fleet.of_kind("cav")
+        self._driving = [name for name in fleet.of_kind("hv") if name not in fleet.replays]
+        self._roads = {"": road_of(scenario.road, None, 0.0, 0.0)}
+        self._records = fleet.public
         self._lengths = np.array([vehicle.length for vehicle in fleet.vehicles.values()])
 
     def now(self) -> dict[str, Array]:
@@ -54,30 +55,44 @@ class World:
         everyone = zip(self.names, self.states[:, self.step], strict=True)
         return dict(compress(everyone, self.present[:, self.step].tolist()))
 
+    def scene(self) -> Scene:
+        """Return what there is to sense. A CAV's map is renewed each stage, and in a new lane."""
+        road = self._scenario.road
+        present = self.present[:, self.step]
+        opens = self.step % self._scenario.stage_steps == 0
+        roads = self._roads = dict(self._roads)
+        for name in self._cavs:
+            x, y = self.states[self.index[name], self.step, [X, Y]].tolist()
+            if opens or roads[name].own != lane_at(road, y):
+                roads[name] = road_of(road, self._records[name], x, y)
+        names = list(compress(self.names, present.tolist()))
+        states = self.states[present, self.step]
+        records = {name: self._records[name] for name in names}
+        return Scene(self.step, names, states, records, roads, self._cavs)
+
+    def advance(self, actuations: Mapping[str, Actuation]) -> None:
+        """Move everyone on by one step, each CAV as its actuation says."""
+        step = self.step
+        into_stage = step % self._scenario.stage_steps
+        controls = self.controls[:, step]
+        self._visible = np.where(self.present[:, [step]], self.states[:, step], np.inf)
+        for name in self._driving:
+            row = self.index[name]
+            see = partial(self._see, name)
+            controls[row] = self._humans.control(
+                name, step, into_stage, self.states[row, step], see
+            )
+            self.unprompted[row, step] = self._humans.brakes_on_a_whim(name)
+        for name, actuation in actuations.items():
+            controls[self.index[name]] = actuation.acceleration, actuation.steering
+        self._advance()
+
     def drive(self, steps: int) -> None:
-        """Move everyone on by these steps."""
-        humans = [name for name in self._fleet.of_kind("hv") if name not in self._fleet.replays]
+        """Move a road without CAVs on by these steps."""
         for _ in range(steps):
-            into_stage = self.step % self._scenario.stage_steps
-            step, now, controls = self.step, self.now(), self.controls[:, self.step]
-            self._visible = np.where(self.present[:, [step]], self.states[:, step], np.inf)
-            for name in humans:
-                sense = partial(self._see, name)
-                controls[self.index[name]] = self._humans.control(
-                    name, step, into_stage, now[name], sense
-                )
-                self.unprompted[self.index[name], step] = self._humans.brakes_on_a_whim(name)
-            for name, control in self.pilots.control(step, now, self._sense_on_board).items():
-                controls[self.index[name]] = control
-            self._advance()
+            self.advance({})
 
-    def _sense_on_board(self, name: str) -> Sensed:
-        noise = self._scenario.observation.onboard_noise_std
-        return sense_on_board(
-            self._public, self._visible, self.index[name], noise, self._random[name]
-        )
-
-    def _see(self, name: str) -> Sensed:
+    def _see(self, name: str) -> list[tuple[Vehicle, Array]]:
         states, me = self._visible, self.index[name]
         near = [
             i

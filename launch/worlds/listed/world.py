@@ -1,38 +1,20 @@
-"""A scenario's traffic: the vehicles that it lists, or SUMO's."""
+"""The vehicles that a scenario lists, behind the run's `Traffic` interface."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 
 from v2x_sim.launch.runtime.host import Spread
 from v2x_sim.launch.scoring.scorer import Scorer
 from v2x_sim.launch.scoring.stage import StageFacts
-from v2x_sim.launch.worlds.interface import Outcome, Snapshot, Traffic
+from v2x_sim.launch.worlds.interface import Outcome, Snapshot
 from v2x_sim.launch.worlds.listed.humans import Humans
 from v2x_sim.launch.worlds.listed.motion import World
-from v2x_sim.model.arrays import Array
 from v2x_sim.model.full_space import strategy
+from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.reports import StageReport
+from v2x_sim.network.steps import Actuation, Scene
 from v2x_sim.results.schema import Placement, Result, StageResult
 from v2x_sim.scenario.fleet import Fleet
 from v2x_sim.scenario.schema import Scenario
-
-
-@contextmanager
-def open_traffic(
-    scenario: Scenario, fleet: Fleet, plugins: Sequence[str], out: Path | None = None
-) -> Iterator[Traffic]:
-    """Put the scenario's traffic on the road, and clear it away afterwards.
-
-    `out` is the run's folder, to which the traffic may write from its first snapshot on.
-    """
-    if scenario.sumo:
-        from v2x_sim.launch.worlds.sumo.world import open_sumo
-
-        with open_sumo(scenario, out) as traffic:
-            yield traffic
-    else:
-        yield ListedTraffic(scenario, fleet, plugins)
 
 
 class ListedTraffic:
@@ -44,7 +26,7 @@ class ListedTraffic:
         self._records = fleet.vehicles if scenario.cognition == "level0" else fleet.public
         recorded = scenario.mode == "offline" and scenario.cognition == "level2"
         self._driven = self._humans.rehearse(fleet.starts) if recorded else {}
-        self.pilots, self._steps = self._world.pilots, scenario.steps
+        self._steps = scenario.steps
 
     @property
     def step(self) -> int:
@@ -61,17 +43,20 @@ class ListedTraffic:
         now = self._world.now()
         return Snapshot({name: self._records[name] for name in now}, now, self._driven)
 
-    def states(self) -> Mapping[str, Array]:
-        """Return everyone's present state."""
-        return self._world.now()
+    def announce(self, records: Mapping[str, Vehicle]) -> None:
+        """Do nothing: a listed CAV is judged by the lane change that its scenario gives it."""
+
+    def scene(self) -> Scene:
+        """Return what there is to sense at this step."""
+        return self._world.scene()
 
     def begin(self, report: StageReport, spread: Spread) -> None:
         """Let the humans make up their minds for the stage."""
         self._humans.decide(self._world.now(), report, spread)
 
-    def drive(self, steps: int) -> None:
-        """Move everyone on by these steps."""
-        self._world.drive(steps)
+    def advance(self, actuations: Mapping[str, Actuation]) -> None:
+        """Move everyone on by one step."""
+        self._world.advance(actuations)
 
     def score(self, outcome: Outcome) -> StageResult:
         """Judge the stage that has been driven."""
@@ -89,9 +74,10 @@ class ListedTraffic:
         )
         self._driven = {
             name: strategy(facts.states[name], facts.controls[name])
-            for name in self._fleet.of_kind("hv")
-            if facts.present[name][0]
+            for name, vehicle in self._fleet.vehicles.items()
+            if vehicle.is_predicted and facts.present[name][0]
         }
+        world.fallbacks += outcome.fallbacks
         return self._scorer.score(facts)
 
     def result(self, backend: str, startup: float, placement: dict[str, Placement]) -> Result:

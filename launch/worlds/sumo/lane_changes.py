@@ -21,7 +21,7 @@ from v2x_sim.launch.worlds.sumo.road_users import RoadUser
 from v2x_sim.launch.worlds.sumo.stretch import Stretch
 from v2x_sim.model.arrays import HEADING, SPEED, STEERING, Array, Y
 from v2x_sim.model.following import TURNED
-from v2x_sim.model.vehicle import BODY_PADDING, Vehicle
+from v2x_sim.model.vehicle import BODY_PADDING
 
 _STEERS = 1e-4  # rad of steering toward its target lane, from which a CAV means to go
 _SLOWEST = 0.25  # m/s across: a change that has begun goes on, and so does taking a lane's centre
@@ -99,9 +99,8 @@ class LaneChanges:
     def steer(
         self,
         user: RoadUser,
-        vehicle: Vehicle,
+        lane: int,
         control: Array,
-        needs_lane: bool,
         has_room: Callable[[int], bool],
         others: Collection[RoadUser],
     ) -> None:
@@ -109,20 +108,19 @@ class LaneChanges:
 
         Args:
             user: The CAV as SUMO has it.
-            vehicle: Its own record, whose `target_y` is the lane that it wishes for.
+            lane: The number of the lane that it keeps, or indicates for.
             control: Its acceleration and steering. Steering that has no effect is set to 0.
-            needs_lane: Whether that wish is for its route, so that it may ask others for room.
             has_room: Says whether the lane on a side goes on far enough to be entered here.
             others: Everyone on the map.
         """
         changer = self._changers[user.sumo_id]
-        wish = round((vehicle.target_y - vehicle.lane_y) / vehicle.lane_width)
+        wish = (lane > user.lane.number) - (lane < user.lane.number)
         begins = not changer.side and wish * control[STEERING] > _STEERS
         begins = begins and has_room(wish) and self._may_begin(user, wish, others)
         if begins:
             changer.side = wish
             changer.goal = user.lane.number + wish
-        waiting = needs_lane and not changer.side and user.lane in self._stretch.dead_ends
+        waiting = not changer.side and user.lane in self._stretch.dead_ends
         changer.indicator.ask_for_room(wish if waiting else 0, float(user.state[SPEED]))
 
         if begins and not self._sublane:
@@ -163,7 +161,8 @@ class LaneChanges:
         changer.heading = heading + self._dt * speed * tan(steering) / user.vehicle.length
         if self._sublane and user.lane.end_number != changer.goal:
             steers_back = changer.side * steering < 0 and changer.side * changer.heading < 0
-            if steers_back or is_hemmed_in(user, changer.side, others):
+            left = abs(self._left_to_go(user, changer))
+            if steers_back or is_hemmed_in(user, changer.side, left, others):
                 changer.side = -changer.side
                 changer.goal = user.lane.end_number
             elif not user.lane.internal and not self._stretch.abreast(user.lane, changer.goal):
@@ -186,7 +185,7 @@ class LaneChanges:
         self, user: RoadUser, distance: float, pace: float, others: Collection[RoadUser]
     ) -> None:
         """Have the sublane model make for a place `distance` metres across, at `pace` m/s."""
-        hemmed_in = is_hemmed_in(user, 1 if distance > 0 else -1, others)
+        hemmed_in = is_hemmed_in(user, 1 if distance > 0 else -1, 0.0, others)
         self._set_pace(user.sumo_id, _HELD if hemmed_in else pace)
         self._api.vehicle.changeSublane(user.sumo_id, distance)
 

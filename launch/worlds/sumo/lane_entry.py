@@ -59,8 +59,8 @@ def may_enter(
     return all(_is_safe(gap, me, _mover(ask, other)) for other, gap in leaders)
 
 
-def is_hemmed_in(user: RoadUser, side: int, others: Iterable[RoadUser]) -> bool:
-    """Return whether someone is close beside a CAV on one `side`, +1 or -1, or is about to be.
+def is_hemmed_in(user: RoadUser, side: int, distance: float, others: Iterable[RoadUser]) -> bool:
+    """Return whether a move of `distance` metres to a `side`, +1 or -1, ends close beside someone.
 
     The sublane model keeps no lane free for a change under way: others may drift into the gap, or
     be inserted there.
@@ -69,7 +69,7 @@ def is_hemmed_in(user: RoadUser, side: int, others: Iterable[RoadUser]) -> bool:
     for other in others:
         across = side * (other.state[Y] - user.state[Y])
         sides_apart = across - (vehicle.width + other.vehicle.width) / 2
-        if not -_BESIDE / 4 < sides_apart < _BESIDE:
+        if not -_BESIDE / 4 < sides_apart < distance + _BESIDE:
             continue
         ahead = other.state[X] - user.state[X]
         closing = max((user.state[SPEED] - other.state[SPEED]) * (1 if ahead > 0 else -1), 0.0)

@@ -1,21 +1,22 @@
 """SUMO's road as the run sees it: who is there, who drives each CAV, and one step after another."""
 
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import dataclass
 from math import ceil
 
 import numpy as np
 
-from v2x_sim.agents.cav.perception import Sensed
-from v2x_sim.launch.worlds.pilots import Pilots
 from v2x_sim.launch.worlds.sumo.cavs import Cavs
 from v2x_sim.launch.worlds.sumo.figures import Figures
+from v2x_sim.launch.worlds.sumo.lane_map import roadside_map
 from v2x_sim.launch.worlds.sumo.ring import image_name, images_of, moved
 from v2x_sim.launch.worlds.sumo.road_users import RoadUser, RoadUsers
-from v2x_sim.launch.worlds.sumo.sensing import Surroundings
+from v2x_sim.launch.worlds.sumo.sensing import leader_off_the_line, velocities
 from v2x_sim.launch.worlds.sumo.session import Session, Site
 from v2x_sim.model.arrays import Array
 from v2x_sim.model.vehicle import Vehicle
+from v2x_sim.network.steps import Actuation, Scene
 from v2x_sim.scenario.schema import Scenario
 
 _REMEMBERED = 5.0  # s before a stage, in which the scoring may look for the cause of something
@@ -43,8 +44,8 @@ class SumoWorld:
         facts = session.api, site.stretch, site.settings, scenario.seed, scenario.dt
         self._users = RoadUsers(*facts)
         self.figures = Figures(*facts)
-        self.pilots = Pilots(scenario)
-        self._cavs = Cavs(scenario, site, session.api, self.pilots)
+        self._roadside_map = roadside_map(site.stretch)
+        self._cavs = Cavs(scenario, site, session.api)
         self._sublane = float(session.api.simulation.getOption("lateral-resolution")) > 0
         self._ends, self._end_states = _lane_ends(site, scenario.dt)
         self.step = 0
@@ -74,12 +75,12 @@ class SumoWorld:
         return [*self._cavs.notes(), *self._site.notes]
 
     def open_stage(self) -> None:
-        """Let each CAV revise its wishes, and hand control over where it is time to."""
+        """Renew each CAV's map, and hand control over where it is time to."""
         self._users.open_stage()
         if self._site.stretch.period:
             self._wrap(self._site.stretch.period)
         with self._session.guarded():
-            self._cavs.revise(self._users.present, self._sense)
+            self._cavs.revise(self._users.present)
         driven = self._cavs.records()
         users = sorted(self.frames[-1].users.items())
         # An RSU's models of a driver hold only for those who go our way.
@@ -88,12 +89,34 @@ class SumoWorld:
         self.frames.pop()
         self._remember()
 
-    def advance(self) -> None:
-        """Make one step."""
+    def scene(self) -> Scene:
+        """Return what there is to sense at this step."""
+        frame = self.frames[-1]
+        driven = self._cavs.records()
+        records = {name: user.vehicle for name, user in frame.users.items()} | driven | self._ends
+        roads = {"": self._roadside_map, **self._cavs.roads()}
+        scene = Scene(
+            self.step,
+            list(frame.states),
+            velocities(frame.users, frame.states),
+            records,
+            roads,
+            list(driven),
+        )
+        for name in driven:
+            user = frame.users[name]
+            if user.sliding:
+                scene.own[name] = user.state
+            facts = self._session.api, user, frame.users, records, self._sublane
+            if leader := leader_off_the_line(*facts):
+                scene.leaders[name] = leader
+        return scene
+
+    def advance(self, actuations: Mapping[str, Actuation]) -> None:
+        """Make one step, with each CAV as its actuation says."""
         frame = self.frames[-1]
         simulation = self._session.api.simulation
-        frame.controls = self.pilots.control(self.step, frame.states, self._sense)
-        self._cavs.drive(frame.controls, frame.users.values())
+        frame.controls = self._cavs.drive(actuations, frame.users.values())
         self._session.step()
         self.step += 1
         self._users.update(simulation.getStartingTeleportIDList())
@@ -109,7 +132,6 @@ class SumoWorld:
             if user.lapped:
                 user.lapped = False
                 user.state = moved(user.state, -period)
-                self._cavs.shift(name, -period)
                 self.displaced |= {name, image_name(name, 1), image_name(name, -1)}
         self.frames.pop()
         for frame in self.frames:
@@ -123,14 +145,6 @@ class SumoWorld:
             users = users | images_of(users, period)
         states = {name: user.state for name, user in users.items()} | self._end_states
         self.frames.append(Frame(users, states, {}))
-        vehicles = [self.records.get(name) or user.vehicle for name, user in users.items()]
-        vehicles += self._ends.values()
-        rows = np.reshape(list(states.values()), (-1, 4))
-        self._around = Surroundings(self._session.api, users, vehicles, rows, self._sublane)
-
-    def _sense(self, name: str) -> Sensed:
-        noise = self._scenario.observation.onboard_noise_std
-        return self._around.sense(name, noise, self._cavs.random_of(name))
 
 
 def _lane_ends(site: Site, dt: float) -> tuple[dict[str, Vehicle], dict[str, Array]]:

@@ -65,7 +65,7 @@ class SumoScorer:
         self.tracks = {
             name: strategy(facts.states[name], facts.controls[name])
             for name, vehicle in world.records.items()
-            if vehicle.kind == "hv" and facts.present[name].all()
+            if vehicle.is_predicted and facts.present[name].all()
         }
         clearance = self._judge(records, facts, recent)
         weights = {n: typical_weights(v) for n, v in world.records.items() if v.kind == "cav"}
@@ -77,11 +77,10 @@ class SumoScorer:
                 for name in names
                 if detailed and facts.present[name].any() and name not in images
             ],
-            **self._log.close_stage(world.pilots.fallbacks),
+            **self._log.close_stage(outcome.fallbacks),
         )
         for name in images:  # the RSU predicts them too, but they are nobody of their own
             record.stage.humans.pop(name, None)
-        world.pilots.fallbacks.clear()
         if users:
             self._measure(recent, steps, [users[name] for name in names if name in users])
         self._count(record, bool(outcome.report.unplanned))

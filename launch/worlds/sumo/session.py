@@ -62,9 +62,10 @@ def survey(scenario: Scenario) -> Site:
         raise InputError("sumo.gui: there is no display to show sumo-gui on")
     demand = read_demand(configuration)
     known = demand.types.attributes
-    for name in settings.cav_types:
-        if name not in known:
-            raise InputError(f"sumo.cav_types: no type {name!r}; {suggestion(name, known)}")
+    for key, names in (("cav_types", settings.cav_types), ("methods", settings.methods)):
+        for name in names:
+            if name not in known:
+                raise InputError(f"sumo.{key}: no type {name!r}; {suggestion(name, known)}")
     network = configuration.files("net-file")[0]
     net = read_network(network)
     main = controlled_edges(net, settings.edges, network)

@@ -7,7 +7,7 @@
 
 A ramp is laid beside the main road, under the number of the lane that it joins or leaves. So the
 planner sees a straight road. A curve of curvature k enters through the lateral acceleration v^2 k
-that it takes, which `Course` turns into a speed and into what is left for steering.
+that it takes, so a CAV's map gives it the curvature along its `Course`.
 """
 
 from collections.abc import Collection, Sequence
@@ -112,26 +112,9 @@ class Course:
             lane.limit_for(self.vehicle_class) for lane in lanes
         ]
 
-    def speed_at(self, x: float, lateral: float, braking: float, lead: float) -> float:
-        """Return the highest speed at x from which every limit and curve ahead can be met, m/s.
-
-            min over s >= x of sqrt(w(s)^2 + 2 braking max(s - x - lead, 0)),
-            w(s) = min(speed limit, sqrt(lateral / curvature))
-
-        `lateral` and `braking` are in m/s^2. Each speed is reached `lead` metres early.
-        """
-        lanes = self.lanes + self.beyond
-        places, curvature = _curvature(lanes)
-        ahead = places >= x - _GRID
-        starts, limits = self.limits()
-        places = np.r_[places[ahead], starts]
-        squares = np.r_[lateral / curvature[ahead], np.square(limits)]
-        return float(np.sqrt((squares + 2 * braking * np.maximum(places - x - lead, 0.0)).min()))
-
-    def sharpest(self, start: float, end: float) -> float:
-        """Return the largest curvature between two x, 1/m."""
-        places, curvature = _curvature(self.lanes + self.beyond)
-        return float(curvature[(places >= start - _GRID) & (places <= end + _GRID)].max(initial=0))
+    def curvature(self) -> tuple[Array, Array]:
+        """Return a grid of x, m, and the curvature there, 1/m."""
+        return _curvature(self.lanes + self.beyond)
 
 
 @dataclass

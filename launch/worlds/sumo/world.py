@@ -18,8 +18,9 @@ from v2x_sim.launch.worlds.sumo.incidents import SumoIncidents
 from v2x_sim.launch.worlds.sumo.motion import SumoWorld
 from v2x_sim.launch.worlds.sumo.scoring import SumoScorer
 from v2x_sim.launch.worlds.sumo.session import Session, Site, command_line, survey
-from v2x_sim.model.arrays import Array
+from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.reports import StageReport
+from v2x_sim.network.steps import Actuation, Scene
 from v2x_sim.results.schema import Placement, Result, StageResult
 from v2x_sim.results.stages import STAGES_NAME, SUMO_LOG_NAME, TRIPS_NAME, StageRecord
 from v2x_sim.results.verdict import judged
@@ -45,7 +46,6 @@ class SumoTraffic:
         self._scenario, self._settings, self._session = scenario, site.settings, session
         self._out, self._stack = out, stack
         self._world = SumoWorld(scenario, site, session)
-        self.pilots = self._world.pilots
         api = session.api
         dt = scenario.dt
         self._log = IncidentLog(site.stretch, api.simulation.getTime(), dt)
@@ -79,24 +79,26 @@ class SumoTraffic:
         world.open_stage()
         if settings.controller != "game" or not (settings.cav_share or settings.cav_types):
             return Snapshot({}, {}, {})
-        humans = {name for name, vehicle in world.records.items() if vehicle.kind == "hv"}
+        humans = {name for name, vehicle in world.records.items() if vehicle.is_predicted}
         tracks = {name: track for name, track in self._scorer.tracks.items() if name in humans}
         return Snapshot(world.records, world.states(), tracks, world.displaced)
 
-    def states(self) -> Mapping[str, Array]:
-        """Return everyone's present state."""
-        return self._world.states()
+    def announce(self, records: Mapping[str, Vehicle]) -> None:
+        """Let the scoring judge these CAVs by what they want in this stage."""
+        self._world.records = self._world.records | dict(records)
+
+    def scene(self) -> Scene:
+        """Return what there is to sense at this step."""
+        return self._world.scene()
 
     def begin(self, report: StageReport, spread: Spread) -> None:
         """Do nothing: SUMO's drivers decide step by step."""
 
-    def drive(self, steps: int) -> None:
-        """Move everyone on by these steps."""
+    def advance(self, actuations: Mapping[str, Actuation]) -> None:
+        """Move everyone on by one step."""
         with self._writing():
-            for _ in range(steps):
-                driven = set(self.pilots.autopilots)
-                self._world.advance()
-                self._watch(driven)
+            self._world.advance(actuations)
+            self._watch(set(actuations))
 
     def score(self, outcome: Outcome) -> StageResult:
         """Judge the stage that has been driven."""

@@ -33,10 +33,12 @@ def test_a_plan_starts_after_its_lead_from_the_state_that_was_expected(ideal, tm
         body, start = message.body(), 12 * (message.stage - 1) + 5
         if message.kind == "status":
             assert body["expected"] == pytest.approx(driven[message.sender][start], abs=1e-9)
+        elif message.kind == "decision":
+            assert message.arrival < 0.1 * start
         elif message.kind == "drive" and body["controls"]:
             controls = next(v.controls for v in result.vehicles if v.id == message.sender)
-            assert controls[start : start + 7] == body["controls"][:7]
-            assert message.time < 0.1 * start
+            assert controls[start : start + 7] == body["controls"][5:12]
+            assert message.time == pytest.approx(0.1 * start)
             checked += 1
     assert checked == 15
 

@@ -1,5 +1,4 @@
 from collections import defaultdict
-from math import inf
 
 import numpy as np
 import pytest
@@ -99,14 +98,13 @@ def test_no_cav_keeps_an_old_plan_while_its_group_drives_a_new_one(tmp_path, see
     held, groups = {}, defaultdict(set)
     for message in v2x_sim.read_log(tmp_path):
         if message.kind == "prepare":
-            groups[message.game].add(message.receiver)
+            groups[message.stage, message.game].add(message.receiver)
         elif message.kind == "drive":
-            held[message.sender] = message.body()["agreed"]
-        elif message.kind == "report":
-            for group in groups.values():
-                plans = {held.get(name, -1) for name in group} - {-1}
-                assert message.stage not in plans or plans == {message.stage}
-            groups.clear()
+            held[message.stage, message.sender] = message.body()["agreed"]
+    assert groups
+    for (stage, _), group in groups.items():
+        plans = {held[stage, name] for name in group} - {-1}
+        assert stage not in plans or plans == {stage}
     assert result.fallbacks
     assert result.safe
 
@@ -126,6 +124,8 @@ def test_the_coordinator_carries_nothing_that_a_verdict_forbids():
 
     class Rogue:
         process_of = {"rsu": 0, "a": 0}
+        rsus = ("rsu",)
+        cavs = ("a",)
 
         def deliver(self, batches):
             sent = [
@@ -134,14 +134,17 @@ def test_the_coordinator_carries_nothing_that_a_verdict_forbids():
             ]
             return {name: Output(sent * (name == "rsu"), None, {"": 1.0}, 0.0) for name in batches}
 
+        hand = deliver
+
     class Log(list):
         def add(self, kind, record):
             self.append((kind, record.drop_reason))
 
     log = Log([("start", "")])
-    referee = Referee(1, Ledger(Rogue.process_of), 2, inf)
-    opening = messages.Header("sensor", "rsu", 1), messages.Observation()
-    Exchange(Rogue(), radio_of(), log, Clock(), 0.0).negotiate(referee, 0.0, ["rsu"], [opening])
+    referee = Referee(1, Ledger(Rogue.process_of), 2)
+    exchange = Exchange(Rogue(), radio_of(), log, Clock(), 0.0)
+    exchange.open_stage(referee, 0.0, ["rsu"])
+    exchange.open_rsus(0.0, {"rsu": messages.Observation()})
     stopped = [kind for kind, why in log if why == "stopped"]
     assert stopped == ["question", "question", "prepare", "decision"]
 

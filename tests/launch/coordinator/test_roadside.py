@@ -101,14 +101,12 @@ class Changing(ListedTraffic):
 
     def snapshot(self):
         truth = super().snapshot()
-        vehicles = dict(truth.vehicles)
-        if self.step == 12:
-            self.pilots.dismiss(vehicles.pop("cav3").id)
-        elif self.step >= 24:
-            vehicles["cav2"] = replace(vehicles["cav2"], desired_speed=13.0)
-            self.pilots.admit(vehicles["cav2"])
-            self.pilots.admit(vehicles["cav3"])
-        return Snapshot(vehicles, truth.states, truth.tracks)
+        if self.step == 24:
+            self._records = self._world._records = dict(self._records)
+            self._records["cav2"] = replace(self._records["cav2"], desired_speed=13.0)
+        self._world._cavs = ["cav1", "cav2"] if self.step == 12 else ["cav1", "cav2", "cav3"]
+        names = [name for name in truth.vehicles if (name, self.step) != ("cav3", 12)]
+        return Snapshot({name: self._records[name] for name in names}, truth.states, truth.tracks)
 
 
 def test_vehicles_come_go_and_change_and_the_log_replays_without_weights(monkeypatch, tmp_path):

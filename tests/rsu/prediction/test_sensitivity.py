@@ -8,10 +8,9 @@ from scipy.stats import multivariate_normal
 
 from v2x_sim import load_scenario
 from v2x_sim.game.warm_start import WarmStart
-from v2x_sim.launch.coordinator.setups import node_setups
+from v2x_sim.launch.coordinator.setups import rsu_settings
 from v2x_sim.model.vehicle import Vehicle
-from v2x_sim.network.codec import builder, unpack
-from v2x_sim.network.setups import Assumption, RsuSetup
+from v2x_sim.network.setups import Assumption
 from v2x_sim.rsu.prediction.belief import LOGS, first_belief
 from v2x_sim.rsu.prediction.perceived import Scene, forecast
 from v2x_sim.rsu.roster import Roster
@@ -37,7 +36,7 @@ def history(start, count=30):
 def test_the_equilibrium_moves_as_its_sensitivities_say(name, changes):
     scenario = load_scenario(name, overrides={"solver.method": "joint", **changes})
     fleet = fleet_of(scenario)
-    setup = builder(RsuSetup)(unpack(node_setups(scenario, fleet)["rsu"]))
+    setup = rsu_settings(scenario, fleet)
     rules = replace(setup.rules, step_tolerance=1e-7, violation_tolerance=1e-9)
     others = {name: fleet.public[name] for name in fleet.of_kind("cav")}
     scene = Scene(others, fleet.starts, dict.fromkeys(others, 0.1), rules)

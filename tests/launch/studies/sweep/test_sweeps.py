@@ -16,7 +16,7 @@ from v2x_sim.launch.studies.sweep import fingerprints, measures
 from v2x_sim.launch.studies.sweep.sweep import sweep_trials
 from v2x_sim.launch.studies.sweep.trials import Trial, Workers, run_trials
 from v2x_sim.results.folder import claimed
-from v2x_sim.rsu.protocol import RoadsideUnit
+from v2x_sim.rsu.protocol import GameRoadside
 
 CENTRAL = Workers("central")
 ONE_TRIAL = [Trial({}, {})]
@@ -96,7 +96,7 @@ def test_a_change_to_a_file_that_sumo_includes_runs_trials_again(tmp_path):
 
 
 def test_no_node_outlives_its_trial(tmp_path, monkeypatch):
-    units, build = [], RoadsideUnit.__init__
+    units, build = [], GameRoadside.setup
 
     def remembering(self, *arguments, **options):
         units.append(weakref.ref(self))
@@ -106,7 +106,7 @@ def test_no_node_outlives_its_trial(tmp_path, monkeypatch):
         living.append(sum(unit() is not None for unit in units))
 
     living = []
-    monkeypatch.setattr(RoadsideUnit, "__init__", remembering)
+    monkeypatch.setattr(GameRoadside, "setup", remembering)
     trials = sweep_trials("online", {"steps": 24, "certificate.enabled": False}, {}, range(3))
     run_trials(trials, tmp_path, CENTRAL, count_the_living)
     assert len(units) == 3

@@ -154,7 +154,8 @@ def test_a_lane_that_ends_is_entered_only_with_room_to_stop(tmp_path, speed, roo
     edges = {"road": ("a", "b", 2), "out": ("b", "c", 1)}
     demand = vehicle("cav", "road out", 0, 1, more='departPos="220"').replace("desired", str(speed))
     with stepping(build(tmp_path, nodes, edges, "road 1 out 0", demand)) as (session, users):
-        navigator = Navigator(session.api, users._stretch, users.present["cav"], 1.0, 1.2)
+        cav = users.present["cav"]
+        navigator = Navigator(session.api, users._stretch, cav, cav.vehicle, 1.2, 2.5)
         assert navigator.has_room(-1) == room
 
 

@@ -17,6 +17,7 @@ from tests.launch.worlds.sumo.networks import (
 )
 from v2x_sim import InputError, load_scenario
 from v2x_sim.launch.worlds.sumo import installation, session
+from v2x_sim.launch.worlds.sumo.lane_map import lane_along
 from v2x_sim.launch.worlds.sumo.stretch import Ending
 
 
@@ -99,11 +100,12 @@ def test_a_curve_sets_the_speed_before_it_and_in_it(tmp_path):
     }
     stretch = stretch_of(build(tmp_path, nodes, edges), ["line", "arc"])
     course = stretch.course(stretch.edges["line"][0], ["arc"], "passenger")
-    assert course.sharpest(450, 520) == pytest.approx(1 / radius, rel=0.03)
-    assert course.sharpest(0, 300) < 1e-6
-    assert course.speed_at(470, 2.0, 1.0, 0.0) == pytest.approx(sqrt(2.0 * radius), rel=0.02)
-    assert course.speed_at(0, 2.0, 1.0, 0.0) == 25
-    assert sqrt(200 + 2 * 100) < course.speed_at(300, 2.0, 1.0, 0.0) < sqrt(200 + 2 * 140)
+    lane = lane_along(stretch, course, 0.0, 50.0, 0.0)
+    assert lane.sharpest(450, 520) == pytest.approx(1 / radius, rel=0.03)
+    assert lane.sharpest(0, 300) < 1e-6
+    assert lane.speed_at(470, 2.0, 1.0, 0.0) == pytest.approx(sqrt(2.0 * radius), rel=0.02)
+    assert lane.speed_at(0, 2.0, 1.0, 0.0) == 25
+    assert sqrt(200 + 2 * 100) < lane.speed_at(300, 2.0, 1.0, 0.0) < sqrt(200 + 2 * 140)
 
 
 def test_the_berlin_ring_has_its_two_ramps(tmp_path):

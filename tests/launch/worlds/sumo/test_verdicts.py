@@ -2,9 +2,13 @@
 
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 from tests.launch.worlds.sumo.networks import build, keys, run, straight, vehicle
+from v2x_sim import Command
+from v2x_sim.agents.cav import onboard
+from v2x_sim.agents.cav.game import Game
 from v2x_sim.launch.cli.summary import print_summary
 from v2x_sim.launch.worlds.sumo.motion import SumoWorld
 from v2x_sim.results.stages import read_stages
@@ -34,10 +38,10 @@ def interfere(monkeypatch, step, action):
 
     advance = SumoWorld.advance
 
-    def interfering(world):
+    def interfering(world, actuations):
         if world.step == step:
             action(libsumo)
-        advance(world)
+        advance(world, actuations)
 
     monkeypatch.setattr(SumoWorld, "advance", interfering)
 
@@ -89,17 +93,8 @@ def test_who_jumps_in_too_close_is_the_cause(tmp_path, monkeypatch, edge, driven
 @pytest.fixture
 def crash(tmp_path, monkeypatch):
     """Our CAV is made to speed up, and drives through a slow car over several stages."""
-    from v2x_sim.launch.worlds.pilots import Pilots
-
-    control = Pilots.control
-
-    def full_throttle(pilots, *arguments):
-        controls = control(pilots, *arguments)
-        for own in controls.values():
-            own[:] = 4.0, 0.0
-        return controls
-
-    monkeypatch.setattr(Pilots, "control", full_throttle)
+    monkeypatch.setattr(Game, "control", lambda self, view: Command(4.0))
+    monkeypatch.setattr(onboard, "within_limits", lambda me, state, *control: np.array(control))
     demand = STEADY + '<vType id="bus" length="40" maxSpeed="1"/>'
     demand += standing("bus", "road out", 70, 'type="bus"')
     demand += standing("cav", "road out", 10, 'type="cav"')

@@ -1,0 +1,36 @@
+"""A roadside unit's node: it runs the `Roadside` of each method that the run has."""
+
+from dataclasses import replace
+from typing import Any
+
+from v2x_sim.methods import Method
+from v2x_sim.network.codec import builder, unpack
+from v2x_sim.network.messages import Header, Observation
+from v2x_sim.network.method_node import MethodNode, Program
+from v2x_sim.network.setups import NodeSetup, RsuSetup
+from v2x_sim.network.steps import OPEN_STAGE
+
+
+class RsuNode(MethodNode):
+    """Its sensor's `Observation` opens a stage."""
+
+    def __init__(self, setup: NodeSetup) -> None:
+        super().__init__(setup)
+        settings = builder(RsuSetup)(unpack(setup.settings))
+        settings = replace(settings, learning=replace(settings.learning, plugins=setup.plugins))
+        self.rsu = setup.name
+        for name in setup.methods:
+            roadside = Method.load(name, setup.plugins).roadside()
+            assert roadside is not None
+            self.programs.append(Program(self, name, roadside, settings))
+
+    def receive(self, header: Header, body: Any) -> None:
+        """Act on one message."""
+        if not isinstance(body, Observation):
+            super().receive(header, body)
+            return
+        self.stage = header.stage
+        self.step = body.step
+        for program in self.programs:
+            program.run(OPEN_STAGE, observation=body)
+        self.note_timers()

@@ -1,0 +1,1 @@
+"""The usual methods to compare with, written against the interface that a user's method has."""

@@ -7,7 +7,10 @@ import os
 import shutil
 import tempfile
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from v2x_sim.errors import InputError, RunError
 
@@ -54,12 +57,19 @@ def read_text(path: Path, most_bytes: int) -> str:
 
 
 def write_whole(path: Path, content: str | bytes) -> None:
+    """Write a file whole or not at all. Raises RunError."""
+    with writing_whole(path) as stream:
+        stream.write(content.encode() if isinstance(content, str) else content)
+
+
+@contextmanager
+def writing_whole(path: Path) -> Iterator[BinaryIO]:
     """Write through a temporary file, so that a crash or a full disk leaves no half file."""
     partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
     try:
         try:
             with partial.open("wb") as stream:
-                stream.write(content.encode() if isinstance(content, str) else content)
+                yield stream
                 stream.flush()
                 os.fsync(stream.fileno())
             partial.replace(path)

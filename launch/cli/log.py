@@ -145,13 +145,12 @@ def _print_message(messages: Iterable[Message], number: int, as_json: bool) -> N
 
 def _export(folder: Path, messages: Iterable[Message], path: Path, force: bool) -> None:
     from v2x_sim.log.foxglove import message_samples, write_foxglove
-    from v2x_sim.log.record import LOG_NAME
-    from v2x_sim.results.folder import RESULT_NAME, SCENARIO_NAME, load_run
+    from v2x_sim.results.folder import RESULT_NAME, RUN_FILES, SCENARIO_NAME, load_run
     from v2x_sim.results.scene import scene_samples
 
     if path.is_dir() or not path.absolute().parent.is_dir():
         raise InputError(f"--foxglove {path}: expected a file in a folder that exists")
-    own = [folder, *(folder / name for name in (LOG_NAME, RESULT_NAME, SCENARIO_NAME))]
+    own = [folder, *(folder / name for name in (*RUN_FILES, SCENARIO_NAME))]
     if path.resolve() in map(Path.resolve, own):
         raise InputError(f"--foxglove {path}: this is the run's own file; choose another name")
     if path.exists() and not force:

@@ -1,6 +1,7 @@
 """The commands that bring recorded traffic in and take runs out: `import` and `export`."""
 
 import gzip
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,7 +9,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from v2x_sim.errors import InputError
-from v2x_sim.files import write_whole
+from v2x_sim.files import write_whole, writing_whole
 from v2x_sim.launch.cli.common import Force, Json, RunFolder, print_table, printable
 from v2x_sim.launch.cli.recording_options import (
     Columns,
@@ -127,7 +128,8 @@ def export(
         v2x-sim export my-run --out run.csv.gz
     """
     from v2x_sim.results.folder import load_run
-    from v2x_sim.traffic.exporting import commonroad_text, csv_text
+    from v2x_sim.results.reading import steps_driven
+    from v2x_sim.traffic.exporting import commonroad_parts, csv_parts
 
     packed = out.suffix.lower() == ".gz"
     kind = Path(out.stem if packed else out).suffix.lower()
@@ -139,14 +141,15 @@ def export(
         raise InputError("--ego: is for CommonRoad, whose file ends in .xml")
     check_output("--out", out, force, [])
     scenario, result = load_run(run)
-    if scenario.sumo:
-        raise InputError(f"{run}: ran in SUMO; for its tracks, ask the .sumocfg for fcd-output")
-    if kind == ".xml":
-        text = commonroad_text(scenario, result.vehicles, ego)
-    else:
-        text = csv_text(scenario, result.vehicles)
-    write_whole(out, gzip.compress(text.encode(), mtime=0) if packed else text)
-    found = {"file": str(out), "vehicles": len(result.vehicles), "steps": scenario.steps}
+    parts = (
+        commonroad_parts(scenario, result, ego) if kind == ".xml" else csv_parts(scenario, result)
+    )
+    with writing_whole(out) as file:
+        stream = gzip.GzipFile("", "wb", fileobj=file, mtime=0) if packed else nullcontext(file)
+        with stream as sink:
+            sink.writelines(part.encode() for part in parts)
+    steps = steps_driven(scenario, result)
+    found = {"file": str(out), "vehicles": len(result.vehicles), "steps": steps}
     show(found, as_json, _print_export)
 
 
@@ -156,7 +159,7 @@ def _print_import(found: dict[str, Any]) -> None:
     print(f"{found['format']}: {found['tracks']} vehicle(s), {len(changes)} lane change(s)")
     rows = [
         (
-            str(change["number"]) + " *" * (change["number"] == found["chosen"]),
+            f"{change['number']}{' *' if change['number'] == found['chosen'] else ''}",
             change["vehicle"],
             f"{change['time_s']:.1f}",
             f"{change['from_lane']} to {change['to_lane']}",

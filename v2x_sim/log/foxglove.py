@@ -1,14 +1,13 @@
 """An MCAP file with JSON messages and schemas, since Foxglove cannot show msgpack."""
 
 import json
-import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from mcap.writer import Writer
 
-from v2x_sim.errors import RunError
+from v2x_sim.files import writing_whole
 from v2x_sim.log.reader import Message
 from v2x_sim.log.views import message_row, round_row
 
@@ -19,6 +18,7 @@ SCHEMA_NAMES = {
     "/scene": "foxglove.SceneUpdate",
     "/tf": "foxglove.FrameTransform",
 }
+_MOST_TOPICS = 65_000  # MCAP numbers them in 16 bits, so later vehicles are only in the scene
 _TYPES = {bool: "boolean", int: "integer", float: "number", str: "string"}
 _NUMBERS = ("time", "latency_ms", "step", "violation", "price")  # those that may be None
 
@@ -34,26 +34,20 @@ def message_samples(messages: Iterable[Message]) -> Iterator[Sample]:
 
 def write_foxglove(path: Path, samples: Iterable[Sample]) -> int:
     """Write the file whole or not at all, and return the number of samples."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        try:
-            with partial.open("wb") as stream:
-                count = _write(stream, samples)
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise RunError(f"{path}: cannot be written: {error.strerror}") from None
-    return count
+    with writing_whole(path) as stream:
+        return _write(stream, samples)
 
 
 def _write(stream: BinaryIO, samples: Iterable[Sample]) -> int:
-    writer, count = Writer(stream), 0
+    writer = Writer(stream)
+    count = 0
     channels: dict[str, int] = {}
     schemas: dict[str, int] = {}
     writer.start(library="v2x-sim")
     for count, (topic, time, value) in enumerate(samples, 1):
         if topic not in channels:
+            if topic.startswith("/vehicles/") and len(channels) >= _MOST_TOPICS:
+                continue
             name = SCHEMA_NAMES.get(topic, "v2x_sim." + topic.split("/")[1])
             if name not in schemas:
                 schema = json.dumps(_schema(value)).encode()

@@ -6,10 +6,9 @@ from math import ceil
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from v2x_sim.errors import InputError
-from v2x_sim.results.schema import Result, VehicleResult
+from v2x_sim.results.reading import check_tracks, joined
+from v2x_sim.results.schema import Result
 from v2x_sim.results.stages import STAGES_NAME, StageRecord, Track, read_stages
 from v2x_sim.results.wording import UNSAFE
 from v2x_sim.scenario.schema import Obstacle, Scenario, VehicleEntry
@@ -24,17 +23,19 @@ def excerpt(
     Steps count from the excerpt's start. The scenario lists the vehicles that were seen, and the
     result has their tracks and the stages. The verdicts and `traffic` remain the whole run's.
     """
-    traffic, count = result.traffic, ceil(seconds / (scenario.stage_steps * scenario.dt) - 1e-9)
+    traffic = result.traffic
     assert traffic is not None
+    count = ceil(seconds / (scenario.stage_steps * scenario.dt) - 1e-9)
     records = list(read_stages(folder, first_stage, count))
     if not records:
         raise InputError(f"{folder / STAGES_NAME}: ends before stage {first_stage + 1}")
-    origin, steps = records[0].stage.first_step, sum(record.stage.steps for record in records)
+    origin = records[0].stage.first_step
+    steps = sum(record.stage.steps for record in records)
     tracks: dict[str, list[Track]] = defaultdict(list)
-    for track in (track for record in records for track in record.vehicles):
-        if not 0 <= track.first_step - origin <= steps + 1 - len(track.states):
-            raise InputError(f"{folder / STAGES_NAME}: {track.id!r}: its track leaves its stage")
-        tracks[track.id].append(track)
+    for record in records:
+        check_tracks(record, str(folder / STAGES_NAME))
+        for track in record.vehicles:
+            tracks[track.id].append(track)
     ends = [own[0] for own in tracks.values() if own[0].kind == "obstacle"]
     moving = [own for own in tracks.values() if own[0].kind != "obstacle"]
     road = Road.model_construct(
@@ -56,7 +57,7 @@ def excerpt(
         ],
     }
     fields = {
-        "vehicles": [_joined(own, origin, steps) for own in moving],
+        "vehicles": [joined(own, origin, steps) for own in moving],
         "stages": _shifted([record.stage for record in records], "first_step", origin),
         "fallbacks": _shifted(_all(records, "fallbacks"), "step", origin),
         **{name: _shifted(_all(records, name), "first_step", origin) for name in UNSAFE},
@@ -81,26 +82,6 @@ def _entry(track: Track, lane_width: float) -> VehicleEntry:
         style="comfort",
         length=track.length,
         width=track.width,
-    )
-
-
-def _joined(tracks: Sequence[Track], origin: int, steps: int) -> VehicleResult:
-    first = last = tracks[0].first_step - origin
-    states, controls = np.tile(tracks[0].states[0], (steps + 1, 1)), np.zeros((steps, 2))
-    for track in tracks:
-        start = track.first_step - origin
-        last = start + len(track.states) - 1
-        states[start : last + 1], states[last:] = track.states, track.states[-1]
-        applied = np.reshape(track.controls, (-1, 2))[: last - start]
-        controls[start : start + len(applied)] = applied
-    return VehicleResult(
-        id=tracks[0].id,
-        kind="cav" if tracks[0].equipped else "hv",
-        states=states.tolist(),
-        controls=controls.tolist(),
-        arrived=True,
-        first_step=first,
-        last_step=last if last < steps else None,
     )
 
 

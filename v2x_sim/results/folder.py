@@ -14,13 +14,16 @@ from v2x_sim.errors import InputError
 from v2x_sim.files import read_text, write_whole
 from v2x_sim.log.record import LOG_NAME
 from v2x_sim.results.locking import locked
+from v2x_sim.results.reading import attach
 from v2x_sim.results.schema import Result
 from v2x_sim.results.stages import STAGES_NAME, SUMO_LOG_NAME, TRIPS_NAME
+from v2x_sim.results.stored import RunFiles
 from v2x_sim.scenario.loading import load_scenario, scenario_text
 from v2x_sim.scenario.schema import Scenario
 
 SCENARIO_NAME, RESULT_NAME, REPORT_NAME = "scenario.toml", "result.json", "report.html"
 RUN_FILES = (RESULT_NAME, REPORT_NAME, LOG_NAME, STAGES_NAME, TRIPS_NAME, SUMO_LOG_NAME)
+_READ_LATER = (LOG_NAME, STAGES_NAME, TRIPS_NAME)
 _MOST_RESULT_BYTES = 1_000_000_000
 _LOCK_NAME = ".v2x-sim.lock"
 _held: ContextVar[tuple[Path, ...]] = ContextVar("held", default=())
@@ -89,8 +92,10 @@ def start_folder(folder: Path, scenario: Scenario, force: bool) -> None:
 
 
 def save_result(folder: Path, result: Result) -> None:
-    """Write `result.json` whole, or not at all."""
+    """Write `result.json` whole, or not at all. The run's other files must be closed."""
     write_whole(folder / RESULT_NAME, result.model_dump_json())
+    if result._origin.files:
+        result._origin.files.seal(*_READ_LATER)
 
 
 def load_run(folder: str | os.PathLike[str]) -> tuple[Scenario, Result]:
@@ -114,6 +119,11 @@ def load_run(folder: str | os.PathLike[str]) -> tuple[Scenario, Result]:
         raise InputError(f"{path}: {'.'.join(map(str, fault['loc']))}: {fault['msg']}") from None
     scenario = load_scenario(folder / SCENARIO_NAME)
     driven = [(vehicle.id, len(vehicle.controls)) for vehicle in result.vehicles]
+    if (scenario.sumo is None) != (result.traffic is None):
+        raise InputError(f"{path}: traffic: only one of it and {SCENARIO_NAME} is of a run in SUMO")
     if driven != [(entry.id, scenario.steps) for entry in scenario.vehicles]:
         raise InputError(f"{path}: vehicles: they do not match those of {SCENARIO_NAME}")
+    files = RunFiles(folder)
+    files.seal(*_READ_LATER)
+    attach(result, scenario, files)
     return scenario, result

@@ -1,9 +1,11 @@
 """What a run found: `result.json`. Each docstring is that field's entry in the manual."""
 
-from typing import Literal
+from collections.abc import Sequence
+from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, PrivateAttr, field_serializer
 
+from v2x_sim.results.stored import Origin, Stored
 from v2x_sim.results.traffic_schema import TrafficResult
 
 Rows = list[list[float]]
@@ -40,6 +42,10 @@ class VehicleResult(_Part):
     """Its id."""
     kind: str
     """`hv` or `cav`."""
+    length: float = 0.0
+    """Its body's length, m."""
+    width: float = 0.0
+    """Its body's width, m."""
     states: Rows
     """steps + 1 rows of x, y, v, heading."""
     controls: Rows
@@ -49,11 +55,19 @@ class VehicleResult(_Part):
     `lane_change`, and a recorded or erratic human, has no target and counts as arrived. One that
     ends in a deadlock has not arrived."""
     first_step: int = 0
-    """The first state at which it is on the road. Only a recorded vehicle comes later."""
+    """The first state at which it is on the road. A recorded vehicle, or SUMO's, may come later."""
     last_step: int | None = None
     """The last such state, if it leaves before the end. States outside the two mean nothing."""
+    driven_by_sumo: list[tuple[int, int]] = []
+    """The first and the last state of each period in which SUMO's driver drove this CAV."""
     measures: Measures | None = None
-    """Its own."""
+    """Its own. None in format 1, and in SUMO in format 2."""
+
+    @property
+    def steps_on_road(self) -> range:
+        """The steps at which it is on the road."""
+        end = len(self.states) if self.last_step is None else self.last_step + 1
+        return range(self.first_step, end)
 
 
 class Timing(_Part):
@@ -361,11 +375,18 @@ class Result(_Part):
     placement: dict[str, Placement]
     """By node."""
     traffic: TrafficResult | None = None
-    """Of a run in SUMO, whose `vehicles` and `stages` are then empty."""
-    vehicles: list[VehicleResult]
-    """In the scenario's order."""
-    stages: list[StageResult]
+    """The figures of a run in SUMO."""
+    vehicles: Sequence[VehicleResult]
+    """In the scenario's order, or in SUMO by the stage in which they left the road. In SUMO this
+    list and the next are empty in the file, and Python reads them from `stages.jsonl.gz`."""
+    stages: Sequence[StageResult]
     """In order."""
+
+    _origin: Origin = PrivateAttr(Origin())
+
+    @field_serializer("vehicles", "stages", mode="wrap")
+    def _leave_on_disk(self, entries: Any, serialise: Any) -> Any:
+        return serialise([] if isinstance(entries, Stored) else entries)
 
     @property
     def exit_code(self) -> int:

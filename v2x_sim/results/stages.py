@@ -13,7 +13,7 @@ from pathlib import Path
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from v2x_sim.errors import InputError
-from v2x_sim.results.schema import Fallback, Incident, StageResult
+from v2x_sim.results.schema import Fallback, Incident, Measures, StageResult
 
 STAGES_NAME, TRIPS_NAME, SUMO_LOG_NAME = "stages.jsonl.gz", "trips.csv", "sumo.log"
 
@@ -41,6 +41,8 @@ class Track(_Part):
     """x, y, v and heading at each step, until the stage ends or it leaves."""
     controls: list[tuple[float, float]]
     """Acceleration and steering between those states. SUMO's drivers have no steering."""
+    measures: Measures | None = None
+    """Its own, since it came onto the road. None in format 2."""
 
 
 class StageRecord(_Part):

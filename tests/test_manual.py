@@ -111,3 +111,9 @@ def test_each_of_the_papers_equations_leads_to_its_function():
         source = (ROOT / "docs" / file).read_text(encoding="utf-8")
         for name in re.findall(r"\w+", names):
             assert re.search(rf"(def|class) {name}\b", source), name
+
+
+def test_the_example_of_tables_runs(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(blocks("tables.md", "python")[0], {})
+    assert re.search(r"\nanswer +[\d.]+ +5\.0\n", capsys.readouterr().out)

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from v2x_sim.model.vehicle import Vehicle
     from v2x_sim.results.folder import load_run
     from v2x_sim.results.schema import Result
+    from v2x_sim.results.tables import Tables
     from v2x_sim.scenario.loading import load_scenario
     from v2x_sim.scenario.schema import Scenario
 
@@ -40,6 +41,7 @@ __all__ = [
     "Roadside",
     "RunError",
     "Scenario",
+    "Tables",
     "Transmission",
     "Vehicle",
     "View",
@@ -54,6 +56,7 @@ _HOMES = {
     **dict.fromkeys(("Command", "Controller", "NodeView", "Roadside"), "control"),
     "Result": "results.schema",
     "Scenario": "scenario.schema",
+    "Tables": "results.tables",
     "Vehicle": "model.vehicle",
     "load_run": "results.folder",
     "load_scenario": "scenario.loading",

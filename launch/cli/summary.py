@@ -43,13 +43,15 @@ def print_summary(result: Result, folder: Path, dt: float) -> None:
     else:
         print_table(_HEADERS, [_row(i, s) for i, s in enumerate(result.stages, 1)], left=0)
     print()
-    print_learned(result)
+    if not traffic:
+        print_learned(result)
     if result.measures:
         measures = [(label, text or "-") for label, text in measures_in_words(result.measures)]
         print_table(["Over all CAVs", ""], measures)
         print()
-    fallbacks = iter(()) if traffic else _fallbacks(result)
-    for lines in (_notes(result), _failures(result), _incidents(result, dt), fallbacks):
+    by_stage = [_notes(result), _failures(result)]
+    incidents = _incidents(result, dt)
+    for lines in [incidents] if traffic else [*by_stage, incidents, _fallbacks(result)]:
         found = list(lines)
         for line in found[:_MOST_LINES]:
             print(printable(line))

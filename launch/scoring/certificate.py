@@ -9,7 +9,8 @@ from v2x_sim.game.joint import solve_jointly
 from v2x_sim.game.prices import PriceGame
 from v2x_sim.game.rules import Player
 from v2x_sim.launch.scoring.best_deviation import SoftRows, best_gain
-from v2x_sim.launch.scoring.safety import near_pairs
+from v2x_sim.launch.scoring.stage import StageFacts
+from v2x_sim.metrics.clearance import near_pairs
 from v2x_sim.model.arrays import SPEED, Array, X, Y
 from v2x_sim.model.dynamics import coast, roll_out
 from v2x_sim.model.full_space import zone_values
@@ -24,6 +25,33 @@ _GAIN_TOLERANCE = 1e-3, 0.01  # a CAV's gain below this, plus this share of its 
 _DEVIATES_WITHIN = 8.0  # m
 
 
+def certify_stage(scenario: Scenario, facts: StageFacts) -> Certificate | None:
+    """Judge the plans over the horizon if everyone has one, and else what was driven.
+
+    There is no certificate if it is switched off, or if anyone does not drive by the game.
+    """
+    fleet = facts.fleet
+    all_play = scenario.sumo is None and all(
+        entry.driver == "game" == fleet.vehicles[entry.id].method for entry in scenario.vehicles
+    )
+    if not (scenario.certificate.enabled and all_play):
+        return None
+    starts = {name: states[0] for name, states in facts.driven.states.items()}
+    fresh = {  # a CAV that missed the decision holds what is left of an old plan
+        name: plan
+        for name, plan in facts.plans.items()
+        if name not in facts.report.unplanned and len(plan) == scenario.horizon
+    }
+    margin_cost = None
+    if len(fresh) == len(fleet.of_kind("cav")):
+        players = {n: Player(fleet.vehicles[n], starts[n], plan) for n, plan in fresh.items()}
+        margin_cost = cost_of_margin(scenario, fleet, facts.report, players)
+    planned = {name: np.zeros((scenario.horizon, 2)) for name in fleet.of_kind("obstacle")}
+    planned |= fresh | {n: i.controls for n, i in facts.intentions.items() if not i.failure}
+    controls = planned if len(planned) == len(fleet.vehicles) else facts.driven.controls
+    return certify(scenario, fleet, starts, controls, margin_cost)
+
+
 def certify(
     scenario: Scenario,
     fleet: Fleet,
@@ -32,17 +60,21 @@ def certify(
     margin_cost: float | None,
 ) -> Certificate:
     """Check one stage's strategies, which all have the same length."""
-    vehicles, zone = fleet.vehicles, scenario.safety.zone
+    vehicles = fleet.vehicles
+    zone = scenario.safety.zone
+    names = list(vehicles)
     states = {name: roll_out(vehicles[name], starts[name], controls[name]) for name in vehicles}
     reach = _DEVIATES_WITHIN + max(v.time_gap * v.max_speed for v in vehicles.values())
-    pairs = list(near_pairs(vehicles, states, reach))
+    pairs = near_pairs(list(vehicles.values()), np.array(list(states.values())), reach)
     near: dict[str, list[str]] = {name: [] for name in vehicles}
     for one, two in pairs:
-        near[one].append(two)
-        near[two].append(one)
+        near[names[one]].append(names[two])
+        near[names[two]].append(names[one])
     gaps = _time_gaps(scenario, fleet, states)
     threshold = scenario.certificate.perceptual_threshold
-    gains, feasible, stable = {}, True, True
+    gains = {}
+    feasible = True
+    stable = True
     for name, vehicle in vehicles.items():
         if vehicle.kind == "obstacle":
             continue
@@ -52,10 +84,10 @@ def certify(
         gain, cost = best_gain(
             vehicle, fleet.weights[name], states[name], controls[name], others, zone, soft
         )
-        allowed = (
-            threshold * (vehicle.kind == "hv") + _GAIN_TOLERANCE[0] + _GAIN_TOLERANCE[1] * cost
-        )
-        gains[name], stable = gain, stable and gain is not None and gain <= allowed
+        unnoticed = threshold if vehicle.kind == "hv" else 0.0
+        allowed = unnoticed + _GAIN_TOLERANCE[0] + _GAIN_TOLERANCE[1] * cost
+        gains[name] = gain
+        stable &= gain is not None and gain <= allowed
     cavs = fleet.of_kind("cav")
     distances = [np.linalg.norm(fleet.weights[n] - typical_weights(vehicles[n])) for n in cavs]
     return Certificate(
@@ -103,9 +135,11 @@ def cost_of_margin(
     for name in fleet.of_kind("obstacle"):
         still = coast(fleet.vehicles[name], fleet.starts[name], scenario.horizon)
         players.append(Player(fleet.vehicles[name], still[0], fixed=still))
-    game, saving = solve_jointly(players, fleet.weights, rules), 0.0
+    game = solve_jointly(players, fleet.weights, rules)
+    saving = 0.0
     for name, plan in plans.items():
-        i, weights = game.index[name], fleet.weights[name]
+        i = game.index[name]
+        weights = fleet.weights[name]
         assert plan.controls is not None
         driven = roll_out(plan.vehicle, plan.start, plan.controls)
         saving += tracking_cost(weights, driven, plan.controls, game.references[i])
@@ -129,7 +163,9 @@ def _time_gaps(
     rules = replace(rules_of(scenario), steps=len(next(iter(states.values()))) - 1)
     game = PriceGame(players, rules, dict.fromkeys(states, np.ones(6)))
     game.outcome.measure(game.deciding)
-    pairs, lines, gaps = game.outcome.pairs, game.references[:, 1:, Y], []
+    pairs = game.outcome.pairs
+    lines = game.references[:, 1:, Y]
+    gaps = []
     for i, j in pairs[pairs["minds_gap"]][["rear", "front"]].tolist():
         follower = game.players[i].vehicle
         overlap = np.clip(1.5 - 2.0 * np.abs(lines[j] - lines[i]) / follower.lane_width, 0.0, 1.0)
@@ -149,7 +185,8 @@ def _soft_rows(
     for follower, leader, weight in gaps:
         if name not in (follower, leader):
             continue
-        vehicle, (steps,) = fleet.vehicles[follower], np.nonzero(weight > 0)
+        vehicle = fleet.vehicles[follower]
+        steps = np.flatnonzero(weight > 0)
         length = semi_axes(vehicle, fleet.vehicles[leader], zone)[0]
         wanted = length + vehicle.time_gap * states[follower][1:, SPEED]
         clearance = (states[leader] - states[follower])[1:, X] - wanted

@@ -11,7 +11,7 @@ There the follower must have been able to keep more than that gap.
 
 import numpy as np
 
-from v2x_sim.launch.scoring.measures import Trajectories
+from v2x_sim.metrics.trajectories import Trajectories
 from v2x_sim.model.arrays import HEADING, SPEED, Array, X, Y
 from v2x_sim.results.schema import Incident
 
@@ -22,12 +22,15 @@ _STILL = 1e-3  # m: a smaller distance is none
 
 def attribute(contact: Incident, driven: Trajectories) -> Incident:
     """Return an incident between two vehicles with its cause, its manner and its closing speed."""
-    names = [vehicle.id for vehicle in driven.vehicles]
-    one, two = map(names.index, contact.vehicles)
+    one, two = (driven.rows[name] for name in contact.vehicles)
     cause, manner = _cause(driven, one, two, contact.first_step)
-    speed, heading = driven.states[[one, two], contact.first_step][:, [SPEED, HEADING]].T
-    closing = round(float(abs(np.diff(speed * np.exp(1j * heading))[0])), 3)
-    found = {"caused_by": names[cause], "manner": manner, "closing_speed": closing}
+    states = driven.states[[one, two], contact.first_step]
+    velocities = states[:, SPEED] * np.exp(1j * states[:, HEADING])
+    found = {
+        "caused_by": driven.vehicles[cause].id,
+        "manner": manner,
+        "closing_speed": round(float(abs(velocities[0] - velocities[1])), 3),
+    }
     return contact.model_copy(update=found)
 
 
@@ -40,8 +43,12 @@ def braking_fully(
 
 
 def _cause(driven: Trajectories, one: int, two: int, step: int) -> tuple[int, str]:
-    vehicles, states, present = driven.vehicles, driven.states, driven.present
-    first, second, dt = vehicles[one], vehicles[two], vehicles[one].dt
+    """Return the row of whoever caused the contact of two rows at a step, and its manner."""
+    states = driven.states
+    present = driven.present
+    first = driven.vehicles[one]
+    second = driven.vehicles[two]
+    dt = first.dt
     across = np.abs(states[one, : step + 1, Y] - states[two, : step + 1, Y])
     together = present[one, : step + 1] & present[two, : step + 1]
     apart = np.flatnonzero(~together | (2 * across >= first.width + second.width))
@@ -54,8 +61,8 @@ def _cause(driven: Trajectories, one: int, two: int, step: int) -> tuple[int, st
     if not entry:
         return rear, "rear-end"
     newcomers = [i for i in (one, two) if not present[i, entry - 1]]
-    earlier, side = max(entry - round(_LOOKING_BACK / dt), 0), states[two, entry - 1, Y]
-    toward = np.sign(side - states[one, entry - 1, Y])
+    earlier = max(entry - round(_LOOKING_BACK / dt), 0)
+    toward = np.sign(states[two, entry - 1, Y] - states[one, entry - 1, Y])
     moved = states[[one, two], entry, Y] - states[[one, two], earlier, Y]
     mover = newcomers[0] if newcomers else one if toward * moved.sum() > 0 else two
     if abreast:
@@ -65,7 +72,8 @@ def _cause(driven: Trajectories, one: int, two: int, step: int) -> tuple[int, st
     gap = states[front, step, X] - states[rear, step, X] - reach
     if gap > 0:
         reach += gap + _STILL
-    follower, (x, _, speed, _) = vehicles[rear], states[rear, entry]
+    follower = driven.vehicles[rear]
+    x, _, speed, _ = states[rear, entry]
     waits = round(_HUMAN_REACTION / dt) if follower.kind == "hv" else 0
     ahead = states[front, entry:, X][present[front, entry:]]
     stopping = braking_fully(x, speed, follower.max_braking, waits, len(ahead) - 1, dt)

@@ -10,11 +10,11 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
-from v2x_sim.launch.scoring.measures import Trajectories, leaders
+from v2x_sim.metrics.stops import STANDING
+from v2x_sim.metrics.trajectories import Trajectories, leaders
 from v2x_sim.model.arrays import SPEED, X, Y
 from v2x_sim.results.schema import Incident
 
-STANDING = 0.1  # m/s, SUMO's own threshold
 WAITING_RANGE = 50.0  # m within which a standing vehicle may be waiting for another
 _PATIENCE = 5.0  # s for which a listed vehicle must have stood
 _ABREAST = 10.0  # m between the ends of obstacles that close the road together

@@ -6,33 +6,75 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from v2x_sim.agents.human.game_driver import Intention
-from v2x_sim.launch.scoring.ledger import Ledger, in_milliseconds
+from v2x_sim.launch.scoring.driving import Driven
+from v2x_sim.launch.scoring.ledger import PHASES, Ledger, in_milliseconds
 from v2x_sim.model.arrays import Array, X
 from v2x_sim.model.dynamics import roll_out
 from v2x_sim.model.full_space import strategy
 from v2x_sim.model.reference import reference_states
 from v2x_sim.model.styles import tracking_cost, typical_weights
 from v2x_sim.network.reports import GameReport, Marginal, StageReport, phase_of
-from v2x_sim.results.schema import GameResult, HumanResult, TraitResult
+from v2x_sim.results.schema import (
+    Fallback,
+    GameResult,
+    HumanResult,
+    StageResult,
+    Timing,
+    TraitResult,
+)
 from v2x_sim.rsu.prediction.marginals import weight_ratios
 from v2x_sim.scenario.fleet import Fleet
+from v2x_sim.scenario.schema import Scenario
 
 _BAND = 1.959964  # standard deviations that hold 95%
 
 
 @dataclass(frozen=True)
 class StageFacts:
-    """Everything about a stage, the truth included. Only the scoring sees it."""
+    """Everything about a stage, the truth included. Only the scoring sees it.
 
-    first_step: int
-    states: dict[str, Array]  # as driven
-    controls: dict[str, Array]
+    Attributes:
+        driven: How everyone drove.
+        fleet: Everyone's true record and weights, as far as the world knows them.
+        report: What all RSUs together reported.
+        ledger: The stage's time and traffic.
+        plans: The controls that each CAV held, from the stage's first step.
+        fallbacks: Those that began in the stage.
+        tracks: For each human, the sensor's samples of its last stage, and the truth.
+        intentions: Those of the humans who play the game.
+    """
+
+    driven: Driven
+    fleet: Fleet
     report: StageReport
     ledger: Ledger
-    plans: dict[str, Array]  # the controls that each CAV held
-    intentions: dict[str, Intention]
-    tracks: dict[str, tuple[Array, Array]]  # what the sensor gave of each human, and the truth
-    present: dict[str, Array] = field(default_factory=dict)  # at each state; default: throughout
+    plans: dict[str, Array]
+    fallbacks: list[Fallback]
+    tracks: dict[str, tuple[Array, Array]]
+    intentions: dict[str, Intention] = field(default_factory=dict)
+
+
+def score_stage(scenario: Scenario, facts: StageFacts, clearance: float | None) -> StageResult:
+    """Return a stage's result, without a certificate. `clearance` is its least, m."""
+    report = facts.report
+    ledger = facts.ledger
+    plans = {
+        name: roll_out(facts.fleet.vehicles[name], facts.driven.states[name][0], controls)
+        for name, controls in facts.plans.items()
+    }
+    return StageResult(
+        first_step=facts.driven.first_step,
+        steps=facts.driven.steps,
+        games=[score_game(game, facts, scenario.cognition == "level1") for game in report.games],
+        humans={name: score_human(name, facts) for name in report.humans},
+        phases={phase: Timing(**in_milliseconds(ledger.phases[phase])) for phase in PHASES},
+        total=Timing(**in_milliseconds(ledger.total())),
+        exchanges=ledger.exchanges,
+        least_clearance=clearance,
+        plans=positions(plans),
+        reduced_margin=report.reduced_margin,
+        certificate=None,
+    )
 
 
 def positions(paths: Mapping[str, Array]) -> dict[str, list[list[float]]]:
@@ -48,14 +90,21 @@ def game_paths(game: GameReport, fleet: Fleet) -> dict[str, Array]:
     }
 
 
-def score_game(game: GameReport, facts: StageFacts, fleet: Fleet, level1: bool) -> GameResult:
+def score_game(game: GameReport, facts: StageFacts, level1: bool) -> GameResult:
     """Return a game's result, with the cost under the weights that it was played with."""
-    cost, true_weights = 0.0, level1 or phase_of(game.name) == "plan"
+    fleet = facts.fleet
+    is_plan = phase_of(game.name) == "plan"
+    cost = 0.0
     for name, path in game_paths(game, fleet).items():
-        vehicle, human = fleet.public[name], facts.report.humans.get(name)
-        weights = fleet.weights[name] if true_weights and not human else typical_weights(vehicle)
-        if human and (game.name.partition(":")[2] in ("", name) or phase_of(game.name) == "plan"):
-            vehicle, weights = replace(vehicle, desired_speed=human.desired_speed), human.weights
+        vehicle = fleet.public[name]
+        human = facts.report.humans.get(name)
+        if human and (is_plan or game.name.partition(":")[2] in ("", name)):
+            vehicle = replace(vehicle, desired_speed=human.desired_speed)
+            weights = human.weights
+        elif not human and (is_plan or level1):
+            weights = fleet.weights[name]
+        else:
+            weights = typical_weights(vehicle)
         reference = reference_states(vehicle, path[0, X], len(path) - 1)
         cost += tracking_cost(weights, path, game.controls[name], reference)
     traffic = facts.ledger.traffic[game.name]
@@ -78,17 +127,20 @@ def score_game(game: GameReport, facts: StageFacts, fleet: Fleet, level1: bool) 
     )
 
 
-def score_human(name: str, facts: StageFacts, fleet: Fleet) -> HumanResult:
+def score_human(name: str, facts: StageFacts) -> HumanResult:
     """Return how well a human was learned and predicted.
 
     Only a human who plays the game has an intention, and with it true weights and traits.
     """
-    human, intention = facts.report.humans[name], facts.intentions.get(name)
-    truth, steps = strategy(facts.states[name], facts.controls[name]), len(facts.controls[name])
-    if name in facts.present:  # it may have left during the stage
-        steps = max(int(facts.present[name].sum()) - 1, 1)
+    fleet = facts.fleet
+    driven = facts.driven
+    human = facts.report.humans[name]
+    intention = facts.intentions.get(name)
+    truth = strategy(driven.states[name], driven.controls[name])
+    steps = max(int(driven.present[name].sum()) - 1, 1)  # it may have left during the stage
     error = strategy(human.predicted, human.predicted_controls)[:steps] - truth[:steps]
-    observed, observation_error = np.zeros((0, 2)), None
+    observed = np.zeros((0, 2))
+    observation_error = None
     if name in facts.tracks:
         observed, real = (track[:, :2] for track in facts.tracks[name])
         observation_error = float(np.linalg.norm(observed - real)) / (len(real) + 1)

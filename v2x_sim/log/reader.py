@@ -52,12 +52,22 @@ class Message(_Fields):
         """Who got it. A broadcast has several addressees."""
         if self.receptions:
             return [name for name, _, missed in self.receptions if not missed]
-        return [self.receiver] * self.delivered
+        return [self.receiver] if self.delivered else []
 
     @property
     def delivered(self) -> bool:
         """Whether its receiver got it, or any addressee of a broadcast."""
         return self.arrival is not None
+
+    @property
+    def bytes(self) -> int:
+        """The size of its frame."""
+        return len(self.frame)
+
+    @property
+    def latency_ms(self) -> float | None:
+        """The time from sending to arrival, ms, or None if it was not delivered."""
+        return None if self.arrival is None else round(1e3 * (self.arrival - self.time), 6)
 
     def body(self) -> dict[str, Any]:
         """Return its content in JSON's types: arrays as lists, bytes in hex, infinity as None."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from v2x_sim.errors import InputError, suggestion
 from v2x_sim.log.reader import Message
-from v2x_sim.network.messages import KINDS
+from v2x_sim.network.messages import EVERYONE, KINDS
 from v2x_sim.network.reports import phase_of
 
 Row = dict[str, object]
@@ -74,13 +74,11 @@ class Filter:
             _check_known("game", self.games, sorted({*games, *map(phase_of, games)} - {""}))
 
 
-def message_row(m: Message) -> Row:
-    """Return everything but the body."""
-    latency = None if m.arrival is None else _milliseconds(m.arrival - m.time)
-    heard = ", ".join(m.heard) if m.kind == "broadcast" else ""
-    where = (m.number, m.time, m.stage, m.game, m.round, m.sender, m.receiver, m.kind)
-    values = (*where, len(m.frame), m.packets, m.delivered, latency, m.fate, heard)
-    return dict(zip(MESSAGE_COLUMNS, values, strict=True))
+def message_row(message: Message) -> Row:
+    """Return everything but the body. Only a broadcast says who heard it."""
+    row: Row = {column: getattr(message, column) for column in MESSAGE_COLUMNS}
+    row["heard"] = ", ".join(message.heard) if message.receiver == EVERYONE else ""
+    return row
 
 
 def link_rows(messages: Iterable[Message]) -> Iterator[Row]:
@@ -92,10 +90,12 @@ def link_rows(messages: Iterable[Message]) -> Iterator[Row]:
     counts: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
     delays: dict[tuple[str, str], array[float]] = defaultdict(lambda: array("d"))
     for m in messages:
-        for receiver, _, why in m.receptions or [(m.receiver, 0.0, m.fate)] * bool(m.packets):
+        if not m.packets:
+            continue
+        for receiver, _, why in m.receptions or [(m.receiver, 0.0, m.fate)]:
             count = counts[m.sender, receiver]
             count["messages"] += 1
-            count["bytes"] += len(m.frame)
+            count["bytes"] += m.bytes
             count["packets"] += m.packets
             if why or m.arrival is None:
                 count["late" if why == "late" else "lost"] += 1
@@ -129,7 +129,8 @@ def delivery_rows(messages: Iterable[Message]) -> Iterator[Row]:
             if why not in ("late", "stopped") and isfinite(distance):
                 counts[_BIN * round(distance / _BIN)][why] += 1
     for distance, count in sorted(counts.items()):
-        heard, causes = count[""], (count[cause] for cause in DELIVERY_COLUMNS[4:])
+        heard = count[""]
+        causes = (count[cause] for cause in DELIVERY_COLUMNS[4:])
         values = distance, count.total(), heard, heard / count.total(), *causes
         yield dict(zip(DELIVERY_COLUMNS, values, strict=True))
 

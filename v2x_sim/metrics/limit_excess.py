@@ -30,13 +30,13 @@ def limit_excess(driven: Trajectories) -> Array:
 def beyond_edges(driven: Trajectories, edges: Array) -> Array:
     """Return how far a corner lies beyond an edge at each state, m, shape (vehicles, steps + 1).
 
-    A CAV's body has the paper's extended size.
+    A CAV of our game has the paper's extended size.
 
     Args:
         driven: The trajectories.
         edges: The lowest and the highest y that each may reach, m, shape (vehicles, 2).
     """
-    padding = np.where(driven.column("kind") == "cav", BODY_PADDING, 0.0)
+    padding = np.where(driven.column("is_predicted"), 0.0, BODY_PADDING)
     length = driven.column("length") + padding
     width = driven.column("width") + padding
     y = driven.states[..., Y]

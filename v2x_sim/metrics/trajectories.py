@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -53,14 +54,15 @@ class Trajectories:
     def last(self, steps: int) -> "Trajectories":
         """Return the last `steps` steps, or all if there are fewer."""
         first = max(self.steps - steps, 0)
-        arrays = (self.states, self.controls, self.present, self.unforced)
-        return Trajectories(self.vehicles, *(array[:, first:] for array in arrays))
+        return self._part(self.vehicles, np.s_[:, first:])
 
-    def only(self, rows: Sequence[int]) -> "Trajectories":
+    def only(self, rows: list[int]) -> "Trajectories":
         """Return the trajectories of the vehicles in these rows."""
-        vehicles = [self.vehicles[row] for row in rows]
-        arrays = (self.states, self.controls, self.present, self.unforced)
-        return Trajectories(vehicles, *(array[list(rows)] for array in arrays))
+        return self._part([self.vehicles[row] for row in rows], rows)
+
+    def _part(self, vehicles: Sequence[Vehicle], index: Any) -> "Trajectories":
+        motion = (self.states[index], self.controls[index])
+        return Trajectories(vehicles, *motion, self.present[index], self.unforced[index])
 
 
 def leaders(driven: Trajectories, own_width: Array) -> Indices:

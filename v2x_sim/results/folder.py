@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
+from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
 
@@ -94,8 +95,9 @@ def start_folder(folder: Path, scenario: Scenario, force: bool) -> None:
 def save_result(folder: Path, result: Result) -> None:
     """Write `result.json` whole, or not at all. The run's other files must be closed."""
     write_whole(folder / RESULT_NAME, result.model_dump_json())
-    if result._origin.files:
-        result._origin.files.seal(*_READ_LATER)
+    result._origin = replace(result._origin, files=result._origin.files or RunFiles(folder))
+    assert result._origin.files is not None
+    result._origin.files.seal(*_READ_LATER)
 
 
 def load_run(folder: str | os.PathLike[str]) -> tuple[Scenario, Result]:

@@ -121,16 +121,17 @@ class Tables:
         dt = self._scenario.dt
         records = fleet_of(self._scenario).vehicles
         for vehicle, entry in zip(self._result.vehicles, self._scenario.vehicles, strict=True):
+            record = records[vehicle.id]
             on_road = vehicle.steps_on_road
             states = np.array([vehicle.states[on_road.start : on_road.stop]])
             controls = np.reshape(vehicle.controls[on_road.start : on_road.stop - 1], (1, -1, 2))
             present = np.ones(states.shape[:2], dtype=bool)
-            driven = Trajectories([records[vehicle.id]], states, controls, present, ~present[:, 1:])
+            driven = Trajectories([record], states, controls, present, ~present[:, 1:])
             moves = np.diff(states[0], axis=0)
             measures = vehicle.measures
             yield {
                 "id": vehicle.id,
-                "type": entry.driver,
+                "type": record.method if vehicle.kind == "cav" else entry.driver,
                 "cav": vehicle.kind == "cav",
                 "departure": round(on_road.start * dt, 9),
                 "arrived": vehicle.arrived,

@@ -1,13 +1,16 @@
 """The vehicles that a scenario lists, behind the run's `Traffic` interface."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 from v2x_sim.launch.runtime.host import Spread
+from v2x_sim.launch.scoring.incident_log import IncidentLog
 from v2x_sim.launch.scoring.scorer import Scorer
 from v2x_sim.launch.scoring.stage import StageFacts
 from v2x_sim.launch.worlds.interface import Outcome, Snapshot
 from v2x_sim.launch.worlds.listed.humans import Humans
 from v2x_sim.launch.worlds.listed.motion import World
+from v2x_sim.launch.worlds.listed.scoring import conclude, driven_in, locate
 from v2x_sim.model.full_space import strategy
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.reports import StageReport
@@ -21,12 +24,15 @@ class ListedTraffic:
     """The vehicles that a scenario lists, on a straight road."""
 
     def __init__(self, scenario: Scenario, fleet: Fleet, plugins: Sequence[str]) -> None:
-        self._fleet, self._humans = fleet, Humans(scenario, fleet, plugins)
-        self._world, self._scorer = World(scenario, fleet, self._humans), Scorer(scenario, fleet)
+        self._scenario = scenario
+        self._fleet = fleet
+        self._humans = Humans(scenario, fleet, plugins)
+        self._world = World(scenario, fleet, self._humans)
+        self._scorer = Scorer(scenario, IncidentLog(scenario.dt), partial(locate, scenario.road))
+        self._stages: list[StageResult] = []
         self._records = fleet.vehicles if scenario.cognition == "level0" else fleet.public
-        recorded = scenario.mode == "offline" and scenario.cognition == "level2"
-        self._driven = self._humans.rehearse(fleet.starts) if recorded else {}
-        self._steps = scenario.steps
+        rehearsed = scenario.mode == "offline" and scenario.cognition == "level2"
+        self._tracks = self._humans.rehearse(fleet.starts) if rehearsed else {}
 
     @property
     def step(self) -> int:
@@ -36,12 +42,12 @@ class ListedTraffic:
     @property
     def finished(self) -> bool:
         """Whether the scenario's steps are driven."""
-        return self.step >= self._steps
+        return self.step >= self._scenario.steps
 
     def snapshot(self) -> Snapshot:
         """Return who is on the road now. Offline, the tracks are a rehearsal of the run."""
         now = self._world.now()
-        return Snapshot({name: self._records[name] for name in now}, now, self._driven)
+        return Snapshot({name: self._records[name] for name in now}, now, self._tracks)
 
     def announce(self, records: Mapping[str, Vehicle]) -> None:
         """Do nothing: a listed CAV is judged by the lane change that its scenario gives it."""
@@ -60,26 +66,32 @@ class ListedTraffic:
 
     def score(self, outcome: Outcome) -> StageResult:
         """Judge the stage that has been driven."""
-        world, first = self._world, outcome.first_step
+        self._scorer.close_stage()
+        fleet = self._fleet
+        driven = driven_in(self._world, fleet, outcome.first_step, fleet.of_kind("cav"))
         facts = StageFacts(
-            first,
-            dict(zip(world.names, world.states[:, first : world.step + 1], strict=True)),
-            dict(zip(world.names, world.controls[:, first : world.step], strict=True)),
+            driven,
+            fleet,
             outcome.report,
             outcome.ledger,
             outcome.plans,
+            outcome.fallbacks,
+            {name: (track, self._tracks[name]) for name, track in outcome.observed.items()},
             self._humans.intentions,
-            {name: (track, self._driven[name]) for name, track in outcome.observed.items()},
-            dict(zip(world.names, world.present[:, first : world.step + 1], strict=True)),
         )
-        self._driven = {
-            name: strategy(facts.states[name], facts.controls[name])
-            for name, vehicle in self._fleet.vehicles.items()
-            if vehicle.is_predicted and facts.present[name][0]
+        self._tracks = {
+            name: strategy(driven.states[name], driven.controls[name])
+            for name, vehicle in fleet.vehicles.items()
+            if vehicle.is_predicted and driven.present[name][0]
         }
-        world.fallbacks += outcome.fallbacks
-        return self._scorer.score(facts)
+        self._stages.append(self._scorer.score(facts).stage)
+        return self._stages[-1]
 
     def result(self, backend: str, startup: float, placement: dict[str, Placement]) -> Result:
         """Return the finished run's result."""
-        return self._scorer.result(self._world, backend, startup, placement)
+        self._scorer.close_stage()
+        whole = driven_in(self._world, self._fleet, 0, ()).recent
+        vehicles = conclude(self._scenario, whole, self._scorer.driving)
+        return self._scorer.result(
+            backend, startup, placement, None, vehicles=vehicles, stages=self._stages
+        )

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from math import dist
 from typing import Any
 
-from v2x_sim.launch.scoring.deadlocks import STANDING, WAITING_RANGE, deadlocked
+from v2x_sim.launch.scoring.deadlocks import WAITING_RANGE, deadlocked
 from v2x_sim.launch.worlds.sumo.road_users import name_of
+from v2x_sim.metrics.stops import STANDING
 from v2x_sim.results.schema import Incident
 
 _PATIENCE = 10.0  # s for which a vehicle must have stood with nothing to wait for

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from v2x_sim.launch.scoring.contacts import attribute
-from v2x_sim.launch.scoring.deadlocks import STANDING
-from v2x_sim.launch.scoring.measures import Trajectories
 from v2x_sim.launch.worlds.sumo.motion import Frame
 from v2x_sim.launch.worlds.sumo.road_users import is_equipped, name_of
 from v2x_sim.launch.worlds.sumo.stretch import Stretch
+from v2x_sim.metrics.stops import STANDING
+from v2x_sim.metrics.trajectories import Trajectories
 from v2x_sim.model.arrays import HEADING, SPEED, X, Y
 from v2x_sim.results.schema import Incident
 from v2x_sim.scenario.sumo import Sumo

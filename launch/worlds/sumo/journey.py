@@ -5,10 +5,10 @@ from collections import deque
 from math import inf
 from typing import Any
 
-from v2x_sim.launch.scoring.deadlocks import STANDING
 from v2x_sim.launch.worlds.sumo.progress import EdgeLengths, Progress
+from v2x_sim.metrics.braking import HARD_BRAKING
+from v2x_sim.metrics.stops import STANDING
 
-HARD_BRAKING = 3.0  # m/s lost within one second
 SUMS = ("duration", "distance", "time_lost", "stops", "hard_braking", "fuel", "co2", "electricity")
 
 _DIESEL = re.compile(r"_diesel_|_D(_|$)")  # in the name of an emission class

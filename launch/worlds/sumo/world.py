@@ -4,27 +4,37 @@ import gzip
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 from typing import Any
 
-from v2x_sim._version import VERSION
+import numpy as np
+
 from v2x_sim.errors import RunError
 from v2x_sim.launch.runtime.host import Spread
+from v2x_sim.launch.scoring.incident_log import IncidentLog
+from v2x_sim.launch.scoring.scorer import Scorer
+from v2x_sim.launch.scoring.stage import StageFacts
 from v2x_sim.launch.worlds.interface import Outcome, Snapshot
 from v2x_sim.launch.worlds.sumo.deadlocks import Deadlocks
-from v2x_sim.launch.worlds.sumo.incident_log import IncidentLog
 from v2x_sim.launch.worlds.sumo.incidents import SumoIncidents
 from v2x_sim.launch.worlds.sumo.motion import SumoWorld
-from v2x_sim.launch.worlds.sumo.scoring import SumoScorer
+from v2x_sim.launch.worlds.sumo.scoring import driven_in, locate, track_of
 from v2x_sim.launch.worlds.sumo.session import Session, Site, command_line, survey
+from v2x_sim.model.arrays import Array
+from v2x_sim.model.full_space import strategy
+from v2x_sim.model.styles import typical_weights
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.reports import StageReport
 from v2x_sim.network.steps import Actuation, Scene
 from v2x_sim.results.schema import Placement, Result, StageResult
-from v2x_sim.results.stages import STAGES_NAME, SUMO_LOG_NAME, TRIPS_NAME, StageRecord
-from v2x_sim.results.verdict import judged
+from v2x_sim.results.stages import STAGES_NAME, SUMO_LOG_NAME, TRIPS_NAME
+from v2x_sim.results.stored import RunFiles
+from v2x_sim.scenario.fleet import Fleet
 from v2x_sim.scenario.schema import Scenario
+
+_MOST_LISTED = 200  # entries in each of the result's lists
 
 
 @contextmanager
@@ -43,18 +53,22 @@ class SumoTraffic:
     def __init__(
         self, scenario: Scenario, site: Site, session: Session, out: Path | None, stack: ExitStack
     ) -> None:
-        self._scenario, self._settings, self._session = scenario, site.settings, session
-        self._out, self._stack = out, stack
+        self._scenario = scenario
+        self._settings = site.settings
+        self._session = session
+        self._stack = stack
+        self._files = RunFiles(out)
         self._world = SumoWorld(scenario, site, session)
         api = session.api
         dt = scenario.dt
-        self._log = IncidentLog(site.stretch, api.simulation.getTime(), dt)
+        # SUMO's clock shows the time of its next step, which leads to our step 1.
+        self._log = IncidentLog(dt, api.simulation.getTime() - dt, _MOST_LISTED)
         self._incidents = SumoIncidents(api, site.stretch, site.settings, scenario.seed, dt)
         self._deadlocks = Deadlocks(api, dt)
-        self._scorer = SumoScorer(scenario, self._world, self._log)
-        self._stages: Any = None
-        self._last: StageRecord | None = None  # the run still adds to it after `score`
-        self._began, self._cav_stages, self._planned = 0.0, 0, 0
+        self._scorer = Scorer(scenario, self._log, partial(locate, site.stretch))
+        self._stages: Any = None  # the stage file, once it is open
+        self._tracks: dict[str, Array] = {}  # each human's last stage, for the sensor
+        self._began = 0.0
 
     @property
     def step(self) -> int:
@@ -75,12 +89,13 @@ class SumoTraffic:
             self._open_files()
             self._began = perf_counter()
         self._close_stage()
-        world, settings = self._world, self._settings
+        world = self._world
+        settings = self._settings
         world.open_stage()
         if settings.controller != "game" or not (settings.cav_share or settings.cav_types):
             return Snapshot({}, {}, {})
         humans = {name for name, vehicle in world.records.items() if vehicle.is_predicted}
-        tracks = {name: track for name, track in self._scorer.tracks.items() if name in humans}
+        tracks = {name: track for name, track in self._tracks.items() if name in humans}
         return Snapshot(world.records, world.states(), tracks, world.displaced)
 
     def announce(self, records: Mapping[str, Vehicle]) -> None:
@@ -102,23 +117,48 @@ class SumoTraffic:
 
     def score(self, outcome: Outcome) -> StageResult:
         """Judge the stage that has been driven."""
-        self._last = self._scorer.score(outcome, detailed=self._out is not None)
-        return self._last.stage
+        world = self._world
+        users = {name: user for frame in world.frames for name, user in frame.users.items()}
+        records = {name: user.vehicle for name, user in users.items()} | world.records
+        first = outcome.first_step
+        driven = driven_in(world.frames, records, first, self.step - first)
+        weights = {n: typical_weights(v) for n, v in world.records.items() if v.kind == "cav"}
+        facts = StageFacts(
+            driven,
+            Fleet(records, records, {}, weights),
+            outcome.report,
+            outcome.ledger,
+            outcome.plans,
+            outcome.fallbacks,
+            {name: (track, self._tracks[name]) for name, track in outcome.observed.items()},
+        )
+        self._tracks = {
+            name: strategy(driven.states[name], driven.controls[name])
+            for name, vehicle in world.records.items()
+            if vehicle.is_predicted and driven.present[name].all()
+        }
+        record = self._scorer.score(facts)
+
+        driving = self._scorer.driving
+        for name, vehicle in records.items():
+            user = users.get(name)  # the end of a lane has none
+            if user and user.image:  # the RSU predicts it too, but it is nobody of its own
+                record.stage.humans.pop(name, None)
+            elif driven.present[name].any():
+                measures = driving.measures.of(name) if user else None
+                equipped = user is not None and user.equipped
+                record.vehicles.append(track_of(vehicle, equipped, driven, measures))
+        if real := {name: user for name, user in users.items() if not user.image}:
+            times = np.array([driving.times_to_collision[name] for name in real])
+            world.figures.note_times_to_collision(list(real.values()), times)
+        return record.stage
 
     def result(self, backend: str, startup: float, placement: dict[str, Placement]) -> Result:
         """End the simulation, and return the run's result."""
         self._close_stage()
-        scorer = self._scorer
         world = self._world
         log = self._log
         log.add("deadlocks", *self._deadlocks.finish(self.step))
-        totals = {
-            "games": scorer.games,
-            "failed_games": scorer.failed_games,
-            **log.totals,
-            "cav_stages": self._cav_stages,
-            "planned": self._planned,
-        }
         with self._writing():
             traffic = world.figures.result(
                 takeovers=world.takeovers,
@@ -128,27 +168,21 @@ class SumoTraffic:
                 caused_contacts=log.ours["contacts"],
                 cav_teleports=log.totals["teleports"],
                 driven_teleports=log.ours["teleports"],
-                totals=totals,
+                totals=self._scorer.totals | log.totals,
                 real_time_factor=self.step * self._scenario.dt / (perf_counter() - self._began),
             )
             self._session.finish()
             self._stack.close()
-        return judged(
-            self._scenario.dt,
+        return self._scorer.result(
+            backend,
+            startup,
+            placement,
+            self._files,
             empty=not world.figures.anyone_came,
-            version=VERSION,
-            name=self._scenario.name,
-            backend=backend,
-            converged=scorer.all_planned and not scorer.failed_games,
             notes=[*world.notes(), *world.figures.notes()],
-            measures=scorer.measures(),
-            certificate=None,
-            startup_ms=round(1e3 * startup, 1),
-            placement=placement,
             vehicles=[],
             stages=[],
             traffic=traffic,
-            **log.lists,
         )
 
     def _watch(self, driven: set[str]) -> None:
@@ -162,13 +196,13 @@ class SumoTraffic:
         self._log.add("deadlocks", *broken_up)
 
     def _open_files(self) -> None:
-        if self._out:
-            out, enter = self._out, self._stack.enter_context
-            with self._writing():
-                self._stages = enter(gzip.open(out / STAGES_NAME, "wb", compresslevel=3))  # noqa: SIM115
-                trips = enter((out / TRIPS_NAME).open("w", encoding="utf-8"))
-                self._world.figures.trips.write_to(trips)
-                self._stack.callback(self._save_messages, out / SUMO_LOG_NAME)
+        folder = self._files.folder
+        enter = self._stack.enter_context
+        with self._writing():
+            self._stages = enter(gzip.open(folder / STAGES_NAME, "wb", compresslevel=3))  # noqa: SIM115
+            trips = enter((folder / TRIPS_NAME).open("w", encoding="utf-8"))
+            self._world.figures.trips.write_to(trips)
+            self._stack.callback(self._save_messages, folder / SUMO_LOG_NAME)
 
     def _save_messages(self, path: Path) -> None:
         self._session.printed.seek(0)
@@ -176,21 +210,17 @@ class SumoTraffic:
             shutil.copyfileobj(self._session.printed, stream)
 
     def _close_stage(self) -> None:
-        record, self._last = self._last, None
-        if record:
-            cavs = len(record.stage.plan_ages)
-            self._cav_stages += cavs
-            self._planned += round(cavs * (record.stage.fresh_share or 0.0))
-            if self._stages:
-                with self._writing():
-                    self._stages.write(record.model_dump_json().encode() + b"\n")
+        if record := self._scorer.close_stage():
+            with self._writing():
+                self._stages.write(record.model_dump_json().encode() + b"\n")
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:
-            raise RunError(f"{self._out}: cannot be written to: {error.strerror}") from None
+            folder = self._files.folder
+            raise RunError(f"{folder}: cannot be written to: {error.strerror}") from None
 
 
 def _calibrates(api: Any) -> bool:

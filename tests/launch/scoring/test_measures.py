@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from v2x_sim.launch.scoring.contacts import attribute
-from v2x_sim.launch.scoring.measures import Trajectories, leaders, measure
+from v2x_sim.launch.scoring.measures import MeasureRecord, measure
 from v2x_sim.launch.scoring.safety import SafetyRecord
+from v2x_sim.metrics.trajectories import Trajectories, leaders
 from v2x_sim.model.dynamics import roll_out
 from v2x_sim.model.vehicle import Vehicle
 
@@ -138,3 +139,23 @@ def test_lateral_acceleration_is_a_limit():
     controls[3:5, 1] = np.arctan(4.0 * np.array([3.9, -4.5]) / 15**2)
     (found,) = judged(driven({"cav": controls}, cav=steady(0, 15))).incidents("limit")
     assert (found.first_step, found.steps, found.worst) == pytest.approx((5, 1, 0.5))
+
+
+def test_measuring_stage_by_stage_gives_what_the_whole_run_gives():
+    """The human's hardest braking is excused by a lane change that shows only in a later stage."""
+    random = np.random.default_rng(1)
+    controls = {name: 0.3 * random.standard_normal((STEPS, 2)) for name in ("cav", "hv1")}
+    controls["hv1"][[5, 34], 0] = -2.0, -6.0
+    leaving = steady(0, 21, np.maximum(TIME - 4.5, 0))
+    whole = driven(controls, cav=steady(30, 20), hv1=leaving, hv2=steady(70, 17))
+    automated = np.broadcast_to(whole.column("kind") == "cav", whole.unforced.shape)
+    record = MeasureRecord()
+    for end in range(12, STEPS + 1, 12):
+        states = np.s_[:, : end + 1]
+        steps = np.s_[:, :end]
+        arrays = whole.states[states], whole.controls[steps], whole.present[states]
+        so_far = Trajectories(whole.vehicles, *arrays, whole.unforced[steps])
+        record.add(so_far, 12, automated[steps])
+    assert [record.of(name) for name in whole.rows] == measure(whole, [[0], [1], [2]])
+    assert record.overall() == record.of("cav")
+    assert record.overall().forced_braking == 2.0

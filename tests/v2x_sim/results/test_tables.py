@@ -153,8 +153,10 @@ def test_a_listed_trip_has_the_figures_of_its_recording():
     track = [[t, x, 4.0, v, 0.0] for t, x, v in zip(times, along, speeds, strict=True)]
     recorded = {"id": "hv", "kind": "hv", "lane": 1, "driver": "recorded", "desired_speed": 10}
     cav = {"id": "cav", "kind": "cav", "lane": 0, "x": 0, "speed": 10}
-    vehicles = [{**recorded, "x": 0, "speed": 10, "track": np.array(track).tolist()}, cav]
-    trip = v2x_sim.Tables(run({"steps": 60, "vehicles": vehicles})).trips().iloc[0]
+    recorded |= {"x": 0, "speed": 10, "track": np.array(track).tolist()}
+    vehicles = [{**entry, "style": "comfort"} for entry in (recorded, cav)]
+    result = run({"mode": "online", "steps": 60, "road": {"lanes": 2}, "vehicles": vehicles})
+    trip = v2x_sim.Tables(result).trips().iloc[0]
     assert (trip.duration, trip.distance, trip.stops, trip.hard_braking) == (6, 20, 1, 1)
     assert trip.time_lost == pytest.approx(6 - 20 / 10, abs=0.06)
 

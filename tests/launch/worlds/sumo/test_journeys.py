@@ -1,5 +1,7 @@
 """The figures agree with SUMO's own outputs, however vehicles come, go and are measured."""
 
+from itertools import pairwise
+
 import pytest
 
 from tests.launch.worlds.sumo.networks import (
@@ -211,3 +213,5 @@ def test_on_a_ring_each_lap_is_throughput(tmp_path):
     lap = sum(float(it.get("length")) for it in elements(tmp_path / "net.xml", "lane"))
     driven = sum(float(trip.get("routeLength")) for trip in trips_in(tmp_path).values())
     assert result.traffic.everyone.vehicles == pytest.approx(driven / (10 * lap), abs=0.02)
+    laps = [one.steps_on_road for one in result.vehicles if one.id == "f.0"]
+    assert len(laps) > 2 and all(a.stop == b.start for a, b in pairwise(laps))

@@ -46,6 +46,25 @@ def test_the_python_example_runs(tmp_path, monkeypatch, capsys):
     assert capsys.readouterr().out.startswith("True [")
 
 
+def test_the_learning_example_trains_a_policy_that_runs(tmp_path, monkeypatch, capsys):
+    for code in blocks("learning.md", "python"):
+        (tmp_path / code.split()[1]).write_text(code)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    runpy.run_path("train.py")
+    printed = capsys.readouterr().out
+    untrained, trained = map(int, re.findall(r"-?\d+", printed))
+    assert trained > 1.25 * untrained > 0 and "safe: True" in printed
+
+    chooser = runpy.run_path("chooser.py")["Chooser"]
+    env = v2x_sim.parallel_env("motorway", policy=chooser)
+    _, infos = env.reset()
+    rewards = env.step(dict.fromkeys(env.agents, 1))[1]
+    lanes = {agent: round(info["state"][1] / 3.5) for agent, info in infos.items()}
+    assert all(rewards[agent] <= 1 - 0.1 * lane for agent, lane in lanes.items())
+    assert env.action_space("cav_0").n == 3 and max(lanes.values()) > 0
+
+
 @pytest.fixture
 def plugins(tmp_path):
     for code in blocks("extending.md", "python"):

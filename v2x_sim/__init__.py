@@ -13,9 +13,10 @@ from v2x_sim.errors import InputError, RunError
 if TYPE_CHECKING:
     from v2x_sim.control import Command, Controller, NodeView, Roadside
     from v2x_sim.extending import Channel, Driver, Estimator, Evidence, Transmission, View
-    from v2x_sim.launch.api import run
+    from v2x_sim.launch.api import parallel_env, run
     from v2x_sim.log.reader import read_log
     from v2x_sim.model.vehicle import Vehicle
+    from v2x_sim.policy import Policy
     from v2x_sim.results.folder import load_run
     from v2x_sim.results.schema import Result
     from v2x_sim.results.tables import Tables
@@ -37,6 +38,7 @@ __all__ = [
     "Evidence",
     "InputError",
     "NodeView",
+    "Policy",
     "Result",
     "Roadside",
     "RunError",
@@ -47,6 +49,7 @@ __all__ = [
     "View",
     "load_run",
     "load_scenario",
+    "parallel_env",
     "read_log",
     "run",
 ]
@@ -54,12 +57,14 @@ __all__ = [
 # Imported on first use, so that `--help` and a CAV's actor load no more than they need.
 _HOMES = {
     **dict.fromkeys(("Command", "Controller", "NodeView", "Roadside"), "control"),
+    "Policy": "policy",
     "Result": "results.schema",
     "Scenario": "scenario.schema",
     "Tables": "results.tables",
     "Vehicle": "model.vehicle",
     "load_run": "results.folder",
     "load_scenario": "scenario.loading",
+    "parallel_env": "launch.api",
     "read_log": "log.reader",
     "run": "launch.api",
 }

@@ -1,0 +1,1 @@
+"""A scenario as a PettingZoo environment, whose agents are the CAVs."""

@@ -262,7 +262,7 @@ class Cluster(Table):
     """Where actors run. No setting here changes a result."""
 
     cavs_per_actor: int = Field(default=1, ge=1)
-    """CAVs that share one Ray actor."""
+    """CAVs that share one Ray actor. With `sumo` the default is 20."""
     rsus_per_actor: int = Field(default=1, ge=1)
     """RSUs that share one Ray actor."""
     placement: Annotated[Literal["spread", "pack"], AnyCase] = "spread"

@@ -42,8 +42,9 @@ def test_two_machines_get_our_code_share_the_actors_and_survive_the_loss_of_one(
     head, monkeypatch, tmp_path
 ):
     plugin, address = tmp_path / "mine.py", head["address"]
-    plugin.write_text(support.FIXED_ESTIMATOR)
-    changes = {**PACKED, "learning.estimator": "mine:Mine"}
+    methods = Path(__file__).parents[1] / "coordinator" / "methods.py"
+    plugin.write_text(methods.read_text() + support.FIXED_ESTIMATOR)
+    changes = {**PACKED, "learning.estimator": "mine:Mine", "vehicles.cav3.method": "mine:Advised"}
     expected = short_run("central", changes, plugins=[plugin])
     with (
         node("join", "--address", address) as (process, other),

@@ -27,7 +27,9 @@ _SPARE_GAP = 1.0  # m beyond a gap that is just enough
 _DROPPING_BACK = 3.0  # m/s: to get behind a vehicle, it goes this much slower at most
 _MERGING_SHARE = 0.7  # of its time gap is enough to one in another lane
 _MATCHES_IN = 4.0  # s in which it would match the speed of a slower one in another lane
-_PASSES_IN = 3.0  # s: it does not drop behind one whom it will have left behind by then
+_SETTLES_IN = 1.0  # s in which it settles at that speed
+_LOOKS_FOR_GAP = 3.0  # s before it may enter a lane
+_PASSES_IN = 8.0  # s: it does not drop behind one whom it will have left behind by then
 
 
 def _positive(default: float | None) -> Any:
@@ -212,7 +214,7 @@ class Idm(Controller):
         """
         around = self._around
         me = around.me
-        if waiting_for and waiting_for.entry <= me.x + _PASSES_IN * me.speed:
+        if waiting_for and waiting_for.entry <= me.x + _LOOKS_FOR_GAP * me.speed:
             if leader := around.leader(waiting_for.number):
                 yield leader
             follower = around.follower(waiting_for.number)
@@ -230,8 +232,9 @@ class Idm(Controller):
     def _to_get_behind(self, partner: Car, following: Following) -> float:
         """Return the acceleration that brings it behind one in another lane, in m/s^2.
 
-        It brakes at `merge_braking`, or up to b if it is closing in. It drives on if the other
-        crawls and it is too late to stop behind, since the two would then wait for each other.
+        It brakes at `merge_braking`, or up to b if it is closing in, and aims no lower than a
+        little below the other's speed. It drives on if the other crawls and it is too late to stop
+        behind, since the two would then wait for each other.
         """
         me = self._around.me
         if partner.speed < _CRAWLING and not _can_stay_behind(me, partner, following):
@@ -240,7 +243,7 @@ class Idm(Controller):
         if closing > 0:
             most_braking = self.merge_braking + closing / _MATCHES_IN
         else:
-            most_braking = self.merge_braking * min(max(closing + _DROPPING_BACK, 0.0), 1.0)
+            most_braking = min(self.merge_braking, (closing + _DROPPING_BACK) / _SETTLES_IN)
         merging = replace(
             following,
             time_gap=_MERGING_SHARE * following.time_gap,

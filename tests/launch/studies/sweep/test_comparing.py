@@ -22,6 +22,11 @@ METHODS = ["game", "idm", "$mine$:Own"]
 SHARES = [1.0, 0.5]
 KEYS = ["method", "share"]
 SHORT = ["steps=12", "certificate.enabled=false"]
+OWN_METHOD = """from v2x_sim import Command
+class Own:
+    def control(self, view):
+        return Command({})
+"""
 
 
 def made_up(seeds=6):
@@ -150,3 +155,23 @@ def test_a_kept_run_opens_and_only_a_missing_one_runs_again(tmp_path):
     (folders[0] / "result.json").unlink()
     assert resume(keep=True)[1] == 1
     assert command("replay", folders[0]).returncode == 0
+
+
+def test_methods_are_compared_in_what_they_have_and_a_changed_plugin_runs_again(tmp_path, capsys):
+    def compare(acceleration):
+        plugin.write_text(OWN_METHOD.format(acceleration))
+        over = ["control.method=game,idm,fifo,own:Own"]
+        options = {"settings": SHORT, "plugins": [str(plugin)], "backend": "central"}
+        sweep(over=over, seeds=2, out=tmp_path / "out", as_json=True, **options)
+        differences = json.loads(capsys.readouterr().out)["differences"]
+        return {(row["control.method"], row["measure"]): row for row in differences}
+
+    plugin = tmp_path / "own.py"
+    first = compare("0.0")
+    for method in ("idm", "fifo", "own:Own"):
+        assert first[method, "driven_cost"]["pairs"] == 2
+        for name in ("plan_cost", "rounds_per_game", "fresh_share", "weight_error"):
+            assert first[method, name]["difference"] is None
+    braking = compare("-1.5")
+    costs = [found["own:Own", "driven_cost"]["difference"] for found in (first, braking)]
+    assert costs[0] < costs[1]

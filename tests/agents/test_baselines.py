@@ -106,8 +106,32 @@ def test_it_keeps_right_but_enters_no_lane_that_ends():
     assert not changes_lane(view_of(MERGE, 1, 0.0, 30.0, {}))
 
 
+def test_one_who_arrives_in_the_next_lane_is_not_taken_to_come_on():
+    view = view_of([Lane(n, 4.0 * n, 30.0) for n in range(3)], 2, 0.0, 30.0, {})
+    accelerations = []
+    for y in (3.9, 4.6):
+        view.others = [(record("beside"), np.array([8.0, y, 30.0, 0.06]))]
+        accelerations.append(Idm(relaxation_time=0).control(view).acceleration)
+    assert accelerations[0] == 0
+    assert accelerations[1] < -1.5
+
+
+def test_while_it_drifts_into_a_lane_it_stays_behind_the_leader_there():
+    view = view_of(MERGE, 0, 200.0, 2.0, {"standing": (1, 200 + LENGTH + 1, 0.0)})
+    view.state[[1, 3]] = 0.5, 0.1
+    assert Idm().control(view).acceleration < -2
+
+
 def cav(name, lane, x, speed=20.0, **more):
-    return {"id": name, "kind": "cav", "lane": lane, "x": x, "speed": speed, "style": "pose", **more}
+    return {
+        "id": name,
+        "kind": "cav",
+        "lane": lane,
+        "x": x,
+        "speed": speed,
+        "style": "pose",
+        **more,
+    }
 
 
 def scene(*vehicles, steps, **road):

@@ -7,7 +7,7 @@ from typing import Any
 
 from v2x_sim.agents.cav.baselines.following import Car, Following
 from v2x_sim.agents.cav.baselines.mobil import Mobil
-from v2x_sim.agents.cav.baselines.surroundings import Surroundings, lanes_touched
+from v2x_sim.agents.cav.baselines.surroundings import Surroundings, lane_ahead, lanes_touched
 from v2x_sim.control import Command, Controller, NodeView
 from v2x_sim.errors import InputError
 from v2x_sim.model.arrays import HEADING, SPEED, X, Y
@@ -176,18 +176,22 @@ class Idm(Controller):
             yield lane, self.keep_right_bias * (away_from_merge or -side)
 
     def _follow(self, view: NodeView, following: Following, goal: Lane) -> float:
-        """Return the acceleration behind the leaders of the lanes that it touches or steers for.
+        """Return the acceleration behind the leaders of the lanes that it touches or heads for.
 
         It accepts the time gap at which it finds a new leader, and relaxes it to its own by
         dT/dt = (own - T) / relaxation_time. The result is in m/s^2.
         """
         me = self._around.me
         vehicle = view.vehicle
-        touched = lanes_touched(view.state[Y], goal.y, vehicle.width, view.road.lane_width)
+        _, y, _, heading = view.state.tolist()
+        width = view.road.lane_width
+        touched = set(lanes_touched(y, goal.y, vehicle.width, width))
+        if heading:  # SUMO may carry on a lane change that it has given up
+            touched.add(lane_ahead(y, heading, width))
         kept = exp(-vehicle.dt / self.relaxation_time) if self.relaxation_time else 0.0
         acceleration = following.acc(me, None)
         time_gaps = {}
-        for leader in filter(None, map(self._around.leader, touched)):
+        for leader in filter(None, map(self._around.leader, sorted(touched))):
             found = (me.gap_to(leader) - following.jam_gap) / max(me.speed, _CRAWLING)
             accepted = max(self._time_gaps.get(leader.id, 0.0), found)
             time_gap = following.time_gap - kept * max(following.time_gap - accepted, 0.0)
@@ -232,18 +236,19 @@ class Idm(Controller):
     def _to_get_behind(self, partner: Car, following: Following) -> float:
         """Return the acceleration that brings it behind one in another lane, in m/s^2.
 
-        It brakes at `merge_braking`, or up to b if it is closing in, and aims no lower than a
-        little below the other's speed. It drives on if the other crawls and it is too late to stop
-        behind, since the two would then wait for each other.
+        It brakes by `merge_braking` more than the other, and by more if it is closing in, up to b.
+        It aims no lower than a little below the other's speed. It drives on if the other crawls and
+        it is too late to stop behind, since the two would then wait for each other.
         """
         me = self._around.me
         if partner.speed < _CRAWLING and not _can_stay_behind(me, partner, following):
             return inf
         closing = me.speed - partner.speed
         if closing > 0:
-            most_braking = self.merge_braking + closing / _MATCHES_IN
+            relative = self.merge_braking + closing / _MATCHES_IN
         else:
-            most_braking = min(self.merge_braking, (closing + _DROPPING_BACK) / _SETTLES_IN)
+            relative = min(self.merge_braking, (closing + _DROPPING_BACK) / _SETTLES_IN)
+        most_braking = relative + max(-partner.acceleration, 0.0)
         merging = replace(
             following,
             time_gap=_MERGING_SHARE * following.time_gap,

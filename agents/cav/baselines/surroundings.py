@@ -1,7 +1,7 @@
 """Who is in which lane around a CAV, from its own sensing."""
 
 from collections import defaultdict
-from math import cos, inf, sin
+from math import ceil, cos, floor, inf, sin
 
 from v2x_sim.agents.cav.baselines.following import Car
 from v2x_sim.control import NodeView
@@ -56,7 +56,8 @@ class Surroundings:
             smoothed[other.id] = before + acceleration * vehicle.dt
             car = Car(other.id, x, along, other.length, max(along, desired_speed), acceleration)
             self.cars[other.id] = car
-            soon = y + _FORESIGHT * speed * sin(heading)
+            to_centre = abs(lane_ahead(y, heading, view.road.lane_width) * view.road.lane_width - y)
+            soon = y + min(max(_FORESIGHT * speed * sin(heading), -to_centre), to_centre)
             for number in lanes_touched(y, soon, other.width, view.road.lane_width):
                 self._lanes[number].append(car)
         self._smoothed = smoothed
@@ -79,6 +80,13 @@ class Surroundings:
 def end_of(lane: Lane) -> Car | None:
     """Return a lane's end as a standing leader, if the route cannot go on in the lane."""
     return Car("", lane.end - _PULL_OUT, 0.0, 0.0, 0.0) if lane.end < inf else None
+
+
+def lane_ahead(y: float, heading: float, lane_width: float) -> int:
+    """Return the lane whose centre is the next for one at y, in m, with this heading, in rad."""
+    if heading > 0:
+        return ceil((y - _SLACK) / lane_width)
+    return floor((y + _SLACK) / lane_width)
 
 
 def lanes_touched(y: float, later_y: float, width: float, lane_width: float) -> range:

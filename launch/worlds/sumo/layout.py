@@ -189,7 +189,9 @@ class _Layout:
         rivals = [rival for rival in onward if rival in self.placed]
         taken = {lane.number for rival in rivals for lane in self.placed[rival]}
         if taken & set(range(number, number + count)):
-            outward = self._lies_outward(other, rivals[0], way)
+            # Beside the lanes that it is linked to. Only in the middle does its shape decide.
+            off_middle = (number + (count - 1) / 2) - (min(taken) + max(taken)) / 2
+            outward = off_middle > 0 if off_middle else self._lies_outward(other, rivals[0], way)
             number = max(taken) + 1 if outward else min(taken) - count
         for placed, lanes in self.placed.items():
             low = max(lanes[0].start, lanes[0].seen[0])

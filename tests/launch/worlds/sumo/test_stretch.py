@@ -69,6 +69,14 @@ def test_a_ramp_without_a_lane_of_its_own_lies_on_its_side_and_gives_way(tmp_pat
     assert stretch.course(stretch.edges["on"][0], ["two"], "passenger").ending is Ending.GIVE_WAY
 
 
+def test_a_ramp_lies_beside_the_lane_that_it_leaves_whatever_its_shape(tmp_path):
+    nodes = {"a": (0, 0), "b": (300, 0), "c": (600, 0), "off": (500, 40)}
+    edges = {"one": ("a", "b", 3), "two": ("b", "c", 3), "off": ("b", "off", 1)}
+    ways = "one 0 off 0,one 0 two 0,one 1 two 1,one 2 two 2"
+    stretch = stretch_of(build(tmp_path, nodes, edges, ways), ["one", "two"])
+    assert (numbers(stretch)["off"], numbers(stretch)["two"]) == ([0], [1, 2, 3])
+
+
 def test_two_ramps_under_one_lane_number_never_share_an_x(tmp_path):
     nodes = {
         "a": (0, 0),

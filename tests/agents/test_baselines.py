@@ -104,6 +104,8 @@ def test_mobil_overtakes_once_its_gain_outweighs_the_bias_and_the_followers_loss
 def test_it_keeps_right_but_enters_no_lane_that_ends():
     assert changes_lane(view_of(TWO_LANES, 1, 0.0, 30.0, {}))
     assert not changes_lane(view_of(MERGE, 1, 0.0, 30.0, {}))
+    just_begun = [Lane(0, 0.0, 30.0, entry=0.0), Lane(1, 4.0, 30.0, limits=np.array([[0, 30.0]]))]
+    assert not changes_lane(view_of(just_begun, 1, 1.0, 30.0, {}))
 
 
 def test_one_who_arrives_in_the_next_lane_is_not_taken_to_come_on():

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import Any, NamedTuple
 
-from v2x_sim.agents.cav.baselines.following import Car
+from v2x_sim.agents.cav.baselines.following import Car, Following
 from v2x_sim.agents.cav.baselines.idm import Idm
-from v2x_sim.agents.cav.baselines.mobil import Mobil
+from v2x_sim.agents.cav.baselines.merging import Merging
 from v2x_sim.control import Command, NodeView
 from v2x_sim.model.road import Lane
 
@@ -46,7 +46,7 @@ class Fifo(Idm):
         return super().control(view)
 
     def _partners(
-        self, view: NodeView, mobil: Mobil, own: Lane, waiting_for: Lane | None
+        self, view: NodeView, merging: Merging, own: Lane, waiting_for: Lane | None
     ) -> Iterator[Car]:
         """Yield its virtual leaders, and `idm`'s partners but those who are to let it go first."""
         around = self._around
@@ -62,12 +62,12 @@ class Fifo(Idm):
             before = [around.cars[name] for name in order.names[:place] if name in around.cars]
             across = [car for car in before if car.id not in in_own_lane]
             if across:
-                yield self._virtual_leader(across[-1], order, mobil)
-        for partner in super()._partners(view, mobil, own, waiting_for):
+                yield self._virtual_leader(across[-1], order, merging.mobil.following)
+        for partner in super()._partners(view, merging, own, waiting_for):
             if partner.id not in settled:
                 yield partner
 
-    def _virtual_leader(self, car: Car, order: _Order, mobil: Mobil) -> Car:
+    def _virtual_leader(self, car: Car, order: _Order, following: Following) -> Car:
         """Return a predecessor, moved ahead by the part of the gap that need not be open yet.
 
         That part falls evenly from the whole steady spacing at the zone's start to nothing at
@@ -78,7 +78,6 @@ class Fifo(Idm):
         if me.x >= open_at or order.start >= open_at:
             return car
         share_left = min((open_at - me.x) / (open_at - order.start), 1.0)
-        following = mobil.following
         spacing = (me.length + car.length) / 2 + following.jam_gap + following.time_gap * me.speed
         return car._replace(x=car.x + share_left * spacing)
 

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 from v2x_sim.model.idm import idm_acceleration
 
+CRAWLING = 3.0  # m/s
+
 _FREE_EXPONENT = 4  # IDM's delta
 _LEAST_GAP = 0.1  # m
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, fields, replace
 from math import exp, inf
 from typing import Any
 
-from v2x_sim.agents.cav.baselines.following import Car, Following
+from v2x_sim.agents.cav.baselines.following import CRAWLING, Car, Following
+from v2x_sim.agents.cav.baselines.merging import Merging
 from v2x_sim.agents.cav.baselines.mobil import Mobil
 from v2x_sim.agents.cav.baselines.surroundings import Surroundings, lane_ahead, lanes_touched
 from v2x_sim.control import Command, Controller, NodeView
@@ -13,7 +14,6 @@ from v2x_sim.errors import InputError
 from v2x_sim.model.arrays import HEADING, SPEED, X, Y
 from v2x_sim.model.idm import COMFORTABLE_BRAKING, JAM_GAP, TIME_GAP
 from v2x_sim.model.road import Lane
-from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.option_checks import check_option
 
 _COMMITTED = 0.6  # m from its lane's centre, from which a lane change is not given up
@@ -22,14 +22,7 @@ _PACE = 1.0  # m/s across the road, in a lane change
 _REST = 3.0  # s from the end of a lane change to the next optional one
 _LAST_SECONDS = 5.0  # before the stretch's end, no optional change begins
 _LIMIT_LEAD = 3.0  # s by which a lower limit is aimed at early, since IDM's speed lags
-_CRAWLING = 3.0  # m/s
-_SPARE_GAP = 1.0  # m beyond a gap that is just enough
-_DROPPING_BACK = 3.0  # m/s: to get behind a vehicle, it goes this much slower at most
-_MERGING_SHARE = 0.7  # of its time gap is enough to one in another lane
-_MATCHES_IN = 4.0  # s in which it would match the speed of a slower one in another lane
-_SETTLES_IN = 1.0  # s in which it settles at that speed
-_LOOKS_FOR_GAP = 3.0  # s before it may enter a lane
-_PASSES_IN = 8.0  # s: it does not drop behind one whom it will have left behind by then
+_ABOVE_MIN_GAP = 0.5  # m that its jam gap exceeds the gap which SUMO counts as a collision
 
 
 def _positive(default: float | None) -> Any:
@@ -85,9 +78,10 @@ class Idm(Controller):
         me = self._around.me
         acceleration = min(self._follow(view, following, lane), mobil.before_end(me, lane))
         waiting_for = needed if self._goal is None else None
-        if not self._is_tailgated(mobil, own):
-            for partner in self._partners(view, mobil, own, waiting_for):
-                acceleration = min(acceleration, self._to_get_behind(partner, following))
+        merging = Merging(self._around, mobil, self.merge_braking, self.yield_distance)
+        if not merging.is_tailgated(own):
+            for partner in self._partners(view, merging, own, waiting_for):
+                acceleration = min(acceleration, merging.to_get_behind(partner))
         if waiting_for and not view.state[HEADING]:
             return Command(acceleration, steering=0.0, lane=waiting_for.number)  # it indicates
         return Command(acceleration, lane=lane.number)
@@ -96,7 +90,7 @@ class Idm(Controller):
         vehicle = view.vehicle
         return Following(
             time_gap=self.time_gap or vehicle.time_gap or TIME_GAP,
-            jam_gap=max(self.jam_gap, view.road.min_gap + _SPARE_GAP / 2),
+            jam_gap=max(self.jam_gap, view.road.min_gap + _ABOVE_MIN_GAP),
             acceleration=min(self.acceleration, vehicle.max_acceleration),
             braking=min(self.braking, vehicle.max_braking),
             coolness=self.coolness,
@@ -117,7 +111,7 @@ class Idm(Controller):
             return inf
         old = view.road.lane(goal.number + (1 if y > goal.y else -1))
         room = old.end - x - view.vehicle.length / 2 if old else inf
-        return max(room * _PACE / abs(goal.y - y), _CRAWLING)
+        return max(room * _PACE / abs(goal.y - y), CRAWLING)
 
     def _needed_lane(self, view: NodeView, own: Lane) -> Lane | None:
         """Return the lane beside it that its route or its scenario asks for by now."""
@@ -170,6 +164,8 @@ class Idm(Controller):
             lane = view.road.lane(own.number + side)
             if lane is None or lane.entry > x or lane.hands_back:
                 continue
+            if len(own.limits) and not len(lane.limits):
+                continue  # it has just begun, and the map does not yet say where it leads
             if lane.end - x < 2 * self.route_notice * abs(lane.changes):
                 continue
             away_from_merge = own.merged_into - lane.merged_into
@@ -192,7 +188,7 @@ class Idm(Controller):
         acceleration = following.acc(me, None)
         time_gaps = {}
         for leader in filter(None, map(self._around.leader, sorted(touched))):
-            found = (me.gap_to(leader) - following.jam_gap) / max(me.speed, _CRAWLING)
+            found = (me.gap_to(leader) - following.jam_gap) / max(me.speed, CRAWLING)
             accepted = max(self._time_gaps.get(leader.id, 0.0), found)
             time_gap = following.time_gap - kept * max(following.time_gap - accepted, 0.0)
             time_gaps[leader.id] = time_gap
@@ -200,83 +196,10 @@ class Idm(Controller):
         self._time_gaps = time_gaps
         return acceleration
 
-    def _is_tailgated(self, mobil: Mobil, own: Lane) -> bool:
-        """Return whether a human is too close behind for it to brake without need."""
-        follower = self._around.follower(own.number)
-        if follower is None or mobil.is_safe(follower, self._around.me):
-            return False
-        return self._around.records[follower.id].kind == "hv"
-
     def _partners(
-        self, view: NodeView, mobil: Mobil, own: Lane, waiting_for: Lane | None
+        self, view: NodeView, merging: Merging, own: Lane, waiting_for: Lane | None
     ) -> Iterator[Car]:
-        """Yield those in other lanes whom it is to get behind.
-
-        These are the gap synchronisation and the gap creation of Schakel, Knoop and van Arem
-        (2012). Waiting for a lane, it follows the leader there, and lets a follower by who is in
-        the way. And it follows the next one ahead in a lane beside it, if that one must come over.
-        """
-        around = self._around
-        me = around.me
-        if waiting_for and waiting_for.entry <= me.x + _LOOKS_FOR_GAP * me.speed:
-            if leader := around.leader(waiting_for.number):
-                yield leader
-            follower = around.follower(waiting_for.number)
-            if follower and _is_in_the_way(follower, me, mobil):
-                yield follower
-        for side in (1, -1):
-            lane = view.road.lane(own.number + side)
-            other = around.leader(own.number + side)
-            if lane is None or other is None or not _can_stay_behind(me, other, mobil.following):
-                continue
-            must_merge = lane.changes * side < 0 < lane.end - other.x < self.yield_distance
-            if must_merge or _indicates(around.records[other.id], other.x, lane, own):
-                yield other
-
-    def _to_get_behind(self, partner: Car, following: Following) -> float:
-        """Return the acceleration that brings it behind one in another lane, in m/s^2.
-
-        It brakes by `merge_braking` more than the other, and by more if it is closing in, up to b.
-        It aims no lower than a little below the other's speed. It drives on if the other crawls and
-        it is too late to stop behind, since the two would then wait for each other.
-        """
-        me = self._around.me
-        if partner.speed < _CRAWLING and not _can_stay_behind(me, partner, following):
-            return inf
-        closing = me.speed - partner.speed
-        if closing > 0:
-            relative = self.merge_braking + closing / _MATCHES_IN
-        else:
-            relative = min(self.merge_braking, (closing + _DROPPING_BACK) / _SETTLES_IN)
-        most_braking = relative + max(-partner.acceleration, 0.0)
-        merging = replace(
-            following,
-            time_gap=_MERGING_SHARE * following.time_gap,
-            jam_gap=following.jam_gap + _SPARE_GAP,
-        )
-        return max(merging.improved_idm(me, partner), -min(most_braking, following.braking))
-
-
-def _is_in_the_way(follower: Car, me: Car, mobil: Mobil) -> bool:
-    """Return whether one behind in the next lane would be too close even after a while.
-
-    If that one is slower, the while is `_PASSES_IN`. Otherwise it lasts until the CAV is as fast.
-    """
-    closing = follower.speed - me.speed
-    if closing < 0:
-        return not mobil.is_safe(follower._replace(x=follower.x + _PASSES_IN * closing), me)
-    closed = closing**2 / (2 * mobil.following.acceleration)
-    as_fast = me._replace(speed=min(follower.speed, me.desired_speed))
-    return not mobil.is_safe(follower._replace(x=follower.x + closed), as_fast)
-
-
-def _indicates(vehicle: Vehicle, x: float, its_lane: Lane, toward: Lane) -> bool:
-    """Return whether a vehicle at x, in m, shows that it wants to go from its lane to the next."""
-    is_on_its_way = (vehicle.target_y - its_lane.y) * (toward.y - its_lane.y) > 0
-    return vehicle.changes_lane and x >= vehicle.change_start and is_on_its_way
-
-
-def _can_stay_behind(me: Car, other: Car, following: Following) -> bool:
-    """Return whether comfortable braking would leave it the jam gap behind another."""
-    closing = max(me.speed - other.speed, 0.0)
-    return me.gap_to(other) - closing**2 / (2 * following.braking) >= following.jam_gap
+        """Yield those in other lanes whom it is to get behind."""
+        if waiting_for:
+            yield from merging.around_its_gap(waiting_for)
+        yield from merging.to_let_in(view.road, own)

@@ -84,18 +84,13 @@ def _network(result: Result) -> dict[str, Any]:
     games = [game for stage in result.stages for game in stage.games]
     plans = [game.cost for game in games if phase_of(game.name) == "plan"]
     allowances = [stage.radio.used_allowance for stage in result.stages if stage.radio]
-    per_stage = ("air_ms", "critical_path_ms")
     return {
         "plan_cost": sum(cost or 0.0 for cost in plans) if plans and None not in plans else None,
         "fresh_share": result.fresh_share,
         "used_allowance": max(allowances, default=None),
         "air_bytes_per_stage": fmean(stage.air_bytes for stage in result.stages),
         "rounds_per_game": fmean(game.rounds for game in games) if games else None,
-        "exchanges_per_stage": fmean(stage.exchanges for stage in result.stages),
-        **{
-            f"{name}_per_stage": fmean(getattr(stage.total, name) for stage in result.stages)
-            for name in per_stage
-        },
+        **_negotiation(result),
         **{
             f"{name}_per_game": fmean(getattr(game, name) for game in games) if games else None
             for name in ("bytes", "packets")
@@ -106,6 +101,17 @@ def _network(result: Result) -> dict[str, Any]:
             for game in stage.games
         ],
     }
+
+
+def _negotiation(result: Result) -> dict[str, float | None]:
+    """Return the means a stage of our game's protocol. They are None if no CAV ran it."""
+    stages = result.stages
+    means = {
+        "exchanges_per_stage": fmean(stage.exchanges for stage in stages),
+        "air_ms_per_stage": fmean(stage.total.air_ms for stage in stages),
+        "critical_path_ms_per_stage": fmean(stage.total.critical_path_ms for stage in stages),
+    }
+    return {name: mean if means["exchanges_per_stage"] else None for name, mean in means.items()}
 
 
 def _learning(result: Result) -> dict[str, Any]:

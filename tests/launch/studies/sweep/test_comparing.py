@@ -170,7 +170,7 @@ def test_methods_are_compared_in_what_they_have_and_a_changed_plugin_runs_again(
     first = compare("0.0")
     for method in ("idm", "fifo", "own:Own"):
         assert first[method, "driven_cost"]["pairs"] == 2
-        for name in ("plan_cost", "rounds_per_game", "fresh_share", "weight_error"):
+        for name in ("plan_cost", "rounds_per_game", "air_ms_per_stage", "weight_error"):
             assert first[method, name]["difference"] is None
     braking = compare("-1.5")
     costs = [found["own:Own", "driven_cost"]["difference"] for found in (first, braking)]

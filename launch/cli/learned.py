@@ -17,9 +17,10 @@ def variance_left(stage: StageResult) -> str:
 
 
 def print_learned(result: Result) -> None:
-    """Print the last estimate of the first few humans."""
+    """Print the last estimate of the first few humans, or else of CAVs that were taken for such."""
     last = {n: h.traits for stage in result.stages for n, h in stage.humans.items() if h.traits}
-    for name, traits in list(last.items())[:_MOST_HUMANS]:
+    cavs = {vehicle.id for vehicle in result.vehicles if vehicle.kind == "cav"}
+    for name, traits in sorted(last.items(), key=lambda item: item[0] in cavs)[:_MOST_HUMANS]:
         rows = [
             (
                 key.replace("_", " ") + (f", {_UNITS[key]}" if key in _UNITS else ""),

@@ -33,7 +33,7 @@ _HEADERS = [
 
 
 def print_summary(result: Result, folder: Path, dt: float) -> None:
-    """Print it."""
+    """Print the summary of a run that was saved in `folder`, and whose step is `dt` seconds."""
     traffic = result.traffic
     size = f"{traffic.steps * dt:g} s in SUMO" if traffic else f"{len(result.vehicles)} vehicles"
     print(printable(f"{result.name or 'Scenario'}: {size}, {result.backend}"))
@@ -41,7 +41,7 @@ def print_summary(result: Result, folder: Path, dt: float) -> None:
     if traffic:
         _print_traffic(result, traffic)
     else:
-        print_table(_HEADERS, [_row(i, s) for i, s in enumerate(result.stages, 1)], left=0)
+        _print_stages(result)
     print()
     if not traffic:
         print_learned(result)
@@ -81,6 +81,20 @@ def _print_traffic(result: Result, traffic: TrafficResult) -> None:
     print_table(["Traffic", ""], rows)
 
 
+def _print_stages(result: Result) -> None:
+    """Print a row for each stage. A run in which no game is played has only two figures."""
+    stages = list(enumerate(result.stages, 1))
+    if any(stage.games or stage.humans for _, stage in stages):
+        print_table(_HEADERS, [_row(number, stage) for number, stage in stages], left=0)
+    else:
+        rows = [[number, f"{stage.air_bytes:,}", _clearance(stage)] for number, stage in stages]
+        print_table([_HEADERS[0], "bytes on\nthe air", _HEADERS[-1]], rows, left=0)
+
+
+def _clearance(stage: StageResult) -> str:
+    return "-" if stage.least_clearance is None else f"{stage.least_clearance:.3f}"
+
+
 def _row(number: int, stage: StageResult) -> list[object]:
     humans = list(stage.humans.values())
     weight_errors = [h.weight_error for h in humans if h.weight_error is not None and not h.intents]
@@ -96,7 +110,7 @@ def _row(number: int, stage: StageResult) -> list[object]:
         f"{fmean(weight_errors):.3f}" if weight_errors else "-",
         variance_left(stage),
         f"{fmean(human.position_rms for human in humans):.3f}" if humans else "-",
-        "-" if stage.least_clearance is None else f"{stage.least_clearance:.3f}",
+        _clearance(stage),
     ]
 
 
@@ -108,7 +122,7 @@ def _notes(result: Result) -> Iterator[str]:
                 found.setdefault(human.note, []).append((number, name))
     for note, cases in found.items():
         numbers, names = (sorted(set(column)) for column in zip(*cases, strict=True))
-        who = names[0] if len(names) == 1 else f"{len(names)} humans"
+        who = names[0] if len(names) == 1 else f"{len(names)} drivers"
         when = ", ".join(map(str, numbers[:6])) + (", ..." if len(numbers) > 6 else "")
         yield f"{who}, stage {when}: {note}."
 
@@ -156,9 +170,16 @@ def _network(result: Result, dt: float) -> Iterator[str]:
         when = f" Plans start {lead:g} s after their observation." if lead else ""
         yield f"Fresh plans: {result.fresh_share:.1%} of CAV stages.{when}"
     if radios := [stage.radio for stage in result.stages if stage.radio]:
-        busy = max(share for radio in radios for share in radio.busy_ratio.values())
-        duty = max(share for radio in radios for share in radio.duty_cycle.values())
-        yield f"802.11p: a busy ratio of up to {busy:.0%}, and RSU duty cycles of up to {duty:.1%}."
+        busy = [share for radio in radios for share in radio.busy_ratio.values()]
+        if busy:
+            duty = max(share for radio in radios for share in radio.duty_cycle.values())
+            yield (
+                f"802.11p: a busy ratio of up to {max(busy):.0%}, "
+                f"and RSU duty cycles of up to {duty:.1%}."
+            )
+        else:
+            duty = max(radio.cav_duty_cycle for radio in radios)
+            yield f"802.11p: no RSU, and CAV duty cycles of up to {duty:.1%}."
 
 
 def _certificate(result: Result) -> str:

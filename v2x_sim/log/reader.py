@@ -124,7 +124,8 @@ def _messages(path: Path, on_cut_off: Callable[[str], None], with_steps: bool) -
             try:
                 for data in payloads(stream):
                     message = _message(count + 1, data)
-                    if message.kind == "step":
+                    if message.kind == "step":  # a method need send no report to end a stage
+                        finished = max(finished, message.stage - 1)
                         yield from [message] if with_steps else []
                         continue
                     count += 1
@@ -164,4 +165,6 @@ def _plain(value: Any) -> Any:
         return [_plain(member) for member in value]
     if isinstance(value, bytes):
         return value.hex()
+    if isinstance(value, msgpack.Timestamp):  # which a method's payload may hold
+        return value.to_unix()
     return None if isinstance(value, float) and not isfinite(value) else value

@@ -7,9 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from v2x_sim.network.codec import unpack
+from v2x_sim.network.payloads import unpack_payload
 
-_FEW_VALUES, _MOST_VALUES = 4, 96  # of one array: a state stands in line, and a usual plan fits
-_MOST_FIELDS, _MOST_BYTES = 60, 8
+_FEW_VALUES = 4  # of an array that stands in line, as a state does
+_MOST_VALUES = 96  # of one array, so that a usual plan fits
+_MOST_FIELDS = 60
+_MOST_BYTES = 8
+_MOST_CHARACTERS = 2000  # of one line, since a method may send a long text or list
 
 
 class Field(NamedTuple):
@@ -23,10 +27,15 @@ class Field(NamedTuple):
 def body_fields(frame: bytes) -> list[Field]:
     """Return the fields that a frame carries, to six digits. Whatever is cut is marked."""
     try:
-        fields = list(islice(_fields(unpack(frame)[-1], 0), _MOST_FIELDS + 1))
+        *head, body = unpack(frame)
+        if head[1:2] == ["payload"]:
+            body = {"payload": unpack_payload(body.get("data"))}
+        fields = list(islice(_fields(body, 0), _MOST_FIELDS + 1))
     except (ValueError, RecursionError) as error:
         return [Field(0, f"It cannot be decoded: {error}")]
-    return fields[:_MOST_FIELDS] + [Field(0, "... and more fields")] * (len(fields) > _MOST_FIELDS)
+    if len(fields) > _MOST_FIELDS:
+        fields[-1] = Field(0, "... and more fields")
+    return fields
 
 
 def _fields(members: dict[Any, Any], depth: int) -> Iterator[Field]:
@@ -37,10 +46,12 @@ def _fields(members: dict[Any, Any], depth: int) -> Iterator[Field]:
             yield Field(depth, f"{name}:")
             yield from _fields(value, depth + 1)
         elif isinstance(value, bytes):
-            head = value[:_MOST_BYTES].hex(" ") + " ..." * (len(value) > _MOST_BYTES)
+            head = value[:_MOST_BYTES].hex(" ") + (" ..." if len(value) > _MOST_BYTES else "")
             yield Field(depth, f"{name}: {len(value):,} bytes, {head}")
         elif not isinstance(value, np.ndarray):
-            yield Field(depth, f"{name}: {value:{'.6g' if type(value) is float else ''}}")
+            line = f"{name}: {value:.6g}" if type(value) is float else f"{name}: {value}"
+            cut = " ..." if len(line) > _MOST_CHARACTERS else ""
+            yield Field(depth, line[:_MOST_CHARACTERS] + cut)
         elif value.ndim <= 1 and value.size <= _FEW_VALUES:
             yield Field(depth, f"{name}: [{_rows(value)}]")
         else:
@@ -54,4 +65,6 @@ def _rows(array: np.ndarray) -> str:
     width = max(array.shape[-1] if array.ndim else 1, 1)
     rows = [", ".join(values[start : start + width]) for start in range(0, len(values), width)]
     rest = array.size - len(values)
-    return "\n".join(rows + [f"... and {rest:,} more"] * (rest > 0))
+    if rest:
+        rows.append(f"... and {rest:,} more")
+    return "\n".join(rows)

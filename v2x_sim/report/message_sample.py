@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from typing import Any, NamedTuple
 
 from v2x_sim.log.reader import Message
-from v2x_sim.network.messages import RESERVED_NAMES, is_numbered_rsu
+from v2x_sim.network.messages import EVERYONE, RESERVED_NAMES, is_numbered_rsu
 from v2x_sim.report.body_fields import Field, body_fields
 
 _FAVOURED = 0.25  # the share of each budget that the favourite vehicle has to itself
@@ -34,8 +34,11 @@ class MessageSample:
     """
 
     def __init__(self, stages: int, favourite: str, most_rows: int, most_text: int) -> None:
-        self.total = self._offered = 0  # messages, and the arrows that they would make
-        self._favourite, self._most_rows, self._rows = favourite, most_rows, 0
+        self.total = 0
+        self._offered = 0  # the arrows that all the messages would make
+        self._favourite = favourite
+        self._most_rows = most_rows
+        self._rows = 0
         self._allowance = most_rows
         self._favourite_allowance = max(int(_FAVOURED * most_rows / stages), 1)
         self._groups: dict[tuple[int, str, bool], list[_Row]] = defaultdict(list)
@@ -45,38 +48,38 @@ class MessageSample:
 
     def add(self, message: Message) -> None:
         """Take the log's next message."""
-        index, lost, size = message.stage - 1, message.arrival is None, len(message.frame)
         self.total += 1
         if message.packets:
-            counts = self._counts[index]
+            counts = self._counts[message.stage - 1]
             counts["sent"] += 1
-            counts["lost"] += lost
-            counts["size"] += size
+            counts["lost"] += not message.delivered
+            counts["size"] += message.bytes
         if message.kind == "load":
             return
-        if message.kind != "broadcast":
+        if message.receiver != EVERYONE or not message.receptions:
             return self._keep(message)
         for name, _, missed in message.receptions:  # the chart has an arrow for each addressee
             arrival = None if missed else message.arrival
             self._keep(message._replace(receiver=name, arrival=arrival, fate=missed))
 
     def _keep(self, message: Message) -> None:
-        index, lost, size = message.stage - 1, message.arrival is None, len(message.frame)
+        index = message.stage - 1
         roadside = message.sender in RESERVED_NAMES or is_numbered_rsu(message.sender)
         party = message.receiver if roadside else message.sender
         self._offered += 1
-        group, favoured = self._groups[index, party, lost], party == self._favourite
+        group = self._groups[index, party, not message.delivered]
         if len(group) >= self._allowance_of(party):
             return
-        body, text_left = None, self._text_left[index]
-        purse = int(favoured and text_left[1] > 0)
+        body = None
+        text_left = self._text_left[index]
+        purse = int(party == self._favourite and text_left[1] > 0)
         if text_left[purse] > 0:
             body = body_fields(message.frame)
             text_left[purse] -= sum(len(field.text) + len(field.values) for field in body)
         delay = None if message.arrival is None else round(1e6 * (message.arrival - message.time))
         route = message.kind, message.sender, message.receiver, message.game, message.round
         time = round(1e6 * message.time)
-        carried = size, message.packets, message.fate
+        carried = message.bytes, message.packets, message.fate
         group.append(_Row(time, message.number, delay, *route, *carried, body))
         self._rows += 1
         while self._rows > self._most_rows and self._allowance > 1:
@@ -98,8 +101,9 @@ class MessageSample:
         return {"total": self.total, "notes": self._notes(), "words": list(words), "stages": stages}
 
     def _allowance_of(self, party: str) -> int:
-        favoured = party == self._favourite
-        return max(self._allowance, self._favourite_allowance * favoured)
+        if party == self._favourite:
+            return max(self._allowance, self._favourite_allowance)
+        return self._allowance
 
     def _shrink(self) -> None:
         longest = min(self._allowance, max(map(len, self._groups.values())))

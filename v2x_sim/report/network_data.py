@@ -9,14 +9,15 @@ from v2x_sim.results.schema import Result, StageResult
 
 def stage_network(stage: StageResult) -> dict[str, Any]:
     """Return one stage's figures. Of several RSUs, the one that sent most stands for the duty."""
-    ages, radio = [age for age in stage.plan_ages.values() if age is not None], None
+    ages = [age for age in stage.plan_ages.values() if age is not None]
+    radio = None
     if stage.radio:
         duties = stage.radio.duty_cycle
-        busiest = max(duties, key=duties.__getitem__)
+        busiest = max(duties, key=duties.__getitem__, default="")  # a method may have no RSU
         radio = {
-            "busy": max(stage.radio.busy_ratio.values()),
-            "rsuDuty": duties[busiest],
-            "allowed": stage.radio.allowed_duty_cycle[busiest],
+            "busy": max(stage.radio.busy_ratio.values(), default=None),
+            "rsuDuty": duties.get(busiest),
+            "allowed": stage.radio.allowed_duty_cycle.get(busiest),
             "cavDuty": stage.radio.cav_duty_cycle,
         }
     return {

@@ -38,18 +38,30 @@ def remarks(replay: Replay) -> list[str]:
 
 def description(replay: Replay) -> str:
     """Return one line on what was run."""
-    scenario, kinds = replay.scenario, [vehicle.kind for vehicle in replay.vehicles.values()]
+    scenario = replay.scenario
+    kinds = [vehicle.kind for vehicle in replay.vehicles.values()]
+    if scenario.sumo:
+        used = [scenario.control.method, *scenario.sumo.methods.values()]
+    else:
+        used = [vehicle.method for vehicle in replay.vehicles.values() if vehicle.kind == "cav"]
+    methods = " and ".join(dict.fromkeys(used))
+    settings = [scenario.mode]
+    if "game" in used or not used:
+        settings += [scenario.cognition, scenario.solver.method]
+    if set(used) - {"game"} and not scenario.sumo:
+        settings.append(f"driven by {methods}")
     parts = [
         f"{_count(kinds.count('cav'), 'CAV')} and {_count(kinds.count('hv'), 'human')}",
         f"{replay.duration:g} s in {_count(len(replay.paths), 'stage')}",
-        f"{scenario.mode}, {scenario.cognition}, {scenario.solver.method}",
+        ", ".join(settings),
         f"seed {scenario.seed}",
         f"{replay.result.backend} back end",
     ]
     if (sumo := scenario.sumo) and (traffic := replay.result.traffic):
         share = ", ".join(sumo.cav_types) or f"{sumo.cav_share:.0%}"
+        driver = methods if sumo.controller == "game" else sumo.controller
         parts[:2] = [
-            f"SUMO, {share} CAVs ({sumo.controller})",
+            f"SUMO, {share} CAVs ({driver})",
             f"{traffic.steps * scenario.dt:g} s",
         ]
     return " \N{MIDDLE DOT} ".join(parts)
@@ -57,13 +69,15 @@ def description(replay: Replay) -> str:
 
 def figures(replay: Replay) -> list[tuple[str, str]]:
     """Return the headline figures as label and text. All come straight from the result."""
-    stages, certificate = replay.result.stages, replay.result.certificate
+    stages = replay.result.stages
+    certificate = replay.result.certificate
     papers = [human for human in stages[-1].humans.values() if not human.intents]
     last = [human.weight_error for human in papers if human.weight_error is not None]
     squares = [(h.position_rms**2, s.steps) for s in stages for h in s.humans.values()]
     rms = (sum(q * n for q, n in squares) / sum(n for _, n in squares)) ** 0.5 if squares else None
     games = [game for stage in stages for game in stage.games]
-    sent, lost = sum(game.messages for game in games), sum(game.lost for game in games)
+    sent = sum(game.messages for game in games)
+    lost = sum(game.lost for game in games)
     wall = np.median([stage.total.wall_ms for stage in stages])
     equilibrium = {True: "yes", False: "no", None: "not checked"}
     measures = [
@@ -72,15 +86,13 @@ def figures(replay: Replay) -> list[tuple[str, str]]:
     ]
     if replay.result.traffic:
         return [*headlines(replay.result), *measures]
+    mean = " (mean)" if len(last) > 1 else ""
     return [
         ("Least clearance", _least_clearance(replay)),
         ("Prediction error, rms", _NONE if rms is None else f"{rms:.3f} m"),
-        (
-            "Final weight error",
-            f"{np.mean(last):.3f}{' (mean)' * (len(last) > 1)}" if last else _NONE,
-        ),
-        ("Median stage", f"{wall:,.0f} ms"),
-        ("Game messages lost", f"{lost:,} of {sent:,}"),
+        ("Final weight error", f"{np.mean(last):.3f}{mean}" if last else _NONE),
+        ("Median stage", f"{wall:,.0f} ms" if wall else _NONE),
+        ("Game messages lost", f"{lost:,} of {sent:,}" if games else _NONE),
         ("Hyper Nash equilibrium", equilibrium[certificate.hyper_nash if certificate else None]),
         *measures,
     ]
@@ -104,11 +116,13 @@ def _least_clearance(replay: Replay) -> str:
     if not near:
         return _NONE
     tolerated = round(min(near), 3) < 0 and not replay.result.zone_entries
-    return f"{min(near):z.3f} m{' (tolerated)' * tolerated}".replace("-", "\N{MINUS SIGN}")
+    remark = " (tolerated)" if tolerated else ""
+    return f"{min(near):z.3f} m{remark}".replace("-", "\N{MINUS SIGN}")
 
 
 def _incidents(replay: Replay) -> Iterator[Event]:
-    result, dt = replay.result, replay.scenario.dt
+    result = replay.result
+    dt = replay.scenario.dt
     for kind, label in INCIDENTS.items():
         for incident in getattr(result, kind):
             detail = incident_detail(kind, incident, dt)
@@ -158,4 +172,4 @@ def _flat(table: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
 
 
 def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"

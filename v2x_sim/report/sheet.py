@@ -96,6 +96,8 @@ class Sheet:
         real, imagined = "happens" in views, views != ["happens"]
         humans = any(one.kind == "hv" for run in self._replays for one in run.vehicles.values())
         entries = any(run.result.zone_entries or run.result.contacts for run in self._replays)
+        plans = any(one.plans for run in self._replays for one in run.paths)
+        predicted = any(one.humans for run in self._replays for one in run.paths)
         lines = {kind: Line2D([], [], lw=1.2, mfc="white", **LINES[kind]) for kind in LINES}
         keys = [
             (True, "CAV", Patch(**body_style("cav", not real))),
@@ -103,9 +105,9 @@ class Sheet:
             (any(run.scenario.obstacles for run in self._replays), "Obstacle", Patch(**OBSTACLE)),
             (True, "Safety zone", Patch(**zone_style("cav", False))),
             (real and entries, "Entered", Patch(**zone_style("cav", True))),
-            (True, f"{'Plan' if real else 'Expected'}, each second", lines["cav"]),
-            (humans, "Prediction" if real else "The human's", lines["hv"]),
-            (humans and real, "Its 95% band", Patch(**BAND)),
+            (plans or imagined, f"{'Plan' if real else 'Expected'}, each second", lines["cav"]),
+            (predicted, "Prediction" if real else "The human's", lines["hv"]),
+            (predicted and real, "Its 95% band", Patch(**BAND)),
             (imagined, "Real position", Patch(**REAL)),
         ]
         return {label: artist for shown, label, artist in keys if shown}

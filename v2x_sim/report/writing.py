@@ -66,10 +66,13 @@ def _shot(replays: Sequence[Replay], view: str, time: float | None, follow: str 
     if time is not None and not 0 <= time <= end + 1e-9:
         raise InputError(f"--time {time:g}: must be from 0 to {end:g} s")
     if follow is not None and follow not in first.drivers:
-        known = ", ".join(first.drivers[:8]) + ", ..." * (len(first.drivers) > 8)
+        known = ", ".join(first.drivers[:8]) + (", ..." if len(first.drivers) > 8 else "")
         raise InputError(f"--follow {follow}: {first.folder} has no such vehicle; it has {known}")
-    if view != "happens" and not any(replay.paths[0].humans for replay in replays):
-        raise InputError(f"--view {view}: {first.folder} has no human, so it has only happens")
+    if view != "happens" and not any(one.humans for run in replays for one in run.paths):
+        raise InputError(
+            f"--view {view}: {first.folder} has no human whom our game predicts, "
+            "so it has only happens"
+        )
     return Shot(follow or first.protagonist(), view, None if time is None else min(time, end))
 
 

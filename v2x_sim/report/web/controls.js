@@ -64,7 +64,7 @@ function mountClock() {
 function mountSwitches() {
   const humans = driverNames((vehicle) => vehicle.kind === "hv");
   for (const [view, title] of [...Object.entries(page.views), ["all", "All three"]]) {
-    const disabled = view !== "happens" && !humans.length ? "" : null;
+    const disabled = view !== "happens" && !(humans.length && played) ? "" : null;
     const input = html("input", { type: "radio", name: "view", disabled, change: () => change({ view }) });
     byId("views").append(html("label", {}, input, title));
     watch(() => [state.view], () => (input.checked = state.view === view));

@@ -4,7 +4,7 @@ const main = document.querySelector("main");
 byId("waiting").remove();
 main.hidden = false;
 follow(state.follow);
-if (state.human === null) state.view = "happens";
+if (state.human === null || !played) state.view = "happens";
 
 mountSummary();
 if (runs[0].traffic) mountTraffic();
@@ -12,9 +12,9 @@ mountSwitches();
 mountRoads();
 mountEvents();
 mountCharts([
-  ...(state.human === null ? [] : [["Learning the human", HUMAN_PANELS]]),
+  ...(state.human === null || !played ? [] : [["Learning the human", HUMAN_PANELS]]),
   ["Driving", DRIVING_PANELS],
-  ["Solving the games", SOLVER_PANELS],
+  ...(played ? [["Solving the games", SOLVER_PANELS]] : []),
   ...(networkPanels().length ? [["The network", networkPanels()]] : []),
 ]);
 mountMessages();

@@ -1,6 +1,7 @@
 // Choosing the messages that the sequence chart shows: the present stage's, around one vehicle.
 
 const MOST_CAVS = 5;
+const RSU_NAME = /^rsu(-[1-9]\d*)?$/;
 
 /** A stage's embedded messages as objects, in the order in which they were sent. */
 function messagesOf(run, stage) {
@@ -16,10 +17,12 @@ function messagesOf(run, stage) {
 function nodesFor(run, stage, wired, messages) {
   const near = run.nearest("cav", run.vehicle(state.follow), stage.first).slice(0, MOST_CAVS);
   const cavs = near.sort((a, b) => a.place - b.place).map(({ id }) => ({ name: id, role: "cav" }));
-  const wires = (...names) => (wired ? names.map((name) => ({ name, role: "wired" })) : []);
-  const heard = messages.filter((one) => one.kind === "status" && one.packets && cavs.some(({ name }) => name === one.sender));
-  const rsus = [...new Set(heard.map((one) => one.receiver))].sort();
-  const units = (rsus.length ? rsus : ["rsu"]).map((name) => ({ name, role: "rsu" }));
+  const inLog = (names) => names.filter((name) => run.log.words.includes(name));
+  const wires = (...names) => (wired ? inLog(names).map((name) => ({ name, role: "wired" })) : []);
+  const shown = new Set(cavs.map(({ name }) => name));
+  const theirs = messages.filter((one) => one.packets && (shown.has(one.sender) || shown.has(one.receiver)));
+  const rsus = [...new Set(theirs.flatMap((one) => [one.sender, one.receiver]))].filter((name) => RSU_NAME.test(name)).sort();
+  const units = (rsus.length ? rsus : inLog(["rsu"])).map((name) => ({ name, role: "rsu" }));
   return [...wires("coordinator", "sensor"), ...units, ...cavs, ...wires("autopilot")];
 }
 
@@ -56,7 +59,7 @@ function mountMessages() {
     const nodes = nodesFor(run(), stage, wired.checked, all);
     const drawn = new Set(nodes.map((node) => node.name));
     const messages = all.filter((one) => drawn.has(one.sender) && drawn.has(one.receiver));
-    byId("message-count").textContent = log.total ? messageCount(run(), stage) : "";
+    byId("message-count").textContent = log.total || !log.notes.length ? messageCount(run(), stage) : "";
     Object.assign(byId("message-note"), { textContent: log.notes.join(" "), hidden: !log.notes.length });
     byId("messages").querySelector(".exchange").hidden = !log.total;
     byId("next-lost").disabled = messages.every((message) => message.delay !== null);

@@ -36,6 +36,7 @@ const PLAN_PANELS = [
 const RADIO_PANELS = [
   {
     title: "Channel busy ratio",
+    needsRsu: true,
     about: () => "The time in which the busiest RSU sensed another station.",
     unit: "%",
     chart: onRadio((run) => ({ series: [eachStage(run, "busy", colours.ink, ofRadio("busy"))], levels: FROM_ZERO })),
@@ -70,5 +71,8 @@ const RADIO_PANELS = [
 function networkPanels() {
   const timed = runs.some((run) => run.stages.some((stage) => stage.lead || (stage.fresh ?? 1) < 1));
   const radio = runs.some((run) => run.delivery.length);
-  return [...(timed || radio ? PLAN_PANELS : []), ...(radio ? RADIO_PANELS : [])];
+  const plans = runs.some((run) => run.stages.some((stage) => stage.fresh !== null));
+  const roadside = runs.some((run) => run.stages.some((stage) => (stage.radio?.busy ?? null) !== null));
+  const radioPanels = RADIO_PANELS.filter((panel) => roadside || !panel.needsRsu);
+  return [...(plans && (timed || radio) ? PLAN_PANELS : []), ...(radio ? radioPanels : [])];
 }

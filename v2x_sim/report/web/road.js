@@ -100,9 +100,9 @@ function roadLegend() {
     [humans, "Human", (p) => p.body(here, { ...car, kind: "hv" }, !real)],
     [runs.some((run) => run.vehicles.some(isObstacle)), "Obstacle", (p) => p.obstacle(here, car)],
     [true, "Safety zone: other centres stay out", (p) => p.zone(here, 2, 1.1, "cav", false)],
-    [true, real ? "Plan, each second" : "Expected path, each second", (p) => p.path(straight, 0, "cav", [1])],
-    [humans, real ? "Prediction" : "The human's", (p) => p.path(straight, 0, "hv", [1])],
-    [humans && real, "Its 95% band, around the body", (p) => p.band(here, { length: 2.8, width: 1.3 }, 0.7, 0.3)],
+    [played, real ? "Plan, each second" : "Expected path, each second", (p) => p.path(straight, 0, "cav", [1])],
+    [humans && played, real ? "Prediction" : "The human's", (p) => p.path(straight, 0, "hv", [1])],
+    [humans && played && real, "Its 95% band, around the body", (p) => p.band(here, { length: 2.8, width: 1.3 }, 0.7, 0.3)],
     [imagined, "Where it really is", (p) => p.outline(here, car)],
   ];
   return entries.filter(([shown]) => shown).map(([, label, paint]) => {

@@ -48,3 +48,6 @@ function follow(name) {
 
 const stagesNow = () => runs.map((run) => run.stageAt(state.time));
 const seconds = (time) => `${fixed(time, runs.every((run) => run.dt === 0.1) ? 1 : 2)} s`;
+
+/** Whether our game ran at all. Other methods make no plans and no predictions. */
+const played = runs.some((run) => run.stages.some((stage) => stage.games.length || stage.humans.size));

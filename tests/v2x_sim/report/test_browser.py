@@ -214,7 +214,7 @@ def test_the_list_of_what_went_wrong_is_short_and_one_stop_for_tab(show, crash):
 
 def test_a_thinned_fleet_fits_a_laptop_and_any_vehicle_can_be_followed(show, fleet):
     replay = Replay(fleet)
-    page = show(text=build_page([replay], Shot(replay.protagonist()), most_bytes=125_000))
+    page = show(text=build_page([replay], Shot(replay.protagonist()), most_bytes=90_000))
     assert "are drawn through one step in" in page.inner_text("main")
     assert "this page holds" in page.inner_text("#message-note")
     assert page.evaluate("document.documentElement.scrollWidth") <= 1366

@@ -108,6 +108,12 @@ def test_it_keeps_right_but_enters_no_lane_that_ends():
     assert not changes_lane(view_of(just_begun, 1, 1.0, 30.0, {}))
 
 
+@pytest.mark.parametrize("speed", [5.0, 10.0])
+def test_it_does_not_hop_lanes_in_a_queue(speed):
+    view = view_of(TWO_LANES, 0, 0.0, speed, {"ahead": (0, LENGTH + speed, speed)})
+    assert changes_lane(view) == (speed > 8)
+
+
 def test_one_who_arrives_in_the_next_lane_is_not_taken_to_come_on():
     view = view_of([Lane(n, 4.0 * n, 30.0) for n in range(3)], 2, 0.0, 30.0, {})
     accelerations = []

@@ -20,6 +20,7 @@ _COMMITTED = 0.6  # m from its lane's centre, from which a lane change is not gi
 _SETTLED = 0.3  # m from a lane's centre, within which a lane change is over
 _PACE = 1.0  # m/s across the road, in a lane change
 _REST = 3.0  # s from the end of a lane change to the next optional one
+_QUEUEING = 8.0  # m/s, below which no optional change begins
 _LAST_SECONDS = 5.0  # before the stretch's end, no optional change begins
 _LIMIT_LEAD = 3.0  # s by which a lower limit is aimed at early, since IDM's speed lags
 _ABOVE_MIN_GAP = 0.5  # m that its jam gap exceeds the gap which SUMO counts as a collision
@@ -158,7 +159,8 @@ class Idm(Controller):
         is_free = not is_listed if self.free_lane_choice is None else self.free_lane_choice
         if not is_free or view.vehicle.changes_lane or view.time < self._rested_at:
             return
-        if x + _LAST_SECONDS * view.state[SPEED] > view.road.end:
+        speed = view.state[SPEED]
+        if speed < _QUEUEING or x + _LAST_SECONDS * speed > view.road.end:
             return
         for side in (1, -1):
             lane = view.road.lane(own.number + side)

@@ -45,7 +45,7 @@ def description(replay: Replay) -> str:
     else:
         used = [vehicle.method for vehicle in replay.vehicles.values() if vehicle.kind == "cav"]
     methods = " and ".join(dict.fromkeys(used))
-    settings = [scenario.mode]
+    settings: list[str] = [scenario.mode]
     if "game" in used or not used:
         settings += [scenario.cognition, scenario.solver.method]
     if set(used) - {"game"} and not scenario.sumo:

@@ -114,6 +114,12 @@ def test_it_does_not_hop_lanes_in_a_queue(speed):
     assert changes_lane(view) == (speed > 8)
 
 
+def test_it_brakes_for_its_lanes_end_until_its_change_has_begun():
+    command = Idm().control(view_of(MERGE, 0, 420.0, 25.0, {}))
+    assert command.lane == 1
+    assert command.acceleration < -(25**2) / (2 * 78)
+
+
 def test_one_who_arrives_in_the_next_lane_is_not_taken_to_come_on():
     view = view_of([Lane(n, 4.0 * n, 30.0) for n in range(3)], 2, 0.0, 30.0, {})
     accelerations = []

@@ -78,6 +78,8 @@ class Idm(Controller):
 
         me = self._around.me
         acceleration = min(self._follow(view, following, lane), mobil.before_end(me, lane))
+        if not view.state[HEADING] and me.speed > CRAWLING:  # SUMO may put its change off
+            acceleration = min(acceleration, mobil.before_end(me, own))
         waiting_for = needed if self._goal is None else None
         merging = Merging(self._around, mobil, self.merge_braking, self.yield_distance)
         if not merging.is_tailgated(own):

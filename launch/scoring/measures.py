@@ -118,15 +118,3 @@ def _enter(tallies: Sequence[_Tally], series: dict[str, Array], unsettled: int) 
     for row, tally in enumerate(tallies):
         own = {name: values[row] for name, values in worst.items()}
         tally.add(own, series["least_time_gap"][row], float(lately[row]))
-
-
-def measure(driven: Trajectories, groups: Sequence[Sequence[int]]) -> list[Measures]:
-    """Return the worst of whole trajectories, over each group of vehicles given by their rows."""
-    found = []
-    for rows in groups:
-        counted = np.zeros(driven.unforced.shape, dtype=bool)
-        counted[list(rows)] = True
-        record = MeasureRecord()
-        record.add(driven, driven.steps, counted)
-        found.append(record.overall() or Measures())
-    return found

@@ -4,6 +4,7 @@ from typing import Any
 
 from v2x_sim._version import VERSION
 from v2x_sim.launch.scoring.certificate import certify_stage, worst_of
+from v2x_sim.launch.scoring.cost import CostRecord
 from v2x_sim.launch.scoring.driving import DrivingRecord, Locate
 from v2x_sim.launch.scoring.incident_log import IncidentLog
 from v2x_sim.launch.scoring.stage import StageFacts, score_stage
@@ -34,7 +35,8 @@ class Scorer:
         self.totals = dict.fromkeys(("games", "failed_games", "cav_stages", "planned"), 0)
         self._converged = True
         self._certificates: list[Certificate] = []  # only listed vehicles have any
-        self._open: StageRecord | None = None
+        self._costs = CostRecord()
+        self._open: tuple[StageFacts, StageRecord] | None = None
 
     def score(self, facts: StageFacts) -> StageRecord:
         """Score a stage that has been driven. The record has no tracks yet."""
@@ -46,19 +48,22 @@ class Scorer:
         solved = [game.converged for game in stage.games]
         solved += [human.converged for human in stage.humans.values()]
         self._converged &= all(solved) and not facts.report.unplanned
-        self._open = StageRecord(stage=stage, vehicles=[], **self._log.close_stage(facts.fallbacks))
-        return self._open
+        record = StageRecord(stage=stage, vehicles=[], **self._log.close_stage(facts.fallbacks))
+        self._open = facts, record
+        return record
 
     def close_stage(self) -> StageRecord | None:
-        """Count the last stage and return it, once the run has added its plans' ages to it."""
-        record = self._open
+        """Finish the last stage and return it, once the run has added its plans' ages to it."""
+        if self._open is None:
+            return None
+        facts, record = self._open
         self._open = None
-        if record:
-            stage = record.stage
-            self.totals["games"] += len(stage.games)
-            self.totals["failed_games"] += sum(not game.converged for game in stage.games)
-            self.totals["cav_stages"] += len(stage.plan_ages)
-            self.totals["planned"] += round(len(stage.plan_ages) * (stage.fresh_share or 0.0))
+        stage = record.stage
+        stage.costs = self._costs.add(facts, stage)
+        self.totals["games"] += len(stage.games)
+        self.totals["failed_games"] += sum(not game.converged for game in stage.games)
+        self.totals["cav_stages"] += len(stage.plan_ages)
+        self.totals["planned"] += round(len(stage.plan_ages) * (stage.fresh_share or 0.0))
         return record
 
     def result(

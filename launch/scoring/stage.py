@@ -8,6 +8,7 @@ import numpy as np
 from v2x_sim.agents.human.game_driver import Intention
 from v2x_sim.launch.scoring.driving import Driven
 from v2x_sim.launch.scoring.ledger import PHASES, Ledger, in_milliseconds
+from v2x_sim.metrics.cost import cost
 from v2x_sim.model.arrays import Array, X
 from v2x_sim.model.dynamics import roll_out
 from v2x_sim.model.full_space import strategy
@@ -94,7 +95,7 @@ def score_game(game: GameReport, facts: StageFacts, level1: bool) -> GameResult:
     """Return a game's result, with the cost under the weights that it was played with."""
     fleet = facts.fleet
     is_plan = phase_of(game.name) == "plan"
-    cost = 0.0
+    total = 0.0
     for name, path in game_paths(game, fleet).items():
         vehicle = fleet.public[name]
         human = facts.report.humans.get(name)
@@ -105,8 +106,12 @@ def score_game(game: GameReport, facts: StageFacts, level1: bool) -> GameResult:
             weights = fleet.weights[name]
         else:
             weights = typical_weights(vehicle)
-        reference = reference_states(vehicle, path[0, X], len(path) - 1)
-        cost += tracking_cost(weights, path, game.controls[name], reference)
+        if name in game.references:
+            planned = strategy(path, game.controls[name])
+            total += cost(vehicle, weights, planned, game.references[name])
+        else:
+            reference = reference_states(vehicle, path[0, X], len(path) - 1)
+            total += tracking_cost(weights, path, game.controls[name], reference)
     traffic = facts.ledger.traffic[game.name]
     return GameResult(
         name=game.name,
@@ -117,7 +122,7 @@ def score_game(game: GameReport, facts: StageFacts, level1: bool) -> GameResult:
         failure=game.failure,
         conflicts=game.conflicts,
         stand_ins=game.stand_ins,
-        cost=cost if game.converged else None,
+        cost=total if game.converged else None,
         messages=traffic["messages"],
         bytes=traffic["bytes"],
         packets=traffic["packets"],

@@ -9,6 +9,7 @@ from v2x_sim.game.response import respond
 from v2x_sim.game.rules import Player
 from v2x_sim.game.warm_start import WarmStart
 from v2x_sim.model.arrays import Array
+from v2x_sim.model.full_space import strategy
 from v2x_sim.model.styles import typical_weights
 from v2x_sim.network.messages import Question
 from v2x_sim.network.reports import GameReport, phase_of
@@ -92,3 +93,8 @@ def record(game: Game, report: GameReport) -> None:
     report.conflicts = verdict.conflicts
     report.starts = {game.names[i]: game.players[i].start for i in game.deciding}
     report.controls = WarmStart.of(game).controls
+    report.references = {
+        game.names[i]: strategy(game.references[i], game.outcome.problem.target[i, 4:, :-1].T)
+        for i in game.deciding
+        if game.players[i].pace is not None
+    }

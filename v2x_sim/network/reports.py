@@ -20,6 +20,7 @@ class GameReport:
     stand_ins: list[str] = field(default_factory=list)  # silent CAVs that the RSU answered for
     starts: dict[str, Array] = field(default_factory=dict)  # of those who decided
     controls: dict[str, Array] = field(default_factory=dict)
+    references: dict[str, Array] = field(default_factory=dict)  # (steps, 6): from the road rules
 
 
 @dataclass(slots=True)

@@ -108,7 +108,7 @@ class GameResult(Timing):
     stand_ins: list[str]
     """Silent CAVs whose typical answer the RSU computed itself."""
     cost: float | None
-    """The players' summed cost, under the weights that they played with."""
+    """The players' summed cost, under the weights and the references that they played with."""
     messages: int
     """Radio messages sent, resends included."""
     bytes: int
@@ -258,6 +258,10 @@ class StageResult(_Part):
     it has no agreed plan."""
     fresh_share: float | None = None
     """The share of CAVs that got this stage's plan in time. None: there is no CAV."""
+    costs: dict[str, float] = {}
+    """Each CAV's cost as driven, against the reference of the plan that it held. Under the road
+    rules that is the RSU's manoeuvre and speed profile. Without a plan it is the CAV's own lane
+    change and desired speed. In SUMO the weights are the typical ones."""
     air_bytes: int = 0
     """Everything that its protocol put on the air: statuses, games, decisions and resends."""
     radio: RadioResult | None = None

@@ -1,18 +1,20 @@
 """One case, three ways: driven by the CAVs, by the baseline driver, and by full braking alone."""
 
 from collections.abc import Sequence
+from functools import partial
 from time import process_time
 from typing import Any
 
 import numpy as np
 
 from v2x_sim.launch.coordinator.run import run_scenario
-from v2x_sim.launch.scoring.contacts import attribute, braking_fully
-from v2x_sim.launch.scoring.measures import Trajectories, measure
-from v2x_sim.launch.scoring.safety import SafetyRecord
+from v2x_sim.launch.scoring.contacts import braking_fully
+from v2x_sim.launch.scoring.driving import DrivingRecord
+from v2x_sim.launch.scoring.incident_log import IncidentLog
 from v2x_sim.launch.studies.sweep.trials import Row
 from v2x_sim.launch.worlds.listed.humans import Humans
 from v2x_sim.launch.worlds.listed.motion import World
+from v2x_sim.launch.worlds.listed.scoring import driven_in, locate
 from v2x_sim.model.arrays import SPEED, X
 from v2x_sim.model.safety_zone import bodies_touch
 from v2x_sim.results.schema import SAFETY_CHECK, Incident, Measures
@@ -91,13 +93,10 @@ def _without_radio(scenario: Scenario, tested: list[str], plugins: Sequence[str]
     fleet = fleet_of(scenario)
     world = World(scenario, fleet, Humans(scenario, fleet, plugins))
     world.drive(scenario.steps)
-    parts = world.states, world.controls, world.present
-    record = SafetyRecord(fleet.vehicles, scenario.safety.zone, recorded=fleet.replays)
-    record.add(0, *(dict(zip(world.names, part, strict=True)) for part in parts))
-    unforced = world.unprompted | np.isin(world.names, [*tested, *fleet.replays])[:, None]
-    driven = Trajectories(list(fleet.vehicles.values()), *parts, unforced)
-    contacts = [attribute(contact, driven) for contact in record.incidents("contact")]
-    return _figures(contacts, measure(driven, [[world.index[name]] for name in tested]), tested)
+    driven = driven_in(world, fleet, 0, tested)
+    record = DrivingRecord(scenario, IncidentLog(scenario.dt), partial(locate, scenario.road))
+    record.add(driven)
+    return _figures(record.log.lists["contacts"], list(map(record.measures.of, tested)), tested)
 
 
 def _figures(contacts: list[Incident], each: list[Measures], tested: list[str]) -> Row:

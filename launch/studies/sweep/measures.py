@@ -65,11 +65,14 @@ def _merging(scenario: Scenario, result: Result) -> dict[str, Any]:
             away = np.abs(states[:, Y] - vehicle.target_y) > _ARRIVED
             times.append(scenario.dt * float((due & away).sum()))
             done.append(driven.arrived)
-            reference = states.copy()
-            reference[:, Y], reference[:, HEADING] = reference_path(vehicle, states[:, X])
-            reference[:, SPEED] = vehicle.desired_speed
             controls = np.array(driven.controls)
-            cost = tracking_cost(fleet.weights[driven.id], states, controls, reference)
+            if scenario.rules == "road":
+                cost = sum(stage.costs[driven.id] for stage in result.stages)
+            else:
+                reference = states.copy()
+                reference[:, Y], reference[:, HEADING] = reference_path(vehicle, states[:, X])
+                reference[:, SPEED] = vehicle.desired_speed
+                cost = tracking_cost(fleet.weights[driven.id], states, controls, reference)
             costs.append(cost / (scenario.dt * len(controls)))
     return {
         "time_to_merge": fmean(times) if times else None,

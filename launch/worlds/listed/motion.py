@@ -12,7 +12,6 @@ from v2x_sim.model.arrays import Array, X, Y
 from v2x_sim.model.bicycle import bicycle_step
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.steps import Actuation, Scene
-from v2x_sim.results.schema import Fallback
 from v2x_sim.scenario.fleet import Fleet
 from v2x_sim.scenario.schema import Scenario
 
@@ -43,7 +42,6 @@ class World:
         self._public = [fleet.public[name] for name in self.names]
         self.step = 0
         self._visible = self.states[:, 0]  # the present states, infinite for who is absent
-        self.fallbacks: list[Fallback] = []
         self._cavs = fleet.of_kind("cav")
         self._driving = [name for name in fleet.of_kind("hv") if name not in fleet.replays]
         self._roads = {"": road_of(scenario.road, None, 0.0, 0.0)}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from v2x_sim.launch.scoring.contacts import attribute
-from v2x_sim.launch.scoring.measures import MeasureRecord, measure
+from v2x_sim.launch.scoring.measures import MeasureRecord
 from v2x_sim.launch.scoring.safety import SafetyRecord
 from v2x_sim.metrics.trajectories import Trajectories, leaders
 from v2x_sim.model.dynamics import roll_out
@@ -24,6 +24,12 @@ def driven(controls=(), **paths):
     applied = np.array([dict(controls).get(name, np.zeros((STEPS, 2))) for name in paths])
     present = np.ones((len(paths), STEPS + 1), dtype=bool)
     return Trajectories(vehicles, np.array(list(paths.values())), applied, present, ~present[:, 1:])
+
+
+def measure(found, groups):
+    record = MeasureRecord()
+    record.add(found, STEPS, found.unforced)
+    return [record.of(found.vehicles[row].id) for (row,) in groups]
 
 
 def judged(found, **options):

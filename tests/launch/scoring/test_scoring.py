@@ -89,3 +89,23 @@ def test_zone_entries_contacts_and_limits_are_counted_apart():
         [(i.first_step, i.steps) for i in record.incidents(k)] for k in ("zone", "contact", "limit")
     ]
     assert found == [[(7, 4)], [(9, 2)], [(3, 1)]]
+
+
+@pytest.mark.parametrize("radio", ["ideal", "its-g5"])
+def test_a_cav_that_drives_the_rsus_speed_profile_pays_nothing(radio):
+    """Alone, it starts 10 m/s below its desired speed. Against that speed it would pay hundreds."""
+    cav = {"id": "cav", "kind": "cav", "lane": 0, "x": 0, "style": "velocity"}
+    cav |= {"speed": 8, "desired_speed": 18}
+    scenario = {"mode": "online", "steps": 48, "road": {"lanes": 1}, "vehicles": [cav]}
+    result = run(scenario, safety__rules="road", channel__preset=radio)
+    assert states(result)["cav"][-1, 2] > 10
+    assert [stage.games[-1].cost for stage in result.stages] == pytest.approx([0] * 4, abs=0.01)
+    settled = result.stages[2:]  # it eases into a first plan that starts late, and so lags it
+    assert [stage.costs["cav"] for stage in settled] == pytest.approx([0, 0], abs=0.01)
+    deaf = run(scenario, safety__rules="road", channel__loss=1.0)
+    assert deaf.stages[0].costs["cav"] > 100
+
+
+def test_the_cost_as_driven_is_the_games_when_the_whole_plan_is_driven():
+    result = run("offline", cognition="level0")
+    assert sum(result.stages[0].costs.values()) == pytest.approx(1.3985, abs=1e-3)

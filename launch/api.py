@@ -36,7 +36,7 @@ def run(
     Args:
         scenario: A file, a bundled name, a `Scenario`, or a mapping with a file's keys.
         backend: "ray" or "central". Both give the same trajectories.
-        out: The run folder. With none, nothing is written.
+        out: The run folder. With none, nothing is kept but the result.
         seed: Replaces the scenario's seed.
         overrides: Values by dotted key, such as `{"channel.loss": 0.1}`.
         address: A Ray cluster's `host:port`, "auto" for the one that this machine belongs to, or

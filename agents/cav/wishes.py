@@ -48,8 +48,7 @@ class Wishes:
             self._since = 0.0
 
         target = road.lane(round(vehicle.target_y / road.lane_width))
-        heads_there = self._needs_lane and target is not None and len(target.limits)
-        vehicle = _with_speed(vehicle, view, target if target and heads_there else lane)
+        vehicle = _with_speed(vehicle, view, target if target and self._needs_lane else lane)
         if not vehicle.changes_lane and abs(view.state[Y] - lane.y) < _ON_CENTRE:
             vehicle = self._with_lane(vehicle, view, lane)
         home = road.lane(round(vehicle.lane_y / road.lane_width))

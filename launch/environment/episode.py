@@ -112,7 +112,7 @@ class Episodes:
         scene = traffic.scene()
         scene.hazards = hazards
         self._sensors.show(scene)
-        if opens:
+        if opens and not self._scenario.sumo:  # there it would only open a run's files
             traffic.begin(StageReport(), in_turn)
         return scene
 

@@ -104,8 +104,8 @@ def test_mobil_overtakes_once_its_gain_outweighs_the_bias_and_the_followers_loss
 def test_it_keeps_right_but_enters_no_lane_that_ends():
     assert changes_lane(view_of(TWO_LANES, 1, 0.0, 30.0, {}))
     assert not changes_lane(view_of(MERGE, 1, 0.0, 30.0, {}))
-    just_begun = [Lane(0, 0.0, 30.0, entry=0.0), Lane(1, 4.0, 30.0, limits=np.array([[0, 30.0]]))]
-    assert not changes_lane(view_of(just_begun, 1, 1.0, 30.0, {}))
+    exit_lane = [Lane(0, 0.0, 30.0, entry=0.0, end=200.0, changes=1), Lane(1, 4.0, 30.0)]
+    assert not changes_lane(view_of(exit_lane, 1, 1.0, 30.0, {}))
 
 
 @pytest.mark.parametrize("speed", [5.0, 10.0])

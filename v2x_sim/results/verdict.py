@@ -5,7 +5,7 @@ from typing import Any
 from v2x_sim.results.schema import Incident, Result
 from v2x_sim.results.wording import UNSAFE, incident_in_words
 
-_NOBODY = "no vehicle drove on the controlled road, so there was nothing to judge"
+_NOBODY = "no vehicle set out for the controlled road, so there was nothing to judge"
 _MOST_NAMED = 8
 
 

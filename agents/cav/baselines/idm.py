@@ -168,8 +168,6 @@ class Idm(Controller):
             lane = view.road.lane(own.number + side)
             if lane is None or lane.entry > x or lane.hands_back:
                 continue
-            if len(own.limits) and not len(lane.limits):
-                continue  # it has just begun, and the map does not yet say where it leads
             if lane.end - x < 2 * self.route_notice * abs(lane.changes):
                 continue
             away_from_merge = own.merged_into - lane.merged_into

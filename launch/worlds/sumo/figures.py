@@ -47,13 +47,13 @@ class Figures:
         self._in_conflict: set[str] = set()
         self._conflicts: Counter[bool] = Counter()  # for CAVs under True
         self._least_time = {True: inf, False: inf}
-        self.anyone_came = False  # onto the stretch
+        self.anyone_came = False  # onto the road with a route that uses the stretch
 
     def update(self, users: Collection[RoadUser]) -> None:
         """Account for one step."""
         self.trips.update()
+        self.anyone_came = self.anyone_came or bool(self.trips.using_stretch())
         for user in users:
-            self.anyone_came |= user.lane.controlled
             # A calibrator may have changed its type since it departed.
             self.trips.open[user.sumo_id].equipped = user.equipped
         on_main_road = [user for user in users if user.lane.edge in self._main]

@@ -146,8 +146,11 @@ class Navigator:
             number = own.number + side
             if beside := self._course_in(number):
                 lanes.append(lane_along(stretch, beside, x, top_speed, entry))
-            elif first:  # it begins on an edge further on
-                lanes.append(road.Lane(number, number * stretch.lane_width, own.speed_limit, entry))
+            elif first:  # it begins on an edge further on, so its limits do not hold here yet
+                onward = self._route[self._route.index(first.edge) + 1 :]
+                later = stretch.course(first, onward, user.vehicle_class)
+                found = lane_along(stretch, later, x, top_speed, entry)
+                lanes.append(replace(found, limits=own.limits, curves=own.curves))
         self.road = replace(self.road, lanes=lanes, own=own.number)
         self._limits = list(zip(*course.limits(), strict=True))
         if (own.y, own.speed_limit) != (self.vehicle.lane_y, self.vehicle.desired_speed):

@@ -4,7 +4,7 @@ import gzip
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -57,7 +57,7 @@ class SumoTraffic:
         self._settings = site.settings
         self._session = session
         self._stack = stack
-        self._files = RunFiles(out)
+        self._out = out
         self._world = SumoWorld(scenario, site, session)
         api = session.api
         dt = scenario.dt
@@ -69,6 +69,11 @@ class SumoTraffic:
         self._stages: Any = None  # the stage file, once it is open
         self._tracks: dict[str, Array] = {}  # each human's last stage, for the sensor
         self._began = 0.0
+
+    @cached_property
+    def _files(self) -> RunFiles:
+        """Made by the first `begin`, so that a learning environment writes nothing."""
+        return RunFiles(self._out)
 
     @property
     def step(self) -> int:
@@ -86,7 +91,6 @@ class SumoTraffic:
     def snapshot(self) -> Snapshot:
         """Return who is on the road now. RSUs are told of nobody where no CAV can come."""
         if not self.step:
-            self._open_files()
             self._began = perf_counter()
         self._close_stage()
         world = self._world
@@ -107,7 +111,9 @@ class SumoTraffic:
         return self._world.scene()
 
     def begin(self, report: StageReport, spread: Spread) -> None:
-        """Do nothing: SUMO's drivers decide step by step."""
+        """Open the run's files before its first step. SUMO's drivers decide step by step."""
+        if not self._stages:
+            self._open_files()
 
     def advance(self, actuations: Mapping[str, Actuation]) -> None:
         """Move everyone on by one step."""

@@ -42,6 +42,16 @@ def test_it_passes_pettingzoos_api_test(env):
     parallel_api_test(env)
 
 
+def test_it_writes_no_file(scenario, tmp_path, monkeypatch):
+    (tmp_path / "temp").mkdir()
+    monkeypatch.setenv("TMPDIR", str(tmp_path / "temp"))
+    env = parallel_env(scenario, policy=Weaver)
+    env.reset()
+    written = list((tmp_path / "temp").iterdir())
+    env.close()
+    assert written == []
+
+
 def test_a_policy_drives_in_a_run_as_in_the_environment(env, scenario, tmp_path):
     steps = play(env, Weaver().act, seed=3)
     driven = tracks(steps)

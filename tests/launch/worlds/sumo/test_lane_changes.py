@@ -26,9 +26,9 @@ HUMAN = '<vType id="human" speedDev="0" sigma="0"/>'
 
 
 @contextmanager
-def stepping(config):
+def stepping(config, edges=("road",)):
     """Yield SUMO after its first step, with no node: the test does the driving."""
-    scenario = load_scenario(keys(config, ["road"], cav_share=1.0))
+    scenario = load_scenario(keys(config, list(edges), cav_share=1.0))
     site = survey(scenario)
     with closing(Session(command_line(site, scenario), config)) as session:
         users = RoadUsers(session.api, site.stretch, site.settings, 0, 0.1)
@@ -157,6 +157,17 @@ def test_a_lane_that_ends_is_entered_only_with_room_to_stop(tmp_path, speed, roo
         cav = users.present["cav"]
         navigator = Navigator(session.api, users._stretch, cav, cav.vehicle, 1.2, 2.5)
         assert navigator.has_room(-1) == room
+
+
+def test_the_map_says_where_a_lane_leads_before_it_begins(tmp_path):
+    demand = vehicle("cav", "between diverge after")
+    with stepping(ramps(tmp_path, demand=demand), RAMPS) as (session, users):
+        cav = users.present["cav"]
+        navigator = Navigator(session.api, users._stretch, cav, cav.vehicle, 1.2, 2.5)
+        assert navigator.revise(changing=False)
+        exit_lane = navigator.road.lane(0)
+    assert (exit_lane.entry, exit_lane.end) == pytest.approx((600, 800), abs=25)
+    assert (navigator.road.own, exit_lane.changes) == (1, 1)
 
 
 def test_in_sublanes_a_cav_turns_back_from_one_who_appears_beside_it(tmp_path, monkeypatch):

@@ -134,6 +134,11 @@ def test_a_teleport_has_its_reason_and_its_place(tmp_path, remove):
     assert "teleport: cav" in result.reasons["safe"]
 
 
+def test_a_run_that_ends_before_its_vehicles_reach_the_stretch_is_safe(tmp_path):
+    result = run(keys(straight(tmp_path, demand=vehicle("early", "in road")), ["road"], 12))
+    assert (result.exit_code, result.arrived) == (0, True)
+
+
 def test_a_run_without_vehicles_is_not_safe(tmp_path):
     result = run(keys(straight(tmp_path, demand=vehicle("late", "in road", 99)), ["road"], 12))
     assert (result.safe, result.arrived, result.exit_code) == (False, False, 3)

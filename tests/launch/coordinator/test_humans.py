@@ -107,7 +107,7 @@ def test_the_new_keys_survive_being_written():
     for text in scenario_text(scenario), commented_text(scenario):
         again = v2x_sim.load_scenario(tomllib.loads(text))
         assert (again.obstacles, again.vehicles[1].track) == (scenario.obstacles, TRACK)
-        assert (again.format, again.vehicles[0].y) == (2, 0.4)
+        assert (again.format, again.vehicles[0].y) == (3, 0.4)
 
 
 def test_a_start_inside_a_zone_must_be_asked_for():

@@ -20,7 +20,7 @@ POOL = """
 import sys
 from v2x_sim.launch.runtime.pool import run_in_pool
 from v2x_sim import RunError
-job = ("__import__('time').sleep(0.1) or __import__('rsu').__file__",)
+job = ("__import__('time').sleep(0.1) or __import__('v2x_sim.rsu').rsu.__file__",)
 try:
     print(*dict(run_in_pool("builtins:eval", [job], address=sys.argv[1] or None)).values())
 except RunError as error:

@@ -46,7 +46,7 @@ def test_with_no_folder_that_can_be_written_it_uses_a_private_temporary_one(tmp_
 
 def test_a_change_in_any_of_our_packages_that_it_imports_counts():
     road = FOLDERS["rsu"] / "coordination" / "road"
-    followed = _imports(road / "speed_profile.py")[1]
+    followed = _imports(road / "pace.py")[1]
     assert {road / "gaps.py", FOLDERS["v2x_sim"] / "model" / "following.py"} <= set(followed)
 
 

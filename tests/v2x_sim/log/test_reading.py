@@ -75,7 +75,7 @@ def write_mcap(path, profile, version):
         (lambda path: path.touch(), "is empty"),
         (lambda path: path.write_bytes(pickle.dumps([1])), "not an MCAP file"),
         (lambda path: write_mcap(path, "ros2", "1"), "not a v2x-sim log"),
-        (lambda path: write_mcap(path, "v2x-sim", "3"), "needs a newer v2x-sim"),
+        (lambda path: write_mcap(path, "v2x-sim", "4"), "needs a newer v2x-sim"),
     ],
 )
 def test_a_foreign_file_is_refused_at_once(path, write, cause):

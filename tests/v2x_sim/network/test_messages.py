@@ -25,7 +25,7 @@ def test_zeros_cost_a_bit_each():
 
 
 def test_a_frame_is_plain_versioned_msgpack_and_decodes_to_its_types():
-    assert msgpack.unpackb(FRAME)[:8] == [2, "question", *HEADER]
+    assert msgpack.unpackb(FRAME)[:8] == [3, "question", *HEADER]
     assert peek(FRAME) == ("question", HEADER)
     header, body = decode(FRAME)
     assert (header, body.private, body.terms.prices.tolist()) == (HEADER, True, [3, 9])
@@ -36,7 +36,7 @@ def test_a_frame_is_plain_versioned_msgpack_and_decodes_to_its_types():
     [
         FRAME[:-3],
         b"\x80\x04\x95 a pickle",
-        msgpack.packb([3, "poll", *HEADER, {}]),
+        msgpack.packb([4, "poll", *HEADER, {}]),
         msgpack.packb([2, "poll", *HEADER, {"weights": 1}]),
         msgpack.packb([2, "decision", *HEADER, {"commit": "yes"}]),
         msgpack.packb([2, "status", *HEADER, {"state": msgpack.ExtType(9, b"")}]),

@@ -56,7 +56,7 @@ def test_a_file_means_the_same_however_it_was_saved(tmp_path, content):
         ("[1, 1, 5]", "[1, 0, 5]", "vehicle 'hv': weights.1: should be greater than 0"),
         ("speed = 10.0", "speed = 25.0", "vehicle 'hv': speed: above limits.max_speed"),
         ("{ lanes = 2 }", "2", "road: should be a table"),
-        ("steps = 35", "steps = 35\nformat = 3", "format: version 3 needs a newer"),
+        ("steps = 35", "steps = 35\nformat = 4", "format: version 4 needs a newer"),
         ("steps = 35", "steps = = 35", "not valid TOML"),
         ("steps = 35", "steps = 35\ntraffic = { vehicles = 3 }", "either this table or vehicles"),
     ],

@@ -9,9 +9,10 @@ import numpy as np
 from v2x_sim.game.equilibrium import Equilibrium
 from v2x_sim.game.pairs import find_pairs
 from v2x_sim.game.rules import Player, Rules, Verdict
+from v2x_sim.game.shared import PairPrices
 from v2x_sim.game.statement import origin_of, put_strategy, state_problem
-from v2x_sim.game.terms import Answer, Terms
 from v2x_sim.model.arrays import Array, X
+from v2x_sim.solver.section import Section
 
 _LEAST_DEVIATION = 0.1  # floor of the norm that steps are relative to
 
@@ -19,7 +20,7 @@ Variant = tuple[Sequence[Player], Mapping[str, Array]]  # a game's players and w
 
 
 class Game(ABC):
-    """A game in progress. Ask `terms`, collect answers, `advance`, until the verdict says stop.
+    """A game in progress, with its present strategies and the last verdict on them.
 
     `weights` are those that whoever runs the game knows or assumes, for each deciding player.
     """
@@ -34,6 +35,7 @@ class Game(ABC):
         self.deciding = [i for i, player in enumerate(self.players) if player.fixed is None]
         self.warm = any(self.players[i].controls is not None for i in self.deciding)
         self.verdict = Verdict()
+        self.is_finite = True
         self.history: list[tuple[float, float, float]] = []
         self._origin = origin_of(self.players)
         problem, self._cold = state_problem(self.players, weights, rules.steps, self._origin)
@@ -43,14 +45,6 @@ class Game(ABC):
         for i in self.deciding:
             if (controls := self.players[i].controls) is not None:
                 self.adopt(i, controls)
-
-    @abstractmethod
-    def terms(self) -> dict[str, Terms]:
-        """Return the next questions, by player. There may be none."""
-
-    @abstractmethod
-    def advance(self, answers: Mapping[str, Answer]) -> Verdict:
-        """Take the answers to `terms`, and judge the game."""
 
     @abstractmethod
     def sensitivity(self, name: str, variants: Iterable[Variant]) -> list[Array]:
@@ -78,6 +72,10 @@ class Game(ABC):
         """Return whether a coupling constraint bears on a player."""
         return True
 
+    def price_list(self) -> dict[tuple[str, str], PairPrices]:
+        """Return the prices that a later game can start from, by the rear and the front player."""
+        return {}
+
     def adopt(self, index: int, controls: Array) -> None:
         """Make these controls, and their roll-out, a player's strategy."""
         put_strategy(self.outcome.z, index, self.players[index], controls, self._origin)
@@ -93,7 +91,8 @@ class Game(ABC):
         violation = float(now.pairs["intrusion"].max(initial=0.0))
         verdict = self.verdict = Verdict(self.verdict.round + 1, step, violation, price)
         settled = settled and step <= rules.step_tolerance and not self._unsolved
-        if not isfinite(step + violation + price + error.sum()):
+        self.is_finite = isfinite(step + violation + price + error.sum())
+        if not self.is_finite:
             verdict.step = verdict.violation = verdict.price = 0.0
             self.fail("a strategy was not finite")
         elif settled and violation <= rules.violation_tolerance:
@@ -120,9 +119,11 @@ class Game(ABC):
         states[:, :, X] += self._origin
         return states
 
-    def _moves(self, solution: Equilibrium, me: int, variants: Iterable[Variant]) -> list[Array]:
+    def _moves(
+        self, solution: Equilibrium, section: Section, me: int, variants: Iterable[Variant]
+    ) -> list[Array]:
         """Return the Newton step from a solution in each variant, less that in its own problem."""
-        section, fixed = solution.sections[me], solution.problem.players["fixed"]
+        fixed = solution.problem.players["fixed"]
         own, moves = section.newton_step(solution.problem, solution.z, me), []
         for players, weights in variants:
             listed = sorted(players, key=lambda player: player.vehicle.id)

@@ -36,7 +36,13 @@ class Equilibrium:
     pairs: Records
     sections: dict[int, Section]  # by each of its members
     options: Options = OPTIONS
+    held: tuple[int, ...] = ()  # players who decide elsewhere, and keep their strategies here
     settled: bool = False
+
+    def unmoved(self) -> list[bool]:
+        """Return for each player whether it is fixed or held."""
+        fixed = self.problem.players["fixed"].tolist()
+        return [is_fixed or i in self.held for i, is_fixed in enumerate(fixed)]
 
     def each_section(self) -> list[Section]:
         """Return the sections, in the order of their first members."""
@@ -62,12 +68,12 @@ class Equilibrium:
         tracking = 0.5 * float(np.vdot(self.problem.weight * error, error))
         return tracking + float(self.pairs["penalty"].sum())
 
-    def prices(self) -> Array:
-        """Return the coupling constraints' cost for a unit of each entry of z, (N, 6, T + 1)."""
-        prices = np.zeros_like(self.z)
+    def highest_prices(self) -> Array:
+        """Return the highest multiplier of a coupling constraint on each player, shape (N,)."""
+        prices = np.zeros(len(self.z))
         for section in self.each_section():
-            if len(section.pairs):
-                section.add_prices(prices, shared=True)
+            for price, ends in priced_pairs(section):
+                prices[list(ends)] = np.maximum(prices[list(ends)], price)
         return prices
 
     def conflicts(self) -> list[tuple[int, ...]]:
@@ -90,12 +96,12 @@ class Equilibrium:
     def copy(self) -> "Equilibrium":
         """Return one that can be changed and settled again, leaving this one alone."""
         parts = self.z.copy(), self.pairs.copy(), dict(self.sections)
-        return Equilibrium(self.problem, *parts, self.options)
+        return Equilibrium(self.problem, *parts, self.options, self.held)
 
     def settle(self, changed: list[int]) -> "Equilibrium":
         """Solve the sections of these players from z, and all that this disturbs."""
         pairs, options, moved, waiting = self.pairs, self.options, changed, set(changed)
-        fixed = self.problem.players["fixed"].tolist()
+        fixed = self.unmoved()
         for _ in range(options.max_passes):
             self.measure(moved)
             waiting |= self._link(bool(waiting))
@@ -137,7 +143,7 @@ class Equilibrium:
 
 def priced_pairs(section: Section) -> list[tuple[float, tuple[int, int]]]:
     """Return the pairs that pay, and how much. In an unsolved section, those near the highest."""
-    if not len(section.pairs):
+    if not len(section.pairs) or section.barrier <= 0:
         return []
     prices, pairs = section.pair_multipliers(), section.pairs
     least = _PRICED if section.solved else max(_PRICED, 1e-2 * max(prices))

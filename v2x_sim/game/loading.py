@@ -5,12 +5,10 @@ from functools import cache
 import numpy as np
 
 from v2x_sim.compiling import compile_once
-from v2x_sim.game.joint import play_out
 from v2x_sim.game.pairs import survey
 from v2x_sim.game.prices import PriceGame
-from v2x_sim.game.response import respond
+from v2x_sim.game.rounds import play_out
 from v2x_sim.game.rules import Player, Rules
-from v2x_sim.game.terms import Terms
 from v2x_sim.model.styles import typical_weights
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.solver.interior_point import minimise
@@ -25,15 +23,8 @@ def load_solver() -> None:
     compile_once((minimise, survey), _play)
 
 
-@cache
-def load_own_problem() -> None:
-    """Load only what a vehicle needs to answer."""
-    terms = Terms(np.array([0.0, 0.0, 9.0, 0.0]), np.zeros((35, 2)))
-    compile_once((minimise,), lambda: respond(_MERGING, typical_weights(_MERGING), terms))
-
-
 def _play() -> None:
     starts = np.array([[1.0, 0.0, 10.0, 0.0], [0.0, 4.0, 10.0, 0.0]])
     weights = {vehicle.id: typical_weights(vehicle) for vehicle in (_MERGING, _BESIDE)}
-    game = PriceGame(map(Player, (_MERGING, _BESIDE), starts), Rules(35), weights, asked=weights)
-    play_out(game, {**weights, "b": np.ones(3)})
+    game = PriceGame(map(Player, (_MERGING, _BESIDE), starts), Rules(35), weights)
+    play_out(game, weights)

@@ -10,7 +10,7 @@ from v2x_sim.game.rules import Player, Rules
 from v2x_sim.game.statement import origin_of, state_problem
 from v2x_sim.model.arrays import HEADING, SPEED, Array, Mask, X, Y
 from v2x_sim.model.safety_zone import zone_axes
-from v2x_sim.solver.constraints import assembly, stopping, time_gap
+from v2x_sim.solver.constraints import assembly, pricing, stopping, time_gap
 from v2x_sim.solver.constraints.rows import FIRST, HARD, Rows
 from v2x_sim.solver.constraints.zone import IN_LINE
 from v2x_sim.solver.problem import PAIR, Problem, Records
@@ -29,12 +29,19 @@ def find_pairs(problem: Problem, z: Array, rules: Rules) -> Records:
     Under road rules nobody answers for a fixed player that is behind it in its lane.
     """
     pairs = np.zeros(8 * len(z), PAIR)
-    settings = rules.zone == "bodies", float(rules.human_gap), rules.road
+    settings = rules.zone == "bodies", float(rules.human_gap), rules.road, False
     count = _find(problem, z, pairs, *settings)
     if count > len(pairs):
         pairs = np.zeros(count, PAIR)
         _find(problem, z, pairs, *settings)
     return pairs[:count]
+
+
+def pairs_of_first(problem: Problem, z: Array, rules: Rules) -> Records:
+    """Return the pair of the first player with each other one in turn, however far apart."""
+    pairs = np.zeros(len(z) - 1, PAIR)
+    _find(problem, z, pairs, rules.zone == "bodies", float(rules.human_gap), rules.road, True)
+    return pairs
 
 
 def meeting_pairs(players: Sequence[Player], rules: Rules) -> list[tuple[int, int]]:
@@ -73,13 +80,19 @@ def _extent(problem: Problem, i: int, z: Array, extent: Array) -> None:
 
 @compiled
 def _find(
-    problem: Problem, z: Array, pairs: Records, bodies: bool, human_gap: float, road: bool
+    problem: Problem,
+    z: Array,
+    pairs: Records,
+    bodies: bool,
+    human_gap: float,
+    road: bool,
+    of_first: bool,
 ) -> int:
     """Fill in as many pairs as there is room for, and return how many there are."""
     extent, count = np.empty((len(z), 7)), 0
     for i in range(len(z)):
         _extent(problem, i, z, extent[i])
-    for first in range(len(z)):
+    for first in range(1 if of_first else len(z)):
         for second in range(first + 1, len(z)):
             i, j = (first, second) if z[first, X, 0] < z[second, X, 0] else (second, first)
             rear, front = problem.players[i], problem.players[j]
@@ -87,7 +100,7 @@ def _find(
             # The rear one speeds up and the other brakes, so they are nearest at the start or end.
             nearest = min(extent[j, 0] - extent[i, 1], z[j, X, 0] - z[i, X, 0] - extent[i, 6])
             far = nearest > rear.length + front.length + room
-            if far or (rear.fixed and front.fixed):
+            if not of_first and (far or (rear.fixed and front.fixed)):
                 continue
             mine = _zone_axes(rear.length, rear.width, front.length, front.width, bodies)
             theirs = _zone_axes(front.length, front.width, rear.length, rear.width, bodies)
@@ -98,7 +111,7 @@ def _find(
             if steering:
                 reach += _TURNED * (rear.length + front.length) + rear.lane_width / 2
             in_line = abs(z[j, Y, 0] - z[i, Y, 0]) < IN_LINE * min(mine[1], theirs[1])
-            if apart >= reach or (road and in_line and rear.fixed):
+            if not of_first and (apart >= reach or (road and in_line and rear.fixed)):
                 continue
             count += 1
             if count <= len(pairs):
@@ -133,10 +146,11 @@ def survey(
         if not (moved[pair.rear] or moved[pair.front]):
             continue
         pair.clearance, pair.intrusion, pair.penalty = near, 0.0, 0.0
-        if not pair.minds_gap and _stays_apart(problem, pair, z, near):
+        if not (pair.minds_gap or pair.give) and _stays_apart(problem, pair, z, near):
             continue
         families = assembly.relax_shared(problem, pair, z, scratch, rows, FIRST)
         assembly.shared(problem, pair, z, rows, FIRST)
+        pricing.apply(problem, pair, rows, FIRST, families)
         for f in range(families):
             for k in range(rows.value.shape[1]):
                 value = rows.value[f, k] + rows.allowance[f, k]
@@ -147,6 +161,24 @@ def survey(
                 elif value < 0.0:
                     norm = max(1.0 + value / min(pair.rear_long, pair.front_long), 0.0)
                     pair.intrusion = max(pair.intrusion, 1.0 - norm**6)
+
+
+@compiled
+def read_shared(
+    problem: Problem, pairs: Records, z: Array, scratch: Array, rows: Rows, found: Array
+) -> None:
+    """Write each pair's constraints that can have a price into `found`, shape (2, pairs, 3, T).
+
+    Its first half takes their values c, m, and its second their inverse penalty weights e.
+    """
+    for n in range(len(pairs)):
+        families = assembly.relax_shared(problem, pairs[n], z, scratch, rows, FIRST)
+        assembly.shared(problem, pairs[n], z, rows, FIRST)
+        for f in range(families):
+            kind = pricing.kind_of(problem, pairs[n], f, families)
+            for k in range(rows.value.shape[1] if kind >= 0 else 0):
+                found[0, n, kind, k] = rows.value[f, k] + rows.allowance[f, k]
+                found[1, n, kind, k] = rows.softness[f, k]
 
 
 @kernel
@@ -171,6 +203,8 @@ def _mark_time_gaps(problem: Problem, pairs: Records, z: Array) -> None:
     """A follower minds everyone who merges ahead of it, and the nearest keeper of each lane."""
     for n in range(len(pairs)):
         pair, shared = pairs[n], 0.0
+        if pair.gap_is_given:
+            continue
         rear, front = problem.players[pair.rear], problem.players[pair.front]
         for k in range(1, z.shape[2] if rear.time_gap > 0.0 and not rear.paced else 0):
             shared += time_gap.overlap(problem, pair, k)

@@ -1,34 +1,47 @@
-"""The default method: the RSU coordinates by proposals and prices, as in ALADIN.
+"""The default method: Algorithm 1 with shared prices, which ends at the variational equilibrium.
 
-In each round the RSU finds the equilibrium under its model of the CAVs' weights. It sends each CAV
-its part, and the prices that the coupling constraints put on its states. The CAV solves its own
-problem with its own weights (`response`), and answers with its strategy. If the answers are the
-proposals, they meet the KKT conditions of the true game. If not, the model is refitted to them
-(`inference`), and the next round begins.
+This is the side of whoever keeps the prices and judges the stopping criterion. It solves nobody's
+problem, and needs nobody's weights. It plays a `Bargaining` until that converges or is stuck, then
+plays other passing orders where they are worth it, and ends with the cheapest feasible outcome.
 """
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 
-import numpy as np
-
-from v2x_sim.game.base import Game, Variant
-from v2x_sim.game.inference import refit
+from v2x_sim.game.bargaining import Bargaining
+from v2x_sim.game.base import Variant
+from v2x_sim.game.calls import Call, Strategy
+from v2x_sim.game.linearised import linearised_section
+from v2x_sim.game.links import swap_ends
+from v2x_sim.game.other_orders import WAITING, Way, cheaper_ways, reopened, ways_out
+from v2x_sim.game.rounds import RoundGame
 from v2x_sim.game.rules import Player, Rules, Verdict
-from v2x_sim.game.search import find_equilibrium, postpone_changes
-from v2x_sim.game.terms import Answer, Terms, single
+from v2x_sim.game.shared import PairPrices, PriceList
 from v2x_sim.model.arrays import Array
-from v2x_sim.solver.options import OPTIONS, WARM_OPTIONS
 
-_PROXIMAL_GROWTH = 10.0  # a round, from the third
-_EXPLORING_ROUNDS = 2  # after them the passing order stays, so that the rounds cannot cycle
-_GAP_SHARE = 0.2  # of the step tolerance: the share of the cost that unused room may have
-_MOST_STALLED_ROUNDS, _MOST_UNSOLVED_ROUNDS = 8, 4
+_HARD_GIVE = 1e-3  # of the violation tolerance: m^2 for a unit of cost, in the last pass
+_UNPAYABLE = 1e3  # cost per metre: a price this high means that no strategies meet the constraints
+_PATIENCE = 30  # rounds of one passing order
+_MOST_TRIALS = 4  # of other passing orders in one game
+_HOPELESS_WAITING, _HOPELESS_PER_STEP = 0.3, 1.5  # the share by which a trial may cost more
 
 
-class PriceGame(Game):
-    """Only the players named in `asked` answer. For the others the given weights are the truth.
+@dataclass(frozen=True)
+class _Feasible:
+    """A round's outcome whose strategies may be driven."""
 
-    Without `explore`, the players' warm start is close, and its passing order is kept.
+    bargaining: Bargaining
+    latest: dict[int, int]
+    cost: float
+    verdict: Verdict
+
+
+class PriceGame(RoundGame):
+    """See `RoundGame` for the first four arguments.
+
+    Args:
+        prices: Those of an earlier game, which belong to the players' warm start.
+        explore: Whether other passing orders than a warm start's are tried.
     """
 
     def __init__(
@@ -36,83 +49,193 @@ class PriceGame(Game):
         players: Iterable[Player],
         rules: Rules,
         weights: Mapping[str, Array],
-        asked: Collection[str] = (),
+        tickets: Iterator[int] | None = None,
+        prices: PriceList | None = None,
         explore: bool = True,
     ) -> None:
-        super().__init__(players, rules, weights)
-        self._asked = [i for i in self.deciding if self.names[i] in asked]
+        super().__init__(players, rules, weights, tickets)
         self._explore = explore or not self.warm
-        self._sent: dict[str, Terms] = {}
-        self._proposal, self._prices = self.outcome, np.zeros(0)
+        self._bargaining = Bargaining(self.outcome, self._carried_over(prices or {}))
+        self._best: _Feasible | None = None
+        self._tried: list[Way] = []
+        self._stuck: Bargaining | None = None  # the first that was, from which ways out start
+        self._latest_when_stuck: dict[int, int] = {}
+        self._wants_last_pass = False
+        self._is_last_pass = False
+        self._is_last_round = False
+        self._restarted: set[int] = set()  # who begins a trial from its reference
 
-    def terms(self) -> dict[str, Terms]:
-        """Coordinate, and return each asked player's proposal and prices."""
-        now, rounds = self.outcome, self.verdict.round
-        warm = self._proposal.z if self.warm or rounds else None
-        explore = self._explore and rounds < _EXPLORING_ROUNDS
-        options = OPTIONS if explore else WARM_OPTIONS
-        found = find_equilibrium(now.problem, now.pairs, self._cold, warm, explore, options)
-        found = postpone_changes(found) if explore and not self.warm else found
-        self.outcome = self._proposal = found
-        self._prices, self._sent = found.prices()[:, :4], {}
-        for i in self._asked if not found.failure else ():
-            terms = self._sent[self.names[i]] = Terms.of(self.players[i], found.z[i, 4:, :-1].T)
-            if self.pays(self.names[i]):
-                terms.prices = single(self._prices[i], OPTIONS.least_price)
-                # Once the model is right, what still moves an answer is a concave problem.
-                concave = rounds > 1 or i in self._unsolved
-                terms.proximal = _PROXIMAL_GROWTH ** max(rounds - 1, 1) * concave
-        return self._sent
+    def calls(self, hurry: bool = False) -> dict[str, Call]:
+        """See `RoundGame`."""
+        bargaining = self._bargaining
+        self._is_last_round = hurry or self.verdict.round + 1 >= self.rules.max_rounds
+        violated = self.verdict.violation > self.rules.violation_tolerance
+        wanted = self._wants_last_pass or self._is_last_round
+        self._is_last_pass = wanted and violated and bargaining.rounds > 0
+        hard_give = _HARD_GIVE * self.rules.violation_tolerance
+        calls = {}
+        for i in bargaining.turns(self._is_last_pass):
+            call = calls[self.names[i]] = self._call(i)
+            call.links = bargaining.links(self._ticket_of, i, hard_give)
+            if i in self._restarted:
+                call.waits = self._tried[-1][1] == WAITING
+            elif i in self.latest or (call.links and self.players[i].controls is not None):
+                call.last = self._ticket_of(i)
+            call.explore = self._explore and bargaining.rounds < 2 and not self._tried
+            self.latest[i] = call.ticket
+        self._restarted = set()
+        return calls
 
-    def advance(self, answers: Mapping[str, Answer]) -> Verdict:
-        """Adopt the answers, and judge them. A player who gives none is held to its proposal."""
-        found, price = self._proposal, float(np.abs(self._prices[:, :2]).max())
-        if found.failure:
-            self.judge(0.0, price, settled=False)
-            self.fail(found.failure, found.conflicts())
-            return self.verdict
-        self._unsolved = {self.index[name] for name, said in answers.items() if not said.solved}
-        changed = [self.index[name] for name, said in answers.items() if said.correction.size]
-        for name in answers.keys() - {self.names[i] for i in changed}:
-            found.z[self.index[name], 4:, :-1] = self._sent[name].proposal().T  # as it was rounded
-        if not changed:
-            verdict = self.judge(0.0, price)
-        else:
-            self.outcome = found.copy()
-            for i in changed:
-                self.adopt(i, answers[self.names[i]].strategy(self._sent[self.names[i]]))
-            self.outcome.measure(changed)
-            move = (self.outcome.z - found.z)[:, :4]
-            if self.verdict.round:  # who pays nothing has given its optimum, whatever was proposed
-                move[[i for i in changed if not self.pays(self.names[i])]] = 0.0
-            verdict = self.judge(float(np.linalg.norm(move)), price, self._is_cheap(move))
-        if verdict.stop:
-            verdict.conflicts = verdict.conflicts or [
-                [self.names[i]] for i in changed if verdict.failure
-            ]
-        elif verdict.round >= (_MOST_UNSOLVED_ROUNDS if self._unsolved else _MOST_STALLED_ROUNDS):
-            offenders = self._offenders() or [(i,) for i in changed]
-            self.fail("the answers did not settle on the proposals", offenders)
-        for i in changed:
-            name, vehicle = self.names[i], self.players[i].vehicle
-            self.weights[name] = refit(vehicle, self.weights[name], self._sent[name], answers[name])
-            found.problem.weight[i] = self.weights[name][:, None]
-            found.problem.weight[i, :4, 0] = 0.0
-        return verdict
+    def advance(self, answers: Mapping[str, Strategy]) -> Verdict:
+        """See `RoundGame`."""
+        bargaining = self._bargaining
+        before = self.outcome.z.copy()
+        was_unsolved = set(self._unsolved)
+        self._take(answers)
+        for name, answer in answers.items():
+            bargaining.take_obstacles(self.index[name], answer, self._player_of)
+        moved, all_told = bargaining.close_round(before)
+        hopeless = {i for i in self._unsolved if i in was_unsolved or i not in bargaining.due}
+        bargaining.due |= self._unsolved
+        price = max(bargaining.highest_prices().values(), default=0.0)
+        verdict = self.judge(moved, price, all_told)
+        if self._is_last_round and not verdict.stop:
+            self.fail("there was no time for more rounds", self._offenders())
+        feasible = verdict.violation <= self.rules.violation_tolerance and not self._unsolved
+        if feasible and self.is_finite:
+            self._keep_if_best(verdict)
+        is_close = verdict.step <= self.rules.step_tolerance or bargaining.rounds == _PATIENCE
+        self._wants_last_pass = is_close and not self._is_last_pass
+        is_stuck = price > _UNPAYABLE or bargaining.rounds > _PATIENCE
+        if hopeless:
+            self.fail("no strategies meet the constraints", self._blocked(hopeless))
+        elif is_stuck and not verdict.stop:
+            self._stuck = self._stuck or bargaining
+            self.fail("the prices did not settle", self._offenders())
+        if verdict.stop or self._is_hopeless_trial(verdict):
+            self._go_on_or_finish()
+        return self.verdict
 
-    def _is_cheap(self, move: Array) -> bool:
-        """Return whether the answers leave little of the room unused that they pay for.
+    def interrupt(self, reason: str) -> None:
+        """See `RoundGame`. The best feasible strategies so far stand, if there are any."""
+        super().interrupt(reason)
+        self._finish()
 
-        A small step can still cost prices . move, to first order. A refit usually removes that.
-        """
-        allowed = _GAP_SHARE * self.rules.step_tolerance * self._proposal.cost()
-        gap = abs(float(np.vdot(self._prices, move)))
-        return gap <= allowed or self.verdict.round >= _EXPLORING_ROUNDS
+    def price_list(self) -> dict[tuple[str, str], PairPrices]:
+        """See `Game`."""
+        pairs = self.outcome.pairs
+        return {
+            (self.names[pairs["rear"][n]], self.names[pairs["front"][n]]): book.after(0)
+            for n, book in self._bargaining.books.items()
+            if book.prices.any()
+        }
 
     def pays(self, name: str) -> bool:
         """See `Game`."""
-        return bool(np.abs(self._prices[self.index[name]]).max() >= OPTIONS.least_price)
+        return name in self._paying()
 
     def sensitivity(self, name: str, variants: Iterable[Variant]) -> list[Array]:
-        """See `Game`. The others answer the change too."""
-        return self._moves(self._proposal, self.index[name], variants)
+        """See `Game`. The others answer the change too, by the weights that the game was given."""
+        me = self.index[name]
+        section = linearised_section(self.outcome, self._bargaining.books, me)
+        return self._moves(self.outcome, section, me, variants)
+
+    def _carried_over(self, prices: PriceList) -> dict[int, PairPrices]:
+        """Return the books of the pairs that have prices, and give those their old order."""
+        pairs = self.outcome.pairs
+        warm = {p.vehicle.id for p in self.players if p.fixed is None and p.controls is not None}
+        books = {}
+        for n in range(len(pairs) if prices else 0):
+            ends = self.names[pairs["rear"][n]], self.names[pairs["front"][n]]
+            book = prices.get(ends)
+            if book is None and not pairs["in_line"][n]:
+                book = prices.get((ends[1], ends[0]))
+            if book is None or not warm.issuperset(ends) or not book.prices.any():
+                continue
+            if ends not in prices:
+                swap_ends(pairs[n])
+            books[n] = book
+        return books
+
+    def _player_of(self, ticket: int) -> int:
+        return self.index[self.motions[ticket].vehicle.id]
+
+    def _paying(self) -> set[str]:
+        pairs = self.outcome.pairs
+        pressed = (pairs["penalty"] > 0.0) | (pairs["clearance"] < 1e-3)
+        pressed[list(self._bargaining.highest_prices())] = True
+        return {self.names[i] for end in ("rear", "front") for i in pairs[end][pressed].tolist()}
+
+    def _blocked(self, players: set[int]) -> list[tuple[int, ...]]:
+        """Return each of these players with each obstacle in its way, or else alone."""
+        found: list[tuple[int, ...]] = []
+        for i in players:
+            links = self.strategy_of(i).bound_by
+            found += [(i, self._player_of(link.other)) for link in links] or [(i,)]
+        return found
+
+    def _quoted_cost(self) -> float:
+        own = sum(self.strategy_of(i).cost for i in self.deciding)
+        return own + self._bargaining.soft_cost()
+
+    def _keep_if_best(self, verdict: Verdict) -> None:
+        """An outcome that has converged beats any that has not, and otherwise the cheaper wins."""
+        best = self._best
+        cost = self._quoted_cost()
+        if best and (not verdict.converged, cost) >= (not best.verdict.converged, best.cost):
+            return
+        self._best = _Feasible(self._bargaining.copy(), dict(self.latest), cost, replace(verdict))
+
+    def _is_hopeless_trial(self, verdict: Verdict) -> bool:
+        """Return whether a trial costs more than the best outcome, by more than it may yet gain."""
+        if not (self._tried and self._best and self._best.verdict.converged):
+            return False
+        share = _HOPELESS_PER_STEP * verdict.step
+        if self._tried[-1][1] == WAITING:
+            share = min(share, _HOPELESS_WAITING)
+        return self._quoted_cost() > (1.0 + share) * self._best.cost
+
+    def _go_on_or_finish(self) -> None:
+        """Begin the next trial of another passing order if one is left, or else end the game."""
+        base = self._stuck
+        ways: Iterable[Way] = ()
+        if self._best and self._best.verdict.converged:
+            base = self._best.bargaining
+            ways = cheaper_ways(base, self._cold, self.warm) if self._explore else ()
+        elif base and not self._best:
+            ways = ways_out(base, self.warm)
+        way = next((way for way in ways if way not in self._tried), None)
+        if base is None or way is None or self._is_last_round or len(self._tried) >= _MOST_TRIALS:
+            self._finish()
+            return
+        if self._best:
+            self.latest = dict(self._best.latest)
+        elif not self._tried:
+            self._latest_when_stuck = dict(self.latest)
+        else:
+            self.latest = dict(self._latest_when_stuck)
+        self._tried.append(way)
+        self._bargaining = reopened(base, self._cold, way)
+        self.outcome = self._bargaining.now
+        pair = self.outcome.pairs[way[0]]
+        self._restarted = {int(pair["rear"]), int(pair["front"])}
+        self._unsolved = set()
+        self._wants_last_pass = False
+        self.verdict = replace(self.verdict, converged=False, failure="", conflicts=[])
+
+    def _finish(self) -> None:
+        """End with the best feasible outcome, or else with the failure that the verdict has."""
+        best = self._best
+        if best is None:
+            return
+        self._bargaining = best.bargaining
+        self.outcome = best.bargaining.now
+        self.latest = best.latest
+        reason = "" if best.verdict.converged else self.verdict.failure
+        self.verdict = replace(
+            best.verdict,
+            round=self.verdict.round,
+            failure=reason and f"{reason}, so the best feasible strategies so far stand",
+            conflicts=[],
+            cut_short=not best.verdict.converged,
+        )

@@ -1,96 +1,166 @@
 """A vehicle's own problem: the inner step of Algorithm 1, with its own weights.
 
-Under prices p, and a proposal whose states are x_hat, it solves
+With its neighbours' last strategies held, and the prices m of the constraints c >= 0 that it shares
+with them, it solves
 
-    minimise    J(s; weights) + p . x + 1/2 sum rho (x - x_hat)^2
-    subject to  the dynamics and its own limits
+    minimise    J(s; weights) + sum rho / 2 min(c(s) - m / rho, 0)^2
+    subject to  the dynamics, its own limits, and the zones of those who decide nothing
 
-At an equilibrium's prices the answer is the proposal, and the proximal term vanishes. The term is
-there because a price alone can make the problem concave: a vehicle that is paid to fall back could
-do so by weaving. For a best response it has its neighbours' zones in place of prices.
+For a best response as printed, every neighbour counts as one who decides nothing.
 """
+
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from v2x_sim.game.equilibrium import NO_PAIRS
-from v2x_sim.game.pairs import find_pairs
-from v2x_sim.game.rules import Player
-from v2x_sim.game.search import find_equilibrium
+from v2x_sim.game.calls import Call, Link, Motion, Strategy, single
+from v2x_sim.game.equilibrium import NO_PAIRS, Equilibrium, priced_pairs
+from v2x_sim.game.links import link_of, take_link
+from v2x_sim.game.pairs import STIFF, find_pairs, pairs_of_first
+from v2x_sim.game.rules import Player, Rules
+from v2x_sim.game.search import find_equilibrium, postpone_changes, stay_in_lane
 from v2x_sim.game.statement import put_strategy, state_problem
-from v2x_sim.game.terms import Answer, Terms, single
-from v2x_sim.model.arrays import HEADING, SPEED, Array, X
+from v2x_sim.model.arrays import Array, X
+from v2x_sim.model.dynamics import roll_out
 from v2x_sim.model.vehicle import Vehicle
-from v2x_sim.solver.options import OPTIONS, WARM_OPTIONS
-from v2x_sim.solver.problem import STEER, Problem, Records
+from v2x_sim.solver.constraints.pricing import PRICED_KINDS
+from v2x_sim.solver.options import OPTIONS, WARM_OPTIONS, Options
+from v2x_sim.solver.problem import Problem, Records
 from v2x_sim.solver.section import solve_section
 
-_SCALING = np.array([1.0, 1.0, 1.0, 9.0, 0.0, 0.0])[:, None]  # a radian moves an edge about 3 m
-_WEAVING = 1.2  # times the curvature that is to be cancelled, for changes of speed
+UNKNOWN_WEIGHTS = np.zeros(6)  # of a player whose problem is solved elsewhere
+_BARRIER_PER_GIVE, _LEAST_FIRST_BARRIER = 0.02, 1e-5
+_OSQP_STEPS, _OSQP_REFINING_STEPS = 30, 2
 
 
-def respond(vehicle: Vehicle, weights: Array, terms: Terms, qp: str = "riccati") -> Answer:
-    """Return the vehicle's best strategy under the terms."""
-    me, others = terms.player(vehicle), terms.others
-    me.stops = bool(others and others.stops)
-    problem, cold, z = own_problem([me, *(others.players if others else ())], weights)
-    if terms.prices.size:
-        weight, target = problem.weight[0], problem.target[0]
-        gradient = weight * (z[0] - target)
-        gradient[:4] += terms.prices
-        weight += proximal_weights(terms, vehicle.dt)
-        target[:] = z[0] - gradient / np.where(weight > 0, weight, 1.0)
-    pairs = find_pairs(problem, cold, others.rules) if others else NO_PAIRS
-    limit_prices = np.zeros_like(z)
+def respond(
+    vehicle: Vehicle, weights: Array, call: Call, heard: Mapping[int, Motion], rules: Rules
+) -> Strategy:
+    """Return the vehicle's best strategy in its turn.
+
+    Args:
+        vehicle: Its public record.
+        weights: The weights of its cost.
+        call: Its turn.
+        heard: Strategies and courses by ticket, with all that the call needs.
+        rules: The run's settings.
+    """
+    me = call.player(vehicle)
+    if call.last:
+        me.controls = heard[call.last].player().controls
+    others = [heard[link.other].player() for link in call.links]
+    if call.as_printed:
+        others = [_as_obstacle(other) for other in others]
+    problem, cold, guess = _state([me, *others], weights, rules.steps)
+    if call.waits:
+        stay_in_lane(guess, cold, 0)
     if others:
-        found = find_equilibrium(problem, pairs, cold, z, explore=False)
-        z, solved = found.z, not found.failure
-        if solved and qp == "osqp":  # it cannot choose a passing order, so it only refines
-            refined = z.copy()
-            z = (
-                refined
-                if _by_osqp(problem, found.sections[0].pairs, refined, limit_prices, 2)
-                else z
-            )
-    elif qp == "osqp":
-        solved = _by_osqp(problem, pairs, z, limit_prices, 30)
+        found = _among_others(problem, cold, guess, call, rules)
     else:
-        section = solve_section(problem, [0], pairs, z, WARM_OPTIONS)
-        section.add_prices(limit_prices, shared=False)
-        solved = section.solved
-    if not solved:
-        return Answer(solved=False)
-    correction = z[0, 4:, :-1].T - terms.proposal()
-    if np.abs(correction).max() < OPTIONS.least_correction:
-        return Answer()
-    return Answer(single(correction), single(limit_prices[0], OPTIONS.least_price))
+        found = _alone(problem, guess, rules)
+    solved = found.settled and not found.failure
+    controls = (found.z if solved else guess)[0, 4:, :-1].T
+    if call.as_printed and me.controls is not None:
+        controls = rules.damping * me.controls + (1.0 - rules.damping) * controls
+    answer = Strategy(call.ticket, me.vehicle, me.start, single(controls), me.stops, solved)
+    if not call.as_printed:
+        answer.bound_by = _obstacles_in_the_way(found, call.links)
+    if solved:
+        shared = found.pairs["penalty"][found.pairs["give"] > 0.0]
+        answer.cost = found.cost() - float(shared.sum())
+    return answer
 
 
-def _by_osqp(problem: Problem, pairs: Records, z: Array, prices: Array, steps: int) -> bool:
+def _as_obstacle(player: Player) -> Player:
+    if player.controls is None:
+        return player
+    states = roll_out(player.vehicle, player.start, player.controls)
+    return replace(player, fixed=states, controls=None)
+
+
+def _state(players: list[Player], weights: Array, steps: int) -> tuple[Problem, Array, Array]:
+    """Return the first player's problem, its cold guess, and the guess of everyone's strategies.
+
+    The others hold their strategies in both guesses.
+    """
+    origin = float(players[0].start[X])
+    known = {player.vehicle.id: UNKNOWN_WEIGHTS for player in players}
+    known[players[0].vehicle.id] = weights
+    problem, cold = state_problem(players, known, steps, origin)
+    guess = cold.copy()
+    for i, player in enumerate(players):
+        if player.controls is not None:
+            put_strategy(guess, i, player, player.controls, origin)
+    cold[1:] = guess[1:]
+    return problem, cold, guess
+
+
+def _alone(problem: Problem, guess: Array, rules: Rules) -> Equilibrium:
+    found = Equilibrium(problem, guess.copy(), NO_PAIRS, {})
+    if rules.qp == "osqp":
+        found.settled = _by_osqp(problem, NO_PAIRS, found.z, _OSQP_STEPS)
+    else:
+        found.sections[0] = solve_section(problem, [0], NO_PAIRS, found.z)
+        found.settled = True
+    return found
+
+
+def _among_others(
+    problem: Problem, cold: Array, guess: Array, call: Call, rules: Rules
+) -> Equilibrium:
+    if call.as_printed:
+        found = find_equilibrium(problem, find_pairs(problem, cold, rules), cold, guess, False)
+    else:
+        problem, pairs = _linked(problem, cold, call.links, rules)
+        held = tuple(place for place, link in enumerate(call.links, 1) if link.give)
+        warm = guess if call.last or call.waits else None
+        options = _options_for(call)
+        found = find_equilibrium(problem, pairs, cold, warm, call.explore, options, held)
+        if call.explore and not (held or call.last):
+            found = postpone_changes(found)
+    if rules.qp == "osqp" and not found.failure:  # it cannot choose a passing order, so it refines
+        refined = found.z.copy()
+        if _by_osqp(problem, found.sections[0].pairs, refined, _OSQP_REFINING_STEPS):
+            found.z = refined
+    return found
+
+
+def _options_for(call: Call) -> Options:
+    """No row is stiffer than the barrier, so stiff links need a low one to keep their solution."""
+    if call.explore or not (call.last or call.waits):
+        return OPTIONS
+    gives = [link.give for link in call.links if link.give]
+    barrier = min([WARM_OPTIONS.first_barrier, *(_BARRIER_PER_GIVE * give for give in gives)])
+    return OPTIONS._replace(first_barrier=max(barrier, _LEAST_FIRST_BARRIER))
+
+
+def _linked(problem: Problem, z: Array, links: list[Link], rules: Rules) -> tuple[Problem, Records]:
+    """Return the problem with the links' prices, and the first player's pair for each link."""
+    pairs = pairs_of_first(problem, z, rules)
+    prices = np.zeros((len(links), PRICED_KINDS, rules.steps))
+    for slot, link in enumerate(links):
+        pair = pairs[slot]
+        take_link(pair, 0, link)
+        pair["minds_gap"] = link.minds_gap
+        pair["gap_is_given"] = link.give > 0.0 or pair["in_line"]
+        if link.give:
+            pair["give"] = link.give
+            pair["slot"] = slot
+            pair["link"] = STIFF
+        if link.prices.size:
+            prices[slot] = link.prices
+    return problem._replace(price=prices), pairs
+
+
+def _obstacles_in_the_way(found: Equilibrium, links: list[Link]) -> list[Link]:
+    """Return the link to each obstacle whose constraints bind, in the order that was found."""
+    priced = [ends for section in found.each_section() for _, ends in priced_pairs(section)]
+    slots = sorted(max(ends) - 1 for ends in priced)
+    return [link_of(found.pairs[n], 0, links[n].other) for n in slots if not links[n].give]
+
+
+def _by_osqp(problem: Problem, pairs: Records, z: Array, steps: int) -> bool:
     from v2x_sim.solver.sequential_qp import solve_by_osqp  # few actors need it
 
-    return solve_by_osqp(problem, pairs, z, prices, steps)
-
-
-def own_problem(players: list[Player], weights: Array) -> tuple[Problem, Array, Array]:
-    """Return the first player's problem, its cold guess, and the z of its proposed controls."""
-    me = players[0]
-    assert me.controls is not None
-    origin = float(me.start[X])
-    problem, cold = state_problem(players, {me.vehicle.id: weights}, len(me.controls), origin)
-    z = cold.copy()
-    put_strategy(z, 0, me, me.controls, origin)
-    return problem, cold, z
-
-
-def proximal_weights(terms: Terms, dt: float) -> Array:
-    """Return rho for each state and control at each step, shape (6, steps + 1).
-
-    Turning by a heading h at a step loses v dt h^2 / 2 of every later x. So the heading also gets
-    v dt times the later prices on x, which cancels what weaving would gain.
-    """
-    sizes = np.abs(terms.prices, dtype=float)
-    weights = (OPTIONS.proximal_weight * sizes.max()) * _SCALING * sizes.any(axis=0)
-    later = np.cumsum(terms.prices[X, ::-1], dtype=float)[::-1]
-    weights[HEADING] += _WEAVING * dt * terms.start[SPEED] * np.maximum(later, 0.0)
-    weights[[HEADING, STEER]] += terms.proximal
-    return weights
+    return solve_by_osqp(problem, pairs, z, steps)

@@ -44,10 +44,16 @@ class Verdict:
     round: int = 0
     step: float = 0.0  # relative to the deviation from the reference
     violation: float = 0.0  # the paper's h
-    price: float = 0.0  # the highest price of a shared constraint, per metre
+    price: float = 0.0  # the highest price of a shared constraint at one step, per metre
     converged: bool = False
     failure: str = ""  # why the game stops without having converged
     conflicts: list[list[str]] = field(default_factory=list)
+    cut_short: bool = False  # it ran out of time or rounds, with strategies that are feasible
+
+    @property
+    def feasible(self) -> bool:
+        """Whether the game is over, with strategies that may be driven."""
+        return self.converged or self.cut_short
 
     @property
     def stop(self) -> bool:

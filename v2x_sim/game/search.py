@@ -39,14 +39,17 @@ def find_equilibrium(
     warm: Array | None = None,
     explore: bool = True,
     options: Options = OPTIONS,
+    held: tuple[int, ...] = (),
 ) -> Equilibrium:
     """Settle from the warm or else the cold guess, and return the best outcome found.
 
-    Without `explore`, alternatives are tried only while it is unsolved.
+    Without `explore`, alternatives are tried only while it is unsolved. The `held` players keep
+    their part of the guess, and their pairs keep their passing order.
     """
-    deciding = np.flatnonzero(~problem.players["fixed"]).tolist()
     z = (cold if warm is None else warm).copy()
-    best = Equilibrium(problem, z, pairs.copy(), {}, options).settle(deciding)
+    best = Equilibrium(problem, z, pairs.copy(), {}, options, held)
+    deciding = [i for i, stays in enumerate(best.unmoved()) if not stays]
+    best.settle(deciding)
     tried: _Tried = set()
     most = options.alternatives + len(deciding) // options.players_per_alternative
     while (explore and len(tried) < most) or (best.failure and len(tried) < 2 * most):
@@ -62,7 +65,7 @@ def postpone_changes(best: Equilibrium) -> Equilibrium:
     players = best.problem.players
     priced = [] if best.failure else [p for s in best.each_section() for p in priced_pairs(s)]
     for i in sorted({i for price, pair in priced if price > _DEAR for i in pair}):
-        changes = players["target_y"][i] != players["lane_y"][i] and not players["fixed"][i]
+        changes = players["target_y"][i] != players["lane_y"][i] and not best.unmoved()[i]
         for _ in range(_MOST_DELAYS if changes else 0):
             trial = replace(best.copy(), options=WARM_OPTIONS)
             trial.z[i, _ACROSS, 1 + _LATER_BY :] = best.z[i, _ACROSS, 1:-_LATER_BY]
@@ -83,6 +86,8 @@ def _alternatives(
     """Yield settled outcomes that differ from the best in one pair, which starts from cold."""
     priced = [(s.solved, -p, *ends) for s in best.each_section() for p, ends in priced_pairs(s)]
     for solved, _, rear, front in sorted(priced):
+        if rear in best.held or front in best.held:
+            continue
         n = int(((best.pairs["rear"] == rear) & (best.pairs["front"] == front)).argmax())
         ways = [] if best.pairs["in_line"][n] else ["reversed", "abreast"]
         if not solved:
@@ -113,8 +118,14 @@ def _changed(best: Equilibrium, cold: Array, n: int, way: str, solved: bool) -> 
             return None
     for i in two if way == "abreast" else ():
         if not best.problem.players["fixed"][i]:
-            trial.z[i, Y, 1:], trial.z[i, [HEADING, STEER], 1:] = cold[i, Y, 0], 0.0
+            stay_in_lane(trial.z, cold, i)
     return trial
+
+
+def stay_in_lane(z: Array, cold: Array, i: int) -> None:
+    """Make player i's part of the guess z keep the y that it starts with."""
+    z[i, Y, 1:] = cold[i, Y, 0]
+    z[i, [HEADING, STEER], 1:] = 0.0
 
 
 def _ends_abreast(best: Equilibrium, n: int) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from v2x_sim.game.base import Game
 from v2x_sim.game.rules import Player
+from v2x_sim.game.shared import PairPrices
 from v2x_sim.model.arrays import Array
 from v2x_sim.model.dynamics import coast, shifted
 from v2x_sim.model.vehicle import Vehicle
@@ -12,20 +13,23 @@ from v2x_sim.model.vehicle import Vehicle
 
 @dataclass(frozen=True)
 class WarmStart:
-    """Strategies by vehicle. An empty one is a cold start."""
+    """Strategies by vehicle, and prices by pair. An empty one is a cold start."""
 
     controls: dict[str, Array] = field(default_factory=dict)
+    prices: dict[tuple[str, str], PairPrices] = field(default_factory=dict)
 
     @classmethod
     def of(cls, game: Game) -> "WarmStart":
         """Return a game's solution."""
         controls = game.controls
-        return cls({game.names[i]: controls[i] for i in game.deciding})
+        return cls({game.names[i]: controls[i] for i in game.deciding}, game.price_list())
 
     def after(self, driven: int) -> "WarmStart":
         """Return what is left of it after some steps."""
         left = {name: c for name, c in self.controls.items() if driven < len(c)}
-        return WarmStart({name: shifted(c, driven, len(c)) for name, c in left.items()})
+        controls = {name: shifted(c, driven, len(c)) for name, c in left.items()}
+        prices = {pair: book.after(driven) for pair, book in self.prices.items()}
+        return WarmStart(controls, prices)
 
     def players(
         self,

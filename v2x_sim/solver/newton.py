@@ -19,7 +19,7 @@ import numpy as np
 from v2x_sim.compiling import kernel
 from v2x_sim.model.arrays import Array, Indices
 from v2x_sim.solver import shooting
-from v2x_sim.solver.constraints import assembly
+from v2x_sim.solver.constraints import assembly, pricing
 from v2x_sim.solver.constraints.rows import FIRST, Rows
 from v2x_sim.solver.problem import Problem, Records
 from v2x_sim.solver.workspace import Stages
@@ -46,7 +46,9 @@ def evaluate(problem: Problem, members: Indices, pairs: Records, z: Array, rows:
     for i in members:
         f = assembly.own(problem, i, z, rows, f)
     for n in range(len(pairs)):
-        f = assembly.shared(problem, pairs[n], z, rows, f)
+        end = assembly.shared(problem, pairs[n], z, rows, f)
+        pricing.apply(problem, pairs[n], rows, f, end)
+        f = end
     for g in range(f):
         for k in range(rows.value.shape[1]):
             rows.value[g, k] += rows.allowance[g, k]

@@ -29,11 +29,6 @@ class Options(NamedTuple):
     alternatives: int = 4  # outcomes tried in one game, and twice as many while it fails; 3 up
     players_per_alternative: int = 5  # a larger game gets one more for each so many
 
-    # The distributed method
-    least_price: float = 1e-6  # smaller prices are not sent; to 1e-5
-    least_correction: float = 1e-5  # m/s^2 or rad: a smaller change of a proposal is none; to 1e-4
-    proximal_weight: float = 0.5  # on priced steps, for each unit of the highest price; 0.2 to 2
-
 
 OPTIONS = Options()
 WARM_OPTIONS = OPTIONS._replace(first_barrier=3e-3)  # from a guess that is nearly the solution

@@ -41,9 +41,10 @@ and any other only x, v and a. A `paced` one has a reference with accelerations.
 stays able to stop behind its leaders."""
 
 PAIR = _record(
-    "rear_long rear_wide front_long front_wide room_along room_across clearance intrusion penalty",
-    counts="rear front link",
-    flags="in_line follows lenient firm minds_gap",
+    "rear_long rear_wide front_long front_wide room_along room_across clearance intrusion penalty "
+    "give",
+    counts="rear front link slot",
+    flags="in_line follows lenient firm minds_gap gap_is_given",
 )
 """Two players who can meet, in their passing order: whenever they are in line, `rear` is behind
 `front`. It has the semi-axes of each one's zone and the room added to both, m.
@@ -51,7 +52,9 @@ PAIR = _record(
 Those `in_line` at the start have no choice of order. One who `follows` keeps no margin along the
 road, since its time gap and its room to stop do that job. A `lenient` pair's starts are estimates
 (see `assembly`), and a `firm` pair may not settle abreast. `minds_gap` gives the rear one its time
-gap. `link`, `clearance`, `intrusion` and `penalty` belong to the search for an equilibrium."""
+gap, which is worked out from the other pairs unless `gap_is_given`. A pair with some `give` has the
+prices at its `slot` in place of hard constraints (see `pricing`). `link`, `clearance`, `intrusion`
+and `penalty` belong to the search for an equilibrium."""
 
 
 class Problem(NamedTuple):
@@ -62,3 +65,4 @@ class Problem(NamedTuple):
     target: Array  # (N, 6, T + 1); a fixed player's trajectory
     margin: Array  # (N, 2, T + 1): room to keep from each player along and across the road, m
     dt: float
+    price: Array = np.zeros((0, 0, 0))  # (slots, 3, T): of shared constraints, cost per metre

@@ -5,9 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from v2x_sim.compiling import compiled
 from v2x_sim.model.arrays import Array, Indices
-from v2x_sim.solver import shooting
 from v2x_sim.solver.constraints.assembly import MOST_OWN, MOST_SHARED
 from v2x_sim.solver.constraints.rows import Rows, empty_rows
 from v2x_sim.solver.interior_point import SOLVED, minimise
@@ -78,13 +76,6 @@ class Section:
         highest = self.duals.multiplier[: self.first_family[-1]].max(axis=1)
         return np.maximum.reduceat(highest, self.first_family[:-1]).tolist()  # type: ignore[no-any-return]
 
-    def add_prices(self, prices: Array, shared: bool) -> None:
-        """Add -grad c^T m of the coupling constraints, or of the members' own, to (N, 6, T + 1)."""
-        own, every = int(self.first_family[0]), int(self.first_family[-1])
-        if self.barrier > 0:
-            first, end = (own, every) if shared else (0, own)
-            _add_prices(self.rows, self.duals.multiplier, self.stages.place, first, end, prices)
-
 
 def solve_section(
     problem: Problem, members: list[int], pairs: Records, z: Array, options: Options = OPTIONS
@@ -95,33 +86,3 @@ def solve_section(
     section.status, section.iterations, section.barrier = found[:3]
     section.residuals = Residuals(*found[3:])
     return section
-
-
-def reduced_gradients(problem: Problem, z: Array, loads: Array) -> Array:
-    """Return the gradient of sum(load * z[0]) by the first player's controls, for each load.
-
-    The states follow the controls. `loads` has shape (L, 6, T + 1), and the result (L, nu T).
-    """
-    stages = empty_stages(problem, [0])
-    adjoints = np.ascontiguousarray(loads[:, stages.place[:6] >= 0])
-    _pull_back(problem, np.zeros(1, np.intp), z, stages, adjoints)
-    return adjoints[:, len(stages.defect) :, :-1].reshape(len(loads), -1)
-
-
-@compiled
-def _pull_back(problem: Problem, members: Indices, z: Array, stages: Stages, loads: Array) -> None:
-    shooting.linearise(problem, members, z, stages)
-    for n in range(len(loads)):
-        shooting.pull_back(stages, loads[n])
-
-
-@compiled
-def _add_prices(
-    rows: Rows, multiplier: Array, place: Indices, first: int, end: int, prices: Array
-) -> None:
-    for f in range(first, end):
-        for j in range(rows.width[f]):
-            entry = rows.entry[f, j]
-            for k in range(rows.value.shape[1] if place[entry] >= 0 else 0):
-                price = multiplier[f, k] * rows.gradient[f, j, k]
-                prices[entry // 6, entry % 6, k + rows.shift[f]] -= price

@@ -25,9 +25,7 @@ _SETTINGS["polishing"] = True  # which makes the answer exact once the active ro
 _SETTINGS["adaptive_rho_interval"] = 50  # by default it follows the clock: runs would not repeat
 
 
-def solve_by_osqp(
-    problem: Problem, pairs: Records, z: Array, limit_prices: Array, most_steps: int
-) -> bool:
+def solve_by_osqp(problem: Problem, pairs: Records, z: Array, most_steps: int) -> bool:
     """Minimise over the first player's part of z, in place, and return whether that succeeded."""
     section = Section.of(problem, [0], pairs)
     free = np.flatnonzero(section.stages.place[:6] >= 0)
@@ -39,14 +37,12 @@ def solve_by_osqp(
         size = np.abs(found).max()
         z[0, free] += found * min(1.0, 5 * OPTIONS.longest_turn / max(size, _SETTLED))
         if size < _SETTLED:
-            section.barrier = HARD
-            section.add_prices(limit_prices, shared=False)
             return True
     return False
 
 
 def _step(section: Section) -> Array | None:
-    """Return dw, shape (nz, T + 1), and leave the multipliers in the section."""
+    """Return dw, shape (nz, T + 1), or None if OSQP failed."""
     stages, rows, families = section.stages, section.rows, section.first_family[-1]
     (nz, length), (nx, steps), k = (
         stages.gradient.shape,
@@ -78,5 +74,4 @@ def _step(section: Section) -> Array | None:
     result = solver.solve(raise_error=False)
     if result.info.status != "solved":  # a failed solve still gives a finite x
         return None
-    section.duals.multiplier[:families] = -result.y[len(moves) :].reshape(families, steps)
     return result.x[:size].reshape(nz, length)  # type: ignore[no-any-return]

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from v2x_sim.game.base import Game
-from v2x_sim.game.joint import play_out
 from v2x_sim.game.prices import PriceGame
+from v2x_sim.game.rounds import play_out
 from v2x_sim.game.rules import Player, Rules
 from v2x_sim.model.arrays import Array
 from v2x_sim.model.styles import STYLES, tracking_cost, typical_weights, unit
@@ -57,11 +57,8 @@ class Setup:
 
 
 def by_message(setup: Setup, rules: Rules) -> Game:
-    """Play it in rounds. Whoever coordinates takes the CAVs for typical, until they answer."""
-    cavs = {
-        vehicle.id: typical_weights(vehicle) for vehicle in setup.vehicles if vehicle.kind == "cav"
-    }
-    game = PriceGame(setup.players(), rules, setup.weights_by_id() | cavs, asked=cavs)
+    """Play it in rounds. Whoever keeps the prices is told nobody's weights."""
+    game = PriceGame(setup.players(), rules, {})
     play_out(game, setup.weights_by_id())
     return game
 

@@ -1,10 +1,13 @@
 """Our own method as an RSU runs it: it carries a stage's requests over a channel with losses."""
 
+from collections import defaultdict
+from dataclasses import replace
 from math import inf
 from typing import Any
 
 from v2x_sim.control import NodeView, Roadside
 from v2x_sim.game.rules import Verdict
+from v2x_sim.game.strategies import Course, Strategy, Turn
 from v2x_sim.network.border import Handover, Outlook
 from v2x_sim.network.messages import (
     COORDINATOR,
@@ -12,18 +15,16 @@ from v2x_sim.network.messages import (
     RSU,
     Envelope,
     Header,
-    Missing,
+    Lacking,
     Poll,
-    Question,
 )
 from v2x_sim.network.reports import phase_of
 from v2x_sim.network.setups import RsuSetup
-from v2x_sim.rsu.requests import OpenRequest, bundle, earliest
+from v2x_sim.rsu.requests import Item, OpenRequest, bundle, earliest, items_of
 from v2x_sim.rsu.stage import Hypergame
 from v2x_sim.rsu.tasks import Request, StageContext, Task
 
-_REPLY_PER_REQUEST_BYTE = 2  # an answer is seldom more than this many times its question's size
-_SHORT_REPLY_BYTES = 300
+_STRATEGY_BYTES, _SHORT_REPLY_BYTES = 800, 300  # that a reply may put on the air
 _LONGEST_WAIT = 100  # for a neighbour who is in service, in times that a request may take
 
 _Key = tuple[str, str, int]  # the other party, the game, and the serial or a wired message's round
@@ -32,8 +33,9 @@ _Key = tuple[str, str, int]  # the other party, the game, and the serial or a wi
 class GameRoadside(Roadside):
     """A reply counts once, and only if it repeats the stage, game and serial of an open request.
 
-    Requests that are made together share a serial. On a channel with broadcasts, one packet goes
-    out at each wake-up, so that no stale request queues behind congestion control.
+    Requests that are made together share a serial. A turn goes with the strategies and courses that
+    its CAV has had no chance to hear, and when it is repeated, with those that it may have missed.
+    Under congestion control one packet goes out at each wake-up, so that nothing stale queues.
     """
 
     hears_protocol = True
@@ -44,9 +46,9 @@ class GameRoadside(Roadside):
         self._setup = settings
         self._hypergame = Hypergame(settings)
         self._name = RSU
-        self._context = self._new_context(0)
+        self._context = self._new_context(0, 0.0)
         self._task: Task[None] | None = None
-        self._began = 0.0  # s: when the stage opened
+        self._told: dict[int, set[str]] = defaultdict(set)  # to whom each ticket has been sent
         self._serial = 0
         self._on_air: dict[_Key, OpenRequest] = {}
         self._on_wire: dict[_Key, OpenRequest] = {}
@@ -57,10 +59,10 @@ class GameRoadside(Roadside):
         """Begin a stage's negotiation from the sensor's observation."""
         self._view = view
         self._name = view.name
-        self._began = view.observation.time
+        self._told = defaultdict(set)
         self._serial = 0
         stage = view.step // self._setup.stage_steps + 1
-        self._context = self._new_context(stage)
+        self._context = self._new_context(stage, view.observation.time)
         self._early = {key: body for key, body in self._early.items() if key[0] >= stage}
         self._task = self._hypergame.negotiate(self._context, view.observation)
         self._resume(None)
@@ -100,24 +102,51 @@ class GameRoadside(Roadside):
 
     def _collect(self, key: _Key, body: Any) -> None:
         request = self._on_air[key]
-        is_answer = isinstance(request.body, Question | Missing)
-        reply = request.take(body)
-        if reply is None:
+        if isinstance(body, Lacking):
+            self._relay(request, body.tickets)
             return
-        if is_answer and phase_of(key[1]) == "plan":
-            self._context.votes[key[0]][key[2]] = reply.strategy(request.asked.terms)
-        self._replies[request.place] = reply
+        self._replies[request.place] = body
         del self._on_air[key]
+        if isinstance(body, Strategy):
+            request.motions[body.ticket] = body
+            self._told[body.ticket].update([key[0], *body.listeners])
+            if phase_of(key[1]) == "plan":
+                self._context.votes[key[0]][key[2]] = body.controls
+            self._unblock()
         self._resume_if_done()
 
+    def _relay(self, request: OpenRequest, tickets: list[int]) -> None:
+        """Send a CAV what it says that it lacks, as soon as the air allows."""
+        known = [ticket for ticket in tickets if ticket in request.motions]
+        if known and request.sends <= self._setup.timeouts.resends:
+            request.enclosures = known
+            request.due = self.now
+            self._set_alarm()
+
+    def _unblock(self) -> None:
+        """Start the time-out of each turn that has only now become answerable."""
+        timeouts = self._setup.timeouts
+        waiting = [r for r in self._on_air.values() if r.due == inf and not r.awaited]
+        air_time = timeouts.per_byte * _STRATEGY_BYTES * len(self._on_air)
+        for request in waiting:
+            request.due = self.now + timeouts.timeout + air_time
+        if waiting:
+            self._set_alarm()
+
     def _give_up(self) -> None:
-        late, most = self.now >= self._deadline(), self._setup.timeouts.resends
-        self._on_wire = {k: r for k, r in self._on_wire.items() if r.due > self.now and not late}
-        self._on_air = {
-            key: request
-            for key, request in self._on_air.items()
-            if not late and (request.sends <= most or request.due > self.now)
-        }
+        """Drop the requests that are overdue, and the turns that wait for their answers."""
+        if self.now >= self._context.deadline:
+            self._on_wire = {}
+            self._on_air = {}
+        most = self._setup.timeouts.resends
+        self._on_wire = {key: r for key, r in self._on_wire.items() if r.due > self.now}
+        coming = set()
+        for key, request in list(self._on_air.items()):
+            is_overdue = request.sends > most and request.due <= self.now
+            if is_overdue or not coming.issuperset(request.awaited):
+                del self._on_air[key]
+            elif isinstance(request.body, Turn):
+                coming.add(request.body.ticket)
 
     def _resume_if_done(self) -> bool:
         if self._on_air or self._on_wire:
@@ -146,11 +175,16 @@ class GameRoadside(Roadside):
         self._transmit()
 
     def _open_air(self, place: int, request: Request) -> None:
-        if self.now >= self._deadline():
+        context = self._context
+        if self.now >= context.deadline:
             return
-        context, (name, game, round_number, body, _) = self._context, request
+        name, game, round_number, body, motions, _ = request
         header = Header(self._name, name, context.stage, game, round_number, self._serial)
         waiting = self._on_air[name, game, self._serial] = OpenRequest(place, header, body, -inf)
+        if motions is not None:
+            waiting.motions = motions
+            known = [ticket for ticket in body.needs if ticket in motions]
+            waiting.enclosures = [ticket for ticket in known if name not in self._told[ticket]]
         if isinstance(body, Poll):
             waiting.sends, waiting.due = 1, inf
         elif phase_of(game) in ("plan", "agree"):
@@ -158,50 +192,92 @@ class GameRoadside(Roadside):
             context.serial = self._serial
 
     def _open_wire(self, place: int, request: Request) -> None:
-        name, game, round_number, body, _ = request
+        name, game, round_number, body, _, _ = request
         stage, key, timeouts = self._context.stage, (name, game, round_number), self._setup.timeouts
         header = Header(self._name, name, stage, game, round_number)
         if body is not None:
             self.send(header, body)
         elif (stage, key) in self._early:
             self._replies[place] = self._early.pop((stage, key))
-        elif self.now < self._deadline():
+        elif self.now < self._context.deadline:
             longest = _LONGEST_WAIT * (timeouts.resends + 1) * (timeouts.timeout + timeouts.link)
             due = self.now + (timeouts.link if game == "status" else longest)
             self._on_wire[key] = OpenRequest(place, header, None, due)
 
     def _transmit(self) -> None:
         """Send what is due, and set the timer."""
-        timeouts, waiting = self._setup.timeouts, list(self._on_air.values())
+        timeouts = self._setup.timeouts
+        waiting = list(self._on_air.values())
         due = [request for request in waiting if request.due <= self.now]
-        unasked = [request for request in waiting if request.due == inf]
+        unasked = [r for r in waiting if r.due == inf and isinstance(r.body, Poll)]
         size = _SHORT_REPLY_BYTES * len(unasked)
         if due and timeouts.bytes_per_second:
-            due, broadcast = bundle(due, timeouts.packet_bytes)
-            self.send(due[0].header._replace(receiver=EVERYONE), broadcast)
+            due = self._send_one_packet(due)
         else:
-            size += sum(map(self._send_alone, due))
+            size += self._send_all(due)
         for request in due:
             request.sends += 1
+            request.enclosures = []
         for request in (*due, *unasked):
-            request.due = self.now + timeouts.timeout + timeouts.per_byte * size
-        deadline = self._deadline()
-        self._view.alarm(min(earliest([*waiting, *self._on_wire.values()]), deadline), deadline)
+            wait = timeouts.timeout + timeouts.per_byte * size
+            request.due = inf if request.awaited else self.now + wait
+        self._set_alarm()
 
-    def _send_alone(self, request: OpenRequest) -> int:
-        """Send a request, and return the bytes that it and its reply may put on the air."""
-        sent = self.send(request.header, request.body)
-        if isinstance(request.body, Missing):
-            return sent + 2 * len(request.body.parts) * max(map(len, request.parts.values()))
-        return _SHORT_REPLY_BYTES + sent * (1 + _REPLY_PER_REQUEST_BYTE)
+    def _set_alarm(self) -> None:
+        deadline = self._context.deadline
+        first = earliest([*self._on_air.values(), *self._on_wire.values()])
+        self._view.alarm(min(first, deadline), deadline)
 
-    def _deadline(self) -> float:
-        deadline = self._setup.timeouts.deadline
-        return inf if deadline is None else self._began + self._context.deadline_share * deadline
+    def _send_one_packet(self, due: list[OpenRequest]) -> list[OpenRequest]:
+        """Broadcast what fits a packet, the least often sent first. Return the requests in it."""
+        due = sorted(due, key=lambda request: (request.sends, request.place))
+        sent, _ = self._send_bundle(items_of(due))
+        tickets = {item.body.ticket for item in sent if isinstance(item.body, Strategy | Course)}
+        for request in due:
+            request.enclosures = [ticket for ticket in request.enclosures if ticket not in tickets]
+        asked = [item for item in sent if not isinstance(item.body, Strategy | Course)]
+        headers = {item.header for item in asked}
+        return [request for request in due if request.header in headers]
 
-    def _new_context(self, stage: int) -> StageContext:
+    def _send_all(self, due: list[OpenRequest]) -> int:
+        """Send these requests, and return the bytes that they and their replies may put on the air.
+
+        A turn that is repeated shares its packets with all that it needs, so that one try in so
+        many gets it through, and not one in so many for each strategy.
+        """
+        size = 0
+        repeated = [request for request in due if request.sends and isinstance(request.body, Turn)]
+        for item in items_of(r for r in due if not (r.sends and isinstance(r.body, Turn))):
+            if isinstance(item.body, Strategy | Course):
+                self._told[item.body.ticket].update(item.receivers)
+                header = item.header._replace(receiver=EVERYONE)
+                size += self.send(header, replace(item.body, listeners=item.receivers))
+            else:
+                size += self.send(item.header, item.body)
+        for request in repeated:
+            request.enclosures = request.enclosures or request.body.needs
+            items = items_of([request])
+            while items:
+                sent, packet = self._send_bundle(items)
+                items = items[len(sent) :]
+                size += packet
+        turns = sum(isinstance(request.body, Turn) for request in due)
+        return size + _STRATEGY_BYTES * turns + _SHORT_REPLY_BYTES * (len(due) - turns)
+
+    def _send_bundle(self, items: list[Item]) -> tuple[list[Item], int]:
+        """Broadcast those of the items that fit a packet. Return them, and the packet's bytes."""
+        sent, broadcast = bundle(items, self._setup.timeouts.packet_bytes)
+        for item in sent:
+            if isinstance(item.body, Strategy | Course):
+                self._told[item.body.ticket].update(item.receivers)
+        return sent, self.send(sent[0].header._replace(receiver=EVERYONE), broadcast)
+
+    def _new_context(self, stage: int, opened: float) -> StageContext:
         roster = self._hypergame.roster
-        return StageContext(self._setup, roster, stage, self._announce, self._charge, self._name)
+        context = StageContext(self._setup, roster, stage, self._announce, self._charge, self._name)
+        context.now = lambda: self.now
+        context.opened = opened
+        return context
 
     def _charge(self, game: str) -> None:
         self._view.charge(game)

@@ -1,60 +1,89 @@
 """The requests that an RSU has open on the air: what is due to be sent, and how it is packed."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
+from v2x_sim.game.strategies import Motion, Turn
 from v2x_sim.network.codec import pack
-from v2x_sim.network.messages import KIND_OF, Broadcast, Header, Missing, Part, decode
+from v2x_sim.network.messages import KIND_OF, Broadcast, Header
 
 _HEADER_BYTES = 40  # of a broadcast's frame, beside the fields of its header
 
 
 @dataclass(slots=True)
 class OpenRequest:
-    """A request that waits for its reply."""
+    """A request that waits for its reply.
+
+    A turn may need strategies that other CAVs have yet to broadcast. Until the RSU has heard those
+    itself, the turn is *blocked*: its CAV cannot be expected to answer, and no time-out runs.
+    """
 
     place: int  # among the replies
     header: Header
     body: Any
     due: float  # s: when to send it again, or to give it up
     sends: int = 0
-    parts: dict[int, bytes] = field(default_factory=dict)  # of a long answer
-    asked: Any = field(init=False)  # its first body
+    motions: dict[int, Motion] = field(default_factory=dict)  # of a turn's game, by ticket
+    enclosures: list[int] = field(default_factory=list)  # the tickets to send with it next time
 
-    def __post_init__(self) -> None:
-        self.asked = self.body
-
-    def take(self, body: Any) -> Any:
-        """Return the whole reply, or None while parts are lacking. A resend then asks for those."""
-        if not isinstance(body, Part):
-            return body
-        self.parts[body.index] = body.data
-        self.body = Missing([index for index in range(body.count) if index not in self.parts])
-        if self.body.parts:
-            return None
-        return decode(b"".join(self.parts[index] for index in range(body.count)))[1]
+    @property
+    def awaited(self) -> list[int]:
+        """The tickets that it needs and the RSU has not heard yet."""
+        needs = self.body.needs if isinstance(self.body, Turn) else []
+        return [ticket for ticket in needs if ticket not in self.motions]
 
 
-def bundle(due: list[OpenRequest], packet_bytes: int) -> tuple[list[OpenRequest], Broadcast]:
-    """Return as many requests as fit one broadcast, those sent least often first.
+class Item(NamedTuple):
+    """One body, and all who are to get it. Its header is that of the first."""
+
+    receivers: list[str]
+    header: Header
+    body: Any
+
+
+def items_of(requests: Iterable[OpenRequest]) -> list[Item]:
+    """Return what these requests put on the air, with each enclosure once and before its turns."""
+    items = []
+    enclosed: dict[int, Item] = {}
+    for request in requests:
+        name = request.header.receiver
+        for ticket in request.enclosures:
+            if ticket not in enclosed:
+                enclosed[ticket] = Item([], request.header, request.motions[ticket])
+                items.append(enclosed[ticket])
+            enclosed[ticket].receivers.append(name)
+        items.append(Item([name], request.header, request.body))
+    return items
+
+
+def bundle(items: list[Item], packet_bytes: int) -> tuple[list[Item], Broadcast]:
+    """Return as many of the items as fit one broadcast, and that broadcast.
 
     Requests that differ only in their receiver, such as polls and decisions, are written once.
-    Congestion control leaves at least 25 ms between packets, so full ones make the most of the air.
+    Congestion control leaves at least 25 ms between packets, so full ones make the most of the air:
+    an item that does not fit is passed over, with every later one to any of its receivers.
     """
-    room = packet_bytes - _HEADER_BYTES - len(pack(due[0].header))
-    taken: list[OpenRequest] = []
+    room = packet_bytes - _HEADER_BYTES - len(pack(items[0].header))
+    taken: list[Item] = []
     entries: dict[bytes, list[Any]] = {}
-    for request in sorted(due, key=lambda request: (request.sends, request.place)):
-        header = request.header
-        shared = [header.game, header.round, header.serial, KIND_OF[type(request.body)]]
-        key = pack([*shared, request.body])
-        size = len(header.receiver.encode()) + 2 + (0 if key in entries else len(key) + 3)
+    passed_over: set[str] = set()
+    for item in items:
+        if not passed_over.isdisjoint(item.receivers):
+            passed_over.update(item.receivers)
+            continue
+        header = item.header
+        shared = [header.game, header.round, header.serial, KIND_OF[type(item.body)]]
+        key = pack([*shared, item.body])
+        size = sum(len(name.encode()) + 2 for name in item.receivers)
+        size += 0 if key in entries else len(key) + 3
         if taken and size > room:
-            break
+            passed_over.update(item.receivers)
+            continue
         room -= size
-        taken.append(request)
-        entries.setdefault(key, [[], *shared, request.body])[0].append(header.receiver)
+        taken.append(item)
+        entries.setdefault(key, [[], *shared, item.body])[0].extend(item.receivers)
     return taken, Broadcast(list(entries.values()))
 
 

@@ -17,7 +17,6 @@ class Roster:
     obstacles: dict[str, Array] = field(default_factory=dict)  # their states
     humans: dict[str, Assumption] = field(default_factory=dict)  # where learning starts
     weights: dict[str, Array] = field(default_factory=dict)  # the CAVs', for `joint` alone
-    models: dict[str, Array] = field(default_factory=dict)  # their weights, as answers show them
     foreign: set[str] = field(default_factory=set)  # those in a neighbouring RSU's stretch
 
     def own(self, kind: str) -> list[str]:
@@ -26,7 +25,7 @@ class Roster:
 
     def update(self, setup: RsuSetup, seen: Observation) -> None:
         """Take in who has come, changed or left."""
-        for table in (self.vehicles, self.obstacles, self.humans, self.weights, self.models):
+        for table in (self.vehicles, self.obstacles, self.humans, self.weights):
             for name in seen.left:
                 table.pop(name, None)
         self.obstacles.update(seen.obstacles)

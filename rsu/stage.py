@@ -57,7 +57,6 @@ class Hypergame:
         states |= {name: status.state for name, status in statuses.items()}
         for handover in handovers:
             self._planner.committed |= handover.plans
-            roster.models |= handover.models
         if setup.cognition == "level0":
             for name in roster.humans:
                 states[name] = (seen.tracks.get(name, seen.history.get(name)))[-1, :4]  # type: ignore[index]
@@ -89,7 +88,6 @@ class Hypergame:
         return Handover(
             {name: learners[name].memory() for name in crossed if name in learners},
             {name: plans[name] for name in crossed if name in plans},
-            {name: self.roster.models[name] for name in crossed if name in self.roster.models},
         )
 
     def _air_is_short(self) -> bool:

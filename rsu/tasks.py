@@ -3,12 +3,14 @@
 So an algorithm reads as straight code, and knows nothing of time-outs, resends or the back end.
 """
 
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import count
+from math import inf
 from typing import Any, NamedTuple, TypeVar
 
 from v2x_sim.game.rules import Verdict
-from v2x_sim.game.terms import Answer, Terms
+from v2x_sim.game.strategies import Motion
 from v2x_sim.model.arrays import Array
 from v2x_sim.network.messages import RSU
 from v2x_sim.network.reports import GameReport, StageReport
@@ -29,6 +31,7 @@ class Request(NamedTuple):
     game: str
     round: int
     body: Any
+    motions: dict[int, Motion] | None = None  # with a turn: those of its game, which replies join
     wired: bool = False
 
 
@@ -49,8 +52,20 @@ class StageContext:
     silent: set[str] = field(default_factory=set)  # CAVs that are not asked any more
     deadline_share: float = 1.0  # of the stage's deadline, that the present phase may use
     votes: dict[str, dict[int, Array]] = field(default_factory=dict)  # answers in planning
-    answered: dict[str, tuple[Terms, Answer]] = field(default_factory=dict)  # each one's last
     serial: int = 0  # of the last requests for votes, which are kept by CAV and serial
+    tickets: Iterator[int] = field(default_factory=lambda: count(1))  # for the games' strategies
+    now: Callable[[], float] = float  # the simulated time, s
+    opened: float = 0.0  # s: when the stage did
+
+    @property
+    def deadline(self) -> float:
+        """The time by which the present phase must end, s."""
+        whole = self.setup.timeouts.deadline
+        return inf if whole is None else self.opened + self.deadline_share * whole
+
+    def time_left(self) -> float:
+        """Return the time until the deadline, s."""
+        return self.deadline - self.now()
 
     @property
     def start(self) -> int:

@@ -138,4 +138,4 @@ class Game(Controller):
             return held
         if self._until_then is None:
             return None
-        return np.vstack([shifted(self._until_then, 0, lead), held])[: self._settings.horizon]
+        return np.vstack([shifted(self._until_then, 0, lead), held])[: self._settings.rules.steps]

@@ -1,17 +1,18 @@
-"""A CAV's part in the negotiation: answering the RSU's questions, and voting for a plan."""
+"""A CAV's part in the negotiation: taking its turns, and voting for a plan."""
 
 from typing import Any
 
 import numpy as np
 
 from v2x_sim.control import NodeView
-from v2x_sim.game.loading import load_own_problem
+from v2x_sim.game.loading import load_solver
 from v2x_sim.game.response import respond
-from v2x_sim.game.terms import Answer
+from v2x_sim.game.strategies import Course, Motion, Strategy, Turn
 from v2x_sim.model.arrays import Array
 from v2x_sim.model.styles import typical_weights, weights_for
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.messages import (
+    EVERYONE,
     RSU,
     Ack,
     Broadcast,
@@ -19,23 +20,21 @@ from v2x_sim.network.messages import (
     Drive,
     Envelope,
     Header,
-    Missing,
-    Part,
+    Lacking,
     Poll,
     Prepare,
-    Question,
     Status,
-    encode,
     requests_to,
 )
 from v2x_sim.network.reports import phase_of
 from v2x_sim.network.setups import CavSetup
 
-_SHORTEST_PART = 64  # bytes
-
 
 class Negotiator:
-    """Answers the RSU. A question is complete in itself, so a stale or repeated one is harmless.
+    """Solves the CAV's own problem in each of its turns, and broadcasts the answer.
+
+    It takes a turn as soon as it has heard every strategy that the turn names, whether from the
+    other CAVs or from the RSU. So its answer never depends on what was lost on the way.
 
     An answer in planning is also its vote in the two-phase commit: the RSU may put that answer
     into force. So from then on it will drive no plan, old or new, unless it hears the decision.
@@ -44,7 +43,7 @@ class Negotiator:
     """
 
     def __init__(self, setup: CavSetup) -> None:
-        load_own_problem()
+        load_solver()
         self._setup = setup
         self._become(setup.vehicle)
         self._stage = 0
@@ -52,7 +51,8 @@ class Negotiator:
         self._status = Status(np.zeros(4))
         self._offers: dict[int, Array] = {}  # the plans that it has voted for, by serial
         self._decided = False
-        self._answered: dict[str, tuple[int, Answer]] = {}  # each game's last serial and answer
+        self._heard: dict[int, Motion] = {}  # this stage's strategies and courses, by ticket
+        self._turns: dict[str, tuple[Header, Turn]] = {}  # its latest in each game
         self.outcome: Drive | None = None
 
     def open_stage(
@@ -64,7 +64,8 @@ class Negotiator:
         self._status = status
         self._offers = {}
         self._decided = False
-        self._answered = {}
+        self._heard = {}
+        self._turns = {}
         self.outcome = None
         if vehicle != self._vehicle:
             self._become(vehicle)
@@ -80,8 +81,11 @@ class Negotiator:
                 self.receive(view, *request)
         elif isinstance(body, Poll):
             view.send(Envelope(header.reply(), self._status))
-        elif isinstance(body, Question | Missing):
-            self._answer(view, header, body)
+        elif isinstance(body, Turn):
+            self._note_turn(view, header, body)
+        elif isinstance(body, Strategy | Course):
+            self._heard[body.ticket] = body
+            self._take_turn(view, header.game)
         elif isinstance(body, Prepare):
             self._vote(header, body.controls)
             view.send(Envelope(header.reply(), Ack()))
@@ -95,31 +99,38 @@ class Negotiator:
         self._typical = typical_weights(vehicle)
         self._weights = weights_for(vehicle, self._setup.weights)
 
-    def _answer(self, view: NodeView, header: Header, request: Question | Missing) -> None:
-        serial, answer = self._answered.get(header.game, (-1, None))
-        if answer is not None and header.serial == serial:
-            self._repeat(view, Envelope(header.reply(), answer), request)
-        elif header.serial > serial and isinstance(request, Question):
-            weights = self._weights if request.private else self._typical
-            answer = respond(self._vehicle, weights, request.terms, self._setup.qp)
-            view.charge(solves=1)
-            if phase_of(header.game) == "plan":
-                self._vote(header, answer.strategy(request.terms))
-            self._answered[header.game] = header.serial, answer
-            view.send(Envelope(header.reply(), answer))
+    def _note_turn(self, view: NodeView, header: Header, turn: Turn) -> None:
+        """Take a new turn, ignore an old one, and to a repeated one say again where it stands."""
+        serial = self._turns[header.game][0].serial if header.game in self._turns else -1
+        if header.serial > serial:
+            self._turns[header.game] = header, turn
+            self._take_turn(view, header.game)
+        elif header.serial == serial and turn.ticket in self._heard:
+            self._broadcast(view, header, self._heard[turn.ticket])
+        elif header.serial == serial:
+            view.send(Envelope(header.reply(), Lacking(self._lacking(turn))))
 
-    def _repeat(self, view: NodeView, reply: Envelope, request: Question | Missing) -> None:
-        """Sent whole, a long answer would again be lost with any one of its fragments."""
-        packet = self._setup.packet_bytes
-        frame = encode(*reply)
-        if len(frame) <= packet:
-            view.send(reply)
+    def _take_turn(self, view: NodeView, game: str) -> None:
+        """Answer its turn in a game, if one is open and all that it needs has been heard."""
+        if game not in self._turns:
             return
-        size = max(packet - len(encode(reply.header, Part(999, 999, b""))) - 3, _SHORTEST_PART)
-        count = -(-len(frame) // size)
-        for index in request.parts if isinstance(request, Missing) else range(count):
-            part = Part(index, count, frame[index * size : (index + 1) * size])
-            view.send(Envelope(reply.header, part))
+        header, turn = self._turns[game]
+        if turn.ticket in self._heard or self._lacking(turn):
+            return
+        weights = self._weights if turn.private else self._typical
+        answer = respond(self._vehicle, weights, turn, self._heard, self._setup.rules)
+        answer.listeners = [header.sender, *turn.listeners]
+        view.charge(solves=1)
+        if phase_of(game) == "plan":
+            self._vote(header, answer.controls.astype(float))
+        self._heard[turn.ticket] = answer
+        self._broadcast(view, header, answer)
+
+    def _lacking(self, turn: Turn) -> list[int]:
+        return [ticket for ticket in turn.needs if ticket not in self._heard]
+
+    def _broadcast(self, view: NodeView, header: Header, answer: Motion) -> None:
+        view.send(Envelope(header.reply()._replace(receiver=EVERYONE), answer))
 
     def _vote(self, header: Header, controls: Array) -> None:
         if not self._offers and not self._decided:

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 
 from v2x_sim.game.base import Game
 from v2x_sim.game.best_response import BestResponseGame
-from v2x_sim.game.joint import play_out
-from v2x_sim.game.prices import PriceGame
+from v2x_sim.game.joint import solve_jointly
+from v2x_sim.game.rounds import play_out
 from v2x_sim.game.rules import Player, Rules
 from v2x_sim.game.warm_start import WarmStart
 from v2x_sim.model.arrays import Array
@@ -72,9 +72,12 @@ def solve_perceived(
 ) -> tuple[Game, Intention]:
     """Solve the game of the human `me`, who has its own `weights` and takes others for typical."""
     assumed = {p.vehicle.id: typical_weights(p.vehicle) for p in players} | {me: weights}
-    game_class = BestResponseGame if method == "best-response" else PriceGame
-    game = game_class(players, rules, assumed)
-    play_out(game, assumed)
+    game: Game
+    if method == "best-response":
+        game = BestResponseGame(players, rules, assumed)
+        play_out(game, assumed)
+    else:
+        game = solve_jointly(players, assumed, rules)
     verdict = game.verdict
     believed = dict(zip(game.names, game.states, strict=True))
     controls = game.controls[game.index[me]]

@@ -239,7 +239,8 @@ class Exchange:
             receivers = list(dict.fromkeys(name for names, *_ in parts for name in names))
             allowed = all(referee.allows(*part[1:]) for part in parts)
         elif header.receiver == EVERYONE:
-            receivers = self._radio.audience(time, header.sender)
+            # A strategy names who it is for, and any other station would drop it unread.
+            receivers = body.get("listeners") or self._radio.audience(time, header.sender)
             allowed = referee.allows(kind, header, body)
         else:
             receivers, allowed = [header.receiver], referee.allows(kind, header, body)

@@ -13,7 +13,7 @@ from v2x_sim.network.reports import StageReport
 @dataclass
 class Referee:
     """It enforces the RSUs' verdicts: no round is carried past a stop or past the most rounds, and
-    no plan is prepared or committed from a game that did not converge."""
+    no plan is prepared or committed from a game that did not end with feasible plans."""
 
     stage: int
     ledger: Ledger
@@ -27,11 +27,11 @@ class Referee:
 
     def allows(self, kind: str, header: Header, body: dict[str, Any]) -> bool:
         """Return whether a message may go on the air. `body` is as stored, without its arrays."""
-        if kind == "question":
+        if kind == "turn":
             return 0 < header.round - self.stopped_at[header.game] <= self.max_rounds
         if kind == "prepare" or (kind == "decision" and body["commit"]):
             verdict = self.verdicts.get("plan" + header.game.removeprefix("agree"))
-            return verdict is not None and verdict.converged
+            return verdict is not None and verdict.feasible
         return True
 
     def hear(self, header: Header, body: Any) -> None:

@@ -80,12 +80,10 @@ class Casting:
         settings = CavSetup(
             vehicle,
             self.fleet.weights.get(vehicle.id, typical_weights(vehicle)),
-            scenario.solver.qp,
-            scenario.channel.packet_bytes,
+            rules_of(scenario),
             pilot_settings(scenario),
             scenario.control.safety_filter,
             self._lead,
-            scenario.horizon,
         )
         return self._setup("cav", vehicle.id, [vehicle.method], pack(settings))
 

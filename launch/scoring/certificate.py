@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from v2x_sim.game.joint import solve_jointly
-from v2x_sim.game.prices import PriceGame
+from v2x_sim.game.joint import JointGame, solve_jointly
 from v2x_sim.game.rules import Player
 from v2x_sim.launch.scoring.best_deviation import SoftRows, best_gain
 from v2x_sim.launch.scoring.stage import StageFacts
@@ -161,7 +160,7 @@ def _time_gaps(
         return []
     players = [Player(fleet.vehicles[name], path[0]) for name, path in states.items()]
     rules = replace(rules_of(scenario), steps=len(next(iter(states.values()))) - 1)
-    game = PriceGame(players, rules, dict.fromkeys(states, np.ones(6)))
+    game = JointGame(players, rules, dict.fromkeys(states, np.ones(6)))
     game.outcome.measure(game.deciding)
     pairs = game.outcome.pairs
     lines = game.references[:, 1:, Y]

@@ -25,7 +25,7 @@ _OUTLOOK_BY, _SOLVED_BY, _VOTES_BY = 0.5, 0.82, 0.88
 
 @dataclass
 class _Solved:
-    """A group whose game has converged."""
+    """A group whose game has ended with feasible plans."""
 
     game: str
     players: list[Player]
@@ -137,7 +137,7 @@ class Planner:
         )
         if self._setup.lead_steps:
             foreseen = foreseen.after(self._setup.lead_steps)
-        return WarmStart({**foreseen.controls, **self._warm.controls})
+        return WarmStart({**foreseen.controls, **self._warm.controls}, self._warm.prices)
 
     def _solve(
         self, context: StageContext, name: str, players: list[Player], warm: WarmStart
@@ -147,12 +147,14 @@ class Planner:
             report = context.open_game(name if attempt == 1 else f"{name}:{attempt}")
             game = yield from solve_plan(context, report, players, warm)
             cavs = {n for n in report.controls if self._roster.vehicles[n].kind == "cav"}
-            if game.verdict.converged:
+            if game.verdict.feasible:
                 states = game.states
                 paths = {cav: states[game.index[cav]] for cav in sorted(cavs)}
                 return _Solved(report.name, players, WarmStart.of(game), paths)
             clashing = {n for conflict in report.conflicts for n in conflict}
             left_out = cavs & context.silent or cavs & clashing or cavs
+            if context.time_left() <= 0.0:
+                left_out = cavs
             context.report.unplanned.update(dict.fromkeys(sorted(left_out), report.failure))
             if left_out == cavs:
                 break
@@ -195,7 +197,7 @@ class Planner:
         if clashing <= movable:
             report = context.open_game(f"{group.game}:border")
             game = yield from solve_plan(context, report, players, group.solution)
-            if game.verdict.converged:
+            if game.verdict.feasible:
                 controls = {**group.solution.controls, **WarmStart.of(game).controls}
                 paths = group.paths | {name: game.states[game.index[name]] for name in movable}
                 solution = replace(group.solution, controls=controls)
@@ -211,6 +213,7 @@ class Planner:
         for group in groups:
             if agreed.issuperset(group.paths):
                 self._warm.controls.update(group.solution.controls)
+                self._warm.prices.update(group.solution.prices)
                 for cav, path in group.paths.items():
                     self.committed[cav] = Committed(self._step, path[0], plans[group.game][cav])
         self._warm = self._warm.after(self._setup.stage_steps)

@@ -4,17 +4,21 @@ from collections.abc import Mapping, Sequence
 
 from v2x_sim.game.base import Game
 from v2x_sim.game.best_response import BestResponseGame
+from v2x_sim.game.joint import solve_jointly
 from v2x_sim.game.prices import PriceGame
 from v2x_sim.game.response import respond
+from v2x_sim.game.rounds import RoundGame
 from v2x_sim.game.rules import Player
+from v2x_sim.game.shared import PriceList
+from v2x_sim.game.strategies import Strategy, Turn
 from v2x_sim.game.warm_start import WarmStart
 from v2x_sim.model.arrays import Array
 from v2x_sim.model.full_space import strategy
 from v2x_sim.model.styles import typical_weights
-from v2x_sim.network.messages import Question
 from v2x_sim.network.reports import GameReport, phase_of
-from v2x_sim.rsu.coordination.asking import still_stands
 from v2x_sim.rsu.tasks import Request, StageContext, Task
+
+_ROUNDS_IN_HAND = 3.0  # with less time left than so many of the last round, a plan is made feasible
 
 
 def play(
@@ -24,64 +28,45 @@ def play(
     weights: Mapping[str, Array],
     private: bool,
     explore: bool = True,
+    prices: PriceList | None = None,
 ) -> Task[Game]:
     """Play a game by the scenario's method until the verdict says stop, and return it.
 
-    `weights` are the humans'; others are typical, unless CAVs are to use their `private` ones.
-    Typical weights are common knowledge, so outside a plan the RSU stands in for a silent CAV.
-    There it asks only those who pay a price, and in a plan only those whose problem has changed.
+    Typical weights are common knowledge, so outside a plan the RSU stands in for a CAV that it
+    cannot ask. A game in which it can ask none, it solves at once.
+
+    Args:
+        context: The stage.
+        report: Takes the game's rounds and its outcome.
+        players: Everyone in the game.
+        weights: Those of the humans who are not taken for typical.
+        private: Whether the CAVs answer by their own weights, or by their styles'.
+        explore: Whether other passing orders than a warm start's are tried.
+        prices: Those that belong to the players' warm start.
     """
-    setup, roster = context.setup, context.roster
-    vehicles = {p.vehicle.id: p.vehicle for p in players if p.fixed is None}
-    known = {**roster.models, **roster.weights, **weights} if private else weights
-    assumed = {n: known[n] if n in known else typical_weights(v) for n, v in vehicles.items()}
-    cavs = {
-        n for n, vehicle in vehicles.items() if vehicle.kind == "cav" and setup.method != "joint"
-    }
-    game = (
-        BestResponseGame(players, setup.rules, assumed)
-        if setup.method == "best-response"
-        else PriceGame(players, setup.rules, assumed, cavs, explore)
-    )
-    report.warm = game.warm if not report.rounds else report.warm
-    while not game.verdict.stop:
-        terms, judged, answers = game.terms(), game.verdict.round, {}
-        due = [name for name in terms if name in cavs]
-        if isinstance(game, PriceGame) and not private:
-            due = [name for name in due if game.pays(name)]  # nobody depends on the others
-        for name in due if isinstance(game, PriceGame) and private else ():
-            if name in context.answered and still_stands(*context.answered[name], terms[name]):
-                terms[name], answers[name] = context.answered[name]  # the game's own record
-        absent = context.silent | roster.foreign
-        heard = [name for name in due if name not in answers and name not in absent]
-        if heard:
-            replies = yield [
-                Request(name, report.name, report.rounds + 1, Question(terms[name], private))
-                for name in heard
-            ]
-            context.charge(report.name)
-            for name, reply in zip(heard, replies, strict=True):
-                if reply:
-                    answers[name] = reply
-                if reply and phase_of(report.name) == "plan":
-                    context.answered[name] = terms[name], reply
-        missing = [name for name in due if name not in answers]
-        context.silent.update(missing)
-        if missing and phase_of(report.name) == "plan":
-            game.fail(f"no answer in time from {', '.join(missing[:5])}")
-            report.rounds += 1
-            context.announce(report.name, report.rounds, game.verdict)
-            break
-        report.stand_ins = sorted({*report.stand_ins, *missing})
-        # The RSU's own answer to a proposal of its own would be that proposal.
-        for name in terms if isinstance(game, BestResponseGame) else ():
-            if name not in answers:
-                answers[name] = respond(vehicles[name], assumed[name], terms[name], setup.rules.qp)
-        if game.advance(answers).round > judged:
-            report.rounds += 1
-            context.announce(report.name, report.rounds, game.verdict)
-    if private:
-        roster.models.update({name: game.weights[name] for name in cavs})
+    setup = context.setup
+    is_plan = phase_of(report.name) == "plan"
+    deciding = [player.vehicle for player in players if player.fixed is None]
+    cavs = {vehicle.id for vehicle in deciding if vehicle.kind == "cav"}
+    unknown = cavs if is_plan and setup.method != "joint" else set()
+    known = {v.id: typical_weights(v) for v in deciding if v.id not in unknown}
+    known |= {**context.roster.weights, **weights} if private else weights
+    asked = cavs if is_plan else cavs - context.silent - context.roster.foreign
+    game: Game
+    if setup.method == "best-response":
+        game = BestResponseGame(players, setup.rules, known, context.tickets)
+    elif setup.method == "prices" and asked:
+        game = PriceGame(players, setup.rules, known, context.tickets, prices, explore)
+    else:
+        game = solve_jointly(players, known, setup.rules, explore)
+    if not report.rounds:
+        report.warm = game.warm
+    if isinstance(game, RoundGame):
+        yield from _Rounds(context, report, game, asked, private).play()
+    else:
+        _announce(context, report, game)
+    if setup.method != "joint":
+        report.stand_ins = sorted({*report.stand_ins, *(cavs - asked)})
     record(game, report)
     return game
 
@@ -89,7 +74,8 @@ def play(
 def record(game: Game, report: GameReport) -> None:
     """Make this solve the game's outcome."""
     verdict = game.verdict
-    report.converged, report.failure = verdict.converged, verdict.failure
+    report.converged = verdict.converged
+    report.failure = verdict.failure
     report.conflicts = verdict.conflicts
     report.starts = {game.names[i]: game.players[i].start for i in game.deciding}
     report.controls = WarmStart.of(game).controls
@@ -98,3 +84,91 @@ def record(game: Game, report: GameReport) -> None:
         for i in game.deciding
         if game.players[i].pace is not None
     }
+
+
+def _announce(context: StageContext, report: GameReport, game: Game) -> None:
+    report.rounds += 1
+    context.announce(report.name, report.rounds, game.verdict)
+
+
+class _Rounds:
+    """Carries one game's turns to the CAVs, and takes the others' turns in the RSU.
+
+    `asked` holds the CAVs that answer for themselves. One that falls silent is taken out of it.
+    """
+
+    def __init__(
+        self,
+        context: StageContext,
+        report: GameReport,
+        game: RoundGame,
+        asked: set[str],
+        private: bool,
+    ) -> None:
+        self._context = context
+        self._report = report
+        self._game = game
+        self._asked = asked
+        self._private = private
+        self._is_plan = phase_of(report.name) == "plan"
+
+    def play(self) -> Task[None]:
+        """Play until the verdict says stop."""
+        context = self._context
+        game = self._game
+        took = 0.0  # s: the last round
+        while not game.verdict.stop:
+            judged = game.verdict.round
+            began = context.now()
+            hurry = self._is_plan and context.time_left() < _ROUNDS_IN_HAND * took
+            turns = game.turns(hurry)
+            answers, missing = yield from self._round(turns)
+            took = context.now() - began
+            if missing:
+                reason = f"no answer in time from {', '.join(missing[:5])}"
+                game.interrupt(reason, keep_best=context.time_left() <= 0.0)
+            else:
+                game.advance(answers)
+            if game.verdict.round > judged:
+                _announce(context, self._report, game)
+
+    def _round(self, turns: dict[str, Turn]) -> Task[tuple[dict[str, Strategy], list[str]]]:
+        """Return the answers, and the CAVs for want of whose answers a plan cannot go on."""
+        context = self._context
+        report = self._report
+        motions = self._game.motions
+        answers: dict[str, Strategy] = {}
+        while len(answers) < len(turns):
+            requests = []
+            coming = set()
+            for name, turn in turns.items():
+                lacking = {ticket for ticket in turn.needs if ticket not in motions}
+                if name in answers or not lacking <= (coming if name in self._asked else set()):
+                    continue
+                if name in self._asked:
+                    turn.private = self._private
+                    turn.listeners = [other for other in turn.listeners if other in self._asked]
+                    requests.append(Request(name, report.name, report.rounds + 1, turn, motions))
+                    coming.add(turn.ticket)
+                else:
+                    answers[name] = motions[turn.ticket] = self._answer_here(name, turn)
+            if not requests:
+                continue
+            replies = yield requests
+            context.charge(report.name)
+            missing = []
+            for request, reply in zip(requests, replies, strict=True):
+                if reply is not None:
+                    answers[request.receiver] = reply
+                elif all(ticket in motions for ticket in request.body.needs):
+                    missing.append(request.receiver)  # any other had nothing to answer yet
+            context.silent.update(missing)
+            if missing and self._is_plan:
+                return answers, missing
+            self._asked.difference_update(missing)
+        return {name: answers[name] for name in turns}, []
+
+    def _answer_here(self, name: str, turn: Turn) -> Strategy:
+        game = self._game
+        vehicle = game.players[game.index[name]].vehicle
+        return respond(vehicle, game.weights[name], turn, game.motions, game.rules)

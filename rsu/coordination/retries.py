@@ -33,32 +33,33 @@ def solve_plan(
             for p in chosen
         ]
         weights = {name: human.weights for name, human in context.roster.humans.items()}
-        return play(context, report, warmed, weights, private=True)
+        return play(context, report, warmed, weights, private=True, prices=start.prices)
 
     game = yield from attempt(players, warm)
     chosen, eased = players, set[str]()
     tight = {p.vehicle.id for p in players if p.margin is not None and p.margin.any()}
     for share in (*_MARGIN_SHARES, None):
         clashing = {name for names in game.verdict.conflicts for name in names}
-        if report.converged or not tight & clashing or context.silent & report.controls.keys():
+        is_unheard = context.silent & report.controls.keys()
+        if game.verdict.feasible or not tight & clashing or is_unheard:
             break
         eased |= clashing
         chosen = [
             _eased(p, share, context) if p.vehicle.id in eased & tight else p for p in players
         ]
         game = yield from attempt(chosen, warm)
-    if not game.verdict.converged:
+    if not game.verdict.feasible:
         return game
     context.report.reduced_margin += sorted(eased & report.controls.keys())
     due = _due(game, context.setup.finish_by - context.start) if context.setup.finish_by else {}
-    if due:
+    if due and context.time_left() > 0.0:
         bound = [
             replace(p, vehicle=replace(p.vehicle, arrive_by=due.get(p.vehicle.id, 0)))
             for p in chosen
         ]
         others = {n: c for n, c in WarmStart.of(game).controls.items() if n not in due}
         finished = yield from attempt(bound, WarmStart(others))
-        game = finished if finished.verdict.converged else game
+        game = finished if finished.verdict.feasible else game
         record(game, report)
         context.announce(report.name, report.rounds, game.verdict)
     return game

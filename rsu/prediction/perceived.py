@@ -90,8 +90,9 @@ def forecast(
     players = scene.players(belief, point, warm)
     private = context.setup.cognition == "level1"
     explore = phase_of(report.name) != "learn"
-    game = yield from play(context, report, players, {vehicle.id: weights}, private, explore)
-    if game.verdict.converged:
+    known = {vehicle.id: weights}
+    game = yield from play(context, report, players, known, private, explore, warm.prices)
+    if game.verdict.feasible:
         me = game.index[vehicle.id]
         derivative = _derivative(game, scene, belief, point)
         return Forecast(point, game.states[me], game.controls[me], derivative, game)

@@ -14,12 +14,12 @@ from copy import copy
 
 import numpy as np
 
-from v2x_sim.game.calls import Link, Strategy, single
+from v2x_sim.game.strategies import Link, Strategy, single
 from v2x_sim.game.equilibrium import Equilibrium
 from v2x_sim.game.links import link_of, take_link
 from v2x_sim.game.pairs import FREE, STIFF
 from v2x_sim.game.shared import PairPrices, update_prices
-from v2x_sim.game.turns import by_colour, graph_of, outward
+from v2x_sim.game.turn_order import by_colour, graph_of, outward
 from v2x_sim.model.arrays import Array, Mask, X
 from v2x_sim.solver.options import OPTIONS
 

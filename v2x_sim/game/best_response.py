@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from v2x_sim.game.base import Variant
-from v2x_sim.game.calls import Call, Link, Strategy
+from v2x_sim.game.strategies import Turn, Link, Strategy
 from v2x_sim.game.pairs import find_pairs
 from v2x_sim.game.rounds import RoundGame
 from v2x_sim.game.rules import Player, Rules, Verdict
@@ -45,19 +45,19 @@ class BestResponseGame(RoundGame):
         )
         self._opening = [i for i in self._order if self.players[i].controls is None]
 
-    def calls(self, hurry: bool = False) -> dict[str, Call]:
+    def turns(self, hurry: bool = False) -> dict[str, Turn]:
         """See `RoundGame`."""
         if self._opening:
-            return {self.names[i]: self._call(i) for i in self._opening}
-        calls = {}
+            return {self.names[i]: self._turn(i) for i in self._opening}
+        turns = {}
         for i in self._order:
-            call = calls[self.names[i]] = self._call(i)
-            call.as_printed = True
-            call.last = self._ticket_of(i)
-            call.links = [Link(self._ticket_of(j)) for j in self.partners[i]]
+            turn = turns[self.names[i]] = self._turn(i)
+            turn.as_printed = True
+            turn.last = self._ticket_of(i)
+            turn.links = [Link(self._ticket_of(j)) for j in self.partners[i]]
             if self.rules.update == "sequential":
-                self.latest[i] = call.ticket
-        return calls
+                self.latest[i] = turn.ticket
+        return turns
 
     def advance(self, answers: Mapping[str, Strategy]) -> Verdict:
         """See `RoundGame`."""

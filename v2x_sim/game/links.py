@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from v2x_sim.game.calls import Link
+from v2x_sim.game.strategies import Link
 
 Pair = Any  # one record of `PAIR`, which is a view into its array
 

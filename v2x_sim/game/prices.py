@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 from v2x_sim.game.bargaining import Bargaining
 from v2x_sim.game.base import Variant
-from v2x_sim.game.calls import Call, Strategy
+from v2x_sim.game.strategies import Turn, Strategy
 from v2x_sim.game.linearised import linearised_section
 from v2x_sim.game.links import swap_ends
 from v2x_sim.game.other_orders import WAITING, Way, cheaper_ways, reopened, ways_out
@@ -62,29 +62,30 @@ class PriceGame(RoundGame):
         self._latest_when_stuck: dict[int, int] = {}
         self._wants_last_pass = False
         self._is_last_pass = False
-        self._is_last_round = False
+        self._hurry = False
         self._restarted: set[int] = set()  # who begins a trial from its reference
 
-    def calls(self, hurry: bool = False) -> dict[str, Call]:
+    def turns(self, hurry: bool = False) -> dict[str, Turn]:
         """See `RoundGame`."""
         bargaining = self._bargaining
-        self._is_last_round = hurry or self.verdict.round + 1 >= self.rules.max_rounds
+        self._hurry = hurry
         violated = self.verdict.violation > self.rules.violation_tolerance
-        wanted = self._wants_last_pass or self._is_last_round
+        is_last_round = self.verdict.round + 1 >= self.rules.max_rounds
+        wanted = self._wants_last_pass or is_last_round or (hurry and not self._is_last_pass)
         self._is_last_pass = wanted and violated and bargaining.rounds > 0
         hard_give = _HARD_GIVE * self.rules.violation_tolerance
-        calls = {}
+        turns = {}
         for i in bargaining.turns(self._is_last_pass):
-            call = calls[self.names[i]] = self._call(i)
-            call.links = bargaining.links(self._ticket_of, i, hard_give)
+            turn = turns[self.names[i]] = self._turn(i)
+            turn.links = bargaining.links(self._ticket_of, i, hard_give)
             if i in self._restarted:
-                call.waits = self._tried[-1][1] == WAITING
-            elif i in self.latest or (call.links and self.players[i].controls is not None):
-                call.last = self._ticket_of(i)
-            call.explore = self._explore and bargaining.rounds < 2 and not self._tried
-            self.latest[i] = call.ticket
+                turn.waits = self._tried[-1][1] == WAITING
+            elif i in self.latest or (turn.links and self.players[i].controls is not None):
+                turn.last = self._ticket_of(i)
+            turn.explore = self._explore and bargaining.rounds < 2 and not self._tried
+            self.latest[i] = turn.ticket
         self._restarted = set()
-        return calls
+        return turns
 
     def advance(self, answers: Mapping[str, Strategy]) -> Verdict:
         """See `RoundGame`."""
@@ -99,8 +100,6 @@ class PriceGame(RoundGame):
         bargaining.due |= self._unsolved
         price = max(bargaining.highest_prices().values(), default=0.0)
         verdict = self.judge(moved, price, all_told)
-        if self._is_last_round and not verdict.stop:
-            self.fail("there was no time for more rounds", self._offenders())
         feasible = verdict.violation <= self.rules.violation_tolerance and not self._unsolved
         if feasible and self.is_finite:
             self._keep_if_best(verdict)
@@ -116,10 +115,11 @@ class PriceGame(RoundGame):
             self._go_on_or_finish()
         return self.verdict
 
-    def interrupt(self, reason: str) -> None:
-        """See `RoundGame`. The best feasible strategies so far stand, if there are any."""
-        super().interrupt(reason)
-        self._finish()
+    def interrupt(self, reason: str, keep_best: bool) -> None:
+        """See `RoundGame`."""
+        super().interrupt(reason, keep_best)
+        if keep_best:
+            self._finish()
 
     def price_list(self) -> dict[tuple[str, str], PairPrices]:
         """See `Game`."""
@@ -205,7 +205,8 @@ class PriceGame(RoundGame):
         elif base and not self._best:
             ways = ways_out(base, self.warm)
         way = next((way for way in ways if way not in self._tried), None)
-        if base is None or way is None or self._is_last_round or len(self._tried) >= _MOST_TRIALS:
+        out_of_time = self._hurry or self.verdict.round >= self.rules.max_rounds
+        if base is None or way is None or out_of_time or len(self._tried) >= _MOST_TRIALS:
             self._finish()
             return
         if self._best:

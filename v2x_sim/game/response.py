@@ -14,7 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from v2x_sim.game.calls import Call, Link, Motion, Strategy, single
+from v2x_sim.game.strategies import Turn, Link, Motion, Strategy, single
 from v2x_sim.game.equilibrium import NO_PAIRS, Equilibrium, priced_pairs
 from v2x_sim.game.links import link_of, take_link
 from v2x_sim.game.pairs import STIFF, find_pairs, pairs_of_first
@@ -35,37 +35,37 @@ _OSQP_STEPS, _OSQP_REFINING_STEPS = 30, 2
 
 
 def respond(
-    vehicle: Vehicle, weights: Array, call: Call, heard: Mapping[int, Motion], rules: Rules
+    vehicle: Vehicle, weights: Array, turn: Turn, heard: Mapping[int, Motion], rules: Rules
 ) -> Strategy:
     """Return the vehicle's best strategy in its turn.
 
     Args:
         vehicle: Its public record.
         weights: The weights of its cost.
-        call: Its turn.
-        heard: Strategies and courses by ticket, with all that the call needs.
+        turn: Its turn.
+        heard: Strategies and courses by ticket, with all that the turn needs.
         rules: The run's settings.
     """
-    me = call.player(vehicle)
-    if call.last:
-        me.controls = heard[call.last].player().controls
-    others = [heard[link.other].player() for link in call.links]
-    if call.as_printed:
+    me = turn.player(vehicle)
+    if turn.last:
+        me.controls = heard[turn.last].player().controls
+    others = [heard[link.other].player() for link in turn.links]
+    if turn.as_printed:
         others = [_as_obstacle(other) for other in others]
     problem, cold, guess = _state([me, *others], weights, rules.steps)
-    if call.waits:
+    if turn.waits:
         stay_in_lane(guess, cold, 0)
     if others:
-        found = _among_others(problem, cold, guess, call, rules)
+        found = _among_others(problem, cold, guess, turn, rules)
     else:
         found = _alone(problem, guess, rules)
     solved = found.settled and not found.failure
     controls = (found.z if solved else guess)[0, 4:, :-1].T
-    if call.as_printed and me.controls is not None:
+    if turn.as_printed and me.controls is not None:
         controls = rules.damping * me.controls + (1.0 - rules.damping) * controls
-    answer = Strategy(call.ticket, me.vehicle, me.start, single(controls), me.stops, solved)
-    if not call.as_printed:
-        answer.bound_by = _obstacles_in_the_way(found, call.links)
+    answer = Strategy(turn.ticket, me.vehicle, me.start, single(controls), me.stops, solved)
+    if not turn.as_printed:
+        answer.bound_by = _obstacles_in_the_way(found, turn.links)
     if solved:
         shared = found.pairs["penalty"][found.pairs["give"] > 0.0]
         answer.cost = found.cost() - float(shared.sum())
@@ -107,17 +107,17 @@ def _alone(problem: Problem, guess: Array, rules: Rules) -> Equilibrium:
 
 
 def _among_others(
-    problem: Problem, cold: Array, guess: Array, call: Call, rules: Rules
+    problem: Problem, cold: Array, guess: Array, turn: Turn, rules: Rules
 ) -> Equilibrium:
-    if call.as_printed:
+    if turn.as_printed:
         found = find_equilibrium(problem, find_pairs(problem, cold, rules), cold, guess, False)
     else:
-        problem, pairs = _linked(problem, cold, call.links, rules)
-        held = tuple(place for place, link in enumerate(call.links, 1) if link.give)
-        warm = guess if call.last or call.waits else None
-        options = _options_for(call)
-        found = find_equilibrium(problem, pairs, cold, warm, call.explore, options, held)
-        if call.explore and not (held or call.last):
+        problem, pairs = _linked(problem, cold, turn.links, rules)
+        held = tuple(place for place, link in enumerate(turn.links, 1) if link.give)
+        warm = guess if turn.last or turn.waits else None
+        options = _options_for(turn)
+        found = find_equilibrium(problem, pairs, cold, warm, turn.explore, options, held)
+        if turn.explore and not (held or turn.last):
             found = postpone_changes(found)
     if rules.qp == "osqp" and not found.failure:  # it cannot choose a passing order, so it refines
         refined = found.z.copy()
@@ -126,11 +126,11 @@ def _among_others(
     return found
 
 
-def _options_for(call: Call) -> Options:
+def _options_for(turn: Turn) -> Options:
     """No row is stiffer than the barrier, so stiff links need a low one to keep their solution."""
-    if call.explore or not (call.last or call.waits):
+    if turn.explore or not (turn.last or turn.waits):
         return OPTIONS
-    gives = [link.give for link in call.links if link.give]
+    gives = [link.give for link in turn.links if link.give]
     barrier = min([WARM_OPTIONS.first_barrier, *(_BARRIER_PER_GIVE * give for give in gives)])
     return OPTIONS._replace(first_barrier=max(barrier, _LEAST_FIRST_BARRIER))
 

@@ -1,4 +1,4 @@
-"""A game that is played in rounds of calls and answers, by whoever has each player's weights."""
+"""A game that is played in rounds of turns and answers, by whoever has each player's weights."""
 
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
@@ -6,14 +6,14 @@ from dataclasses import replace
 from itertools import count
 
 from v2x_sim.game.base import Game
-from v2x_sim.game.calls import Call, Course, Motion, Strategy, single
+from v2x_sim.game.strategies import Turn, Course, Motion, Strategy, single
 from v2x_sim.game.response import UNKNOWN_WEIGHTS, respond
 from v2x_sim.game.rules import Player, Rules, Verdict
 from v2x_sim.model.arrays import Array
 
 
 class RoundGame(Game):
-    """Ask for `calls`, collect the answers, and `advance`, until the verdict says stop.
+    """Ask for `turns`, collect the answers, and `advance`, until the verdict says stop.
 
     Args:
         players: Everyone in the game.
@@ -42,18 +42,21 @@ class RoundGame(Game):
             self.partners[front].append(rear)
 
     @abstractmethod
-    def calls(self, hurry: bool = False) -> dict[str, Call]:
-        """Return the next round's calls by player. None needs the answer to a later one.
+    def turns(self, hurry: bool = False) -> dict[str, Turn]:
+        """Return the next round's turns by player. None needs the answer to a later one.
 
-        With `hurry`, there is no time for another round after this one.
+        With `hurry`, time is running out, so feasible strategies come before good ones.
         """
 
     @abstractmethod
     def advance(self, answers: Mapping[str, Strategy]) -> Verdict:
-        """Take the answer to every call, and judge the game."""
+        """Take the answer to every turn, and judge the game."""
 
-    def interrupt(self, reason: str) -> None:
-        """Stop in the middle of a round whose answers will not all come."""
+    def interrupt(self, reason: str, keep_best: bool) -> None:
+        """Stop in the middle of a round whose answers will not all come.
+
+        With `keep_best`, the best feasible strategies so far stand, if the game has kept any.
+        """
         self.verdict = replace(self.verdict, round=self.verdict.round + 1)
         self.fail(reason)
 
@@ -63,12 +66,12 @@ class RoundGame(Game):
         assert isinstance(strategy, Strategy)
         return strategy
 
-    def _call(self, i: int) -> Call:
-        call = Call.to(self.players[i], next(self._tickets))
+    def _turn(self, i: int) -> Turn:
+        turn = Turn.to(self.players[i], next(self._tickets))
         for j in self.partners[i]:
             if self.players[j].fixed is None and self.players[j].vehicle.kind == "cav":
-                call.listeners.append(self.names[j])
-        return call
+                turn.listeners.append(self.names[j])
+        return turn
 
     def _ticket_of(self, i: int) -> int:
         """Return the ticket of a player's present motion, which gets one if it has none yet."""
@@ -96,11 +99,11 @@ class RoundGame(Game):
 
 
 def play_out(game: RoundGame, weights: Mapping[str, Array]) -> None:
-    """Answer every call here, with these weights, until the verdict says stop."""
+    """Answer every turn here, with these weights, until the verdict says stop."""
     while not game.verdict.stop:
         answers = {}
-        for name, call in game.calls().items():
+        for name, turn in game.turns().items():
             vehicle = game.players[game.index[name]].vehicle
-            answers[name] = respond(vehicle, weights[name], call, game.motions, game.rules)
-            game.motions[call.ticket] = answers[name]
+            answers[name] = respond(vehicle, weights[name], turn, game.motions, game.rules)
+            game.motions[turn.ticket] = answers[name]
         game.advance(answers)

@@ -33,7 +33,6 @@ class Handover:
 
     humans: dict[str, bytes] = field(default_factory=dict)  # each learner's memory
     plans: dict[str, Committed] = field(default_factory=dict)
-    models: dict[str, Array] = field(default_factory=dict)  # the weights that CAVs' answers show
 
 
 @dataclass(slots=True)

@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 import msgpack
 
 from v2x_sim.game.rules import Verdict
-from v2x_sim.game.terms import Answer, Terms
+from v2x_sim.game.strategies import Course, Strategy, Turn
 from v2x_sim.model.arrays import Array
 from v2x_sim.model.vehicle import Vehicle
+from v2x_sim.network import version2
 from v2x_sim.network.border import Border, Handover, Outlook
 from v2x_sim.network.codec import builder, pack, unpack
 from v2x_sim.network.reports import Load, StageReport
@@ -73,27 +74,10 @@ class Poll:
 
 
 @dataclass(slots=True)
-class Question:
-    """One round's terms, to be answered with typical weights, or with its own if `private`."""
+class Lacking:
+    """A CAV that is reminded of its turn names the strategies and courses that it has not heard."""
 
-    terms: Terms
-    private: bool = False
-
-
-@dataclass(slots=True)
-class Part:
-    """A packet's worth of an answer's frame. A long answer is repeated in parts, which add up."""
-
-    index: int
-    count: int
-    data: bytes
-
-
-@dataclass(slots=True)
-class Missing:
-    """The RSU asks for the parts that it still lacks."""
-
-    parts: list[int]
+    tickets: list[int]
 
 
 @dataclass(slots=True)
@@ -155,10 +139,10 @@ KINDS: dict[str, type] = {
     "ego": Ego,
     "status": Status,
     "poll": Poll,
-    "question": Question,
-    "answer": Answer,
-    "part": Part,
-    "missing": Missing,
+    "turn": Turn,
+    "strategy": Strategy,
+    "course": Course,
+    "lacking": Lacking,
     "verdict": Verdict,
     "prepare": Prepare,
     "decision": Decision,
@@ -173,6 +157,7 @@ KINDS: dict[str, type] = {
     "payload": Payload,
     "call": Call,
     "step": Step,
+    **version2.RETIRED,
 }
 KIND_OF = {cls: kind for kind, cls in KINDS.items()}
 
@@ -238,6 +223,8 @@ def decode(frame: bytes) -> tuple[Header, Any]:
     kind, header = _open(parts)
     if parts[0] == 1:
         raise ValueError(f"a message of version {parts[0]} can be read, but no node takes it")
+    if parts[0] == 2 and kind == "handover":
+        return header, _body(kind, parts[8], version2.Handover)
     return header, _body(kind, parts[8])
 
 
@@ -275,9 +262,9 @@ def _skip(code: int, data: bytes) -> None:
     """Leave an array undecoded."""
 
 
-def _body(kind: str, data: Any) -> Any:
+def _body(kind: str, data: Any, cls: type | None = None) -> Any:
     try:
-        return builder(KINDS[kind])(data)
+        return builder(cls or KINDS[kind])(data)
     except (KeyError, TypeError, AttributeError) as error:
         raise ValueError(f"damaged {kind} message: {error!r}") from None
 

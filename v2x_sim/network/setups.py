@@ -80,12 +80,10 @@ class CavSetup:
 
     vehicle: Vehicle
     weights: Array
-    qp: str
-    packet_bytes: int
+    rules: Rules
     pilot: PilotSettings = PilotSettings()
     safety_filter: bool = True  # whether it guards a method that does not filter itself
     lead_steps: int = 0  # from a stage's opening to the start of its plans
-    horizon: int = 36  # steps
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
-"""What is said in a round of a game: a call to take a turn, and the strategy that answers it.
+"""What is said in a round of a game: whose turn it is, and the strategy that answers it.
 
-Every strategy of a stage has a *ticket*, a number under which calls and decisions refer to it. So a
+Every strategy of a stage has a *ticket*, a number under which turns and decisions refer to it. So a
 vehicle always knows whether it holds the very strategies that it is to answer.
 """
 
@@ -35,8 +35,8 @@ class Link:
 
 
 @dataclass(slots=True)
-class Call:
-    """A vehicle's turn. It answers once it holds every strategy that the call `needs`."""
+class Turn:
+    """A vehicle's turn. It answers once it holds every strategy that the turn `needs`."""
 
     ticket: int  # that its answer is to carry
     start: Array  # (4,)
@@ -50,16 +50,16 @@ class Call:
     explore: bool = False  # whether it tries other ways around its obstacles
     waits: bool = False  # whether it starts from a guess in which it stays in its lane
     as_printed: bool = False  # a best response: every other is an obstacle, in any passing order
-    listeners: list[str] = field(default_factory=list)  # the CAVs that it can meet
+    listeners: list[str] = field(default_factory=list)  # who is to hear its answer: the CAVs that it can meet
 
     @classmethod
-    def to(cls, player: Player, ticket: int) -> "Call":
-        """Return the call that casts a vehicle as this player, with no links yet."""
-        call = cls(ticket, player.start, arrive_by=player.vehicle.arrive_by, stops=player.stops)
+    def to(cls, player: Player, ticket: int) -> "Turn":
+        """Return the turn that casts a vehicle as this player, with no links yet."""
+        turn = cls(ticket, player.start, arrive_by=player.vehicle.arrive_by, stops=player.stops)
         if player.pace is not None:
-            call.pace = single(player.pace)
-            call.manoeuvre = np.array([getattr(player.vehicle, key) for key in _MANOEUVRE], float)
-        return call
+            turn.pace = single(player.pace)
+            turn.manoeuvre = np.array([getattr(player.vehicle, key) for key in _MANOEUVRE], float)
+        return turn
 
     @property
     def needs(self) -> list[int]:
@@ -68,7 +68,7 @@ class Call:
         return [*tickets, self.last] if self.last else tickets
 
     def player(self, vehicle: Vehicle) -> Player:
-        """Return the vehicle as this call casts it."""
+        """Return the vehicle as this turn casts it."""
         if self.manoeuvre is not None:
             manoeuvre = dict(zip(_MANOEUVRE, self.manoeuvre.tolist(), strict=True))
             vehicle = replace(vehicle, **manoeuvre)
@@ -89,6 +89,7 @@ class Strategy:
     solved: bool = True  # False: its problem had no solution, and these are its last controls
     bound_by: list[Link] = field(default_factory=list)  # the obstacles in its way, as it passes them
     cost: float = 0.0  # its own, with that of its obstacles' soft constraints
+    listeners: list[str] = field(default_factory=list)  # on the air: the stations that it is for
 
     def player(self) -> Player:
         """Return its sender as a player who holds this strategy."""
@@ -104,6 +105,7 @@ class Course:
     start: Array  # (4,)
     deviation: Array  # (steps + 1, 4): its states, less those of driving on along the road
     widening: Array | None = None  # (steps + 1, 2): by how much its margin grows at each step, m
+    listeners: list[str] = field(default_factory=list)  # on the air: the stations that it is for
 
     @classmethod
     def of(cls, player: Player, ticket: int) -> "Course":

@@ -97,6 +97,7 @@ class Simulation:
         fallbacks = self._fallbacks.close_stage(referee.stage, drives, report.unplanned)
         stage = traffic.score(Outcome(first, report, referee.ledger, plans, observed, fallbacks))
         stage.lead_steps = self._lead
+        stage.cpu_ms = referee.ledger.cpu_ms()
         stage.air_bytes = sum(game["bytes"] for game in referee.ledger.traffic.values())
         self._note_ages(stage, referee.stage, drives)
         end = max(opened + scenario.stage_steps * scenario.dt, self.exchange.time)

@@ -29,6 +29,7 @@ class Ledger:
         self.phases: dict[str, Account] = defaultdict(lambda: defaultdict(float))
         self.traffic: dict[str, Counter[str]] = defaultdict(Counter)
         self.history: dict[str, list[list[float]]] = defaultdict(list)
+        self.cpu: dict[str, Account] = defaultdict(lambda: defaultdict(float))  # by node and phase
         self.exchanges = 0
 
     def depends(self, node: str, path: float) -> None:
@@ -47,6 +48,7 @@ class Ledger:
             self._longest += gain
             self.exchanges += name in rsus
             for game, seconds in output.cpu.items():
+                self.cpu[name][phase_of(game)] += seconds
                 if gain:
                     share = self._cpu_share * seconds / total
                     self.phases[phase_of(game)]["critical_path_ms"] += gain * share
@@ -97,6 +99,13 @@ class Ledger:
         for account in (*(self.games[game] for game in games), *earliest):
             account["air_ms"] += seconds
             account["critical_path_ms"] += seconds
+
+    def cpu_ms(self) -> dict[str, dict[str, float]]:
+        """Return each node's CPU time by phase, ms."""
+        return {
+            node: in_milliseconds({phase: used[phase] for phase in PHASES if phase in used})
+            for node, used in sorted(self.cpu.items())
+        }
 
     def total(self) -> Account:
         """Return the sum over the phases."""

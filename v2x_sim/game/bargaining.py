@@ -9,23 +9,26 @@ The *last pass* makes the strategies feasible. Outward from one player, each kee
 with those before it as hard ones. It can follow any round.
 """
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Iterable
 from copy import copy
+from math import hypot, sqrt
 
 import numpy as np
 
-from v2x_sim.game.strategies import Link, Strategy, single
 from v2x_sim.game.equilibrium import Equilibrium
 from v2x_sim.game.links import link_of, take_link
-from v2x_sim.game.pairs import FREE, STIFF
+from v2x_sim.game.pairs import FREE, STIFF, survey
 from v2x_sim.game.shared import PairPrices, update_prices
+from v2x_sim.game.strategies import Link, Strategy, single
 from v2x_sim.game.turn_order import by_colour, graph_of, outward
-from v2x_sim.model.arrays import Array, Mask, X
-from v2x_sim.solver.options import OPTIONS
+from v2x_sim.model.arrays import Array, X
+from v2x_sim.solver.constraints.assembly import MOST_SHARED
+from v2x_sim.solver.constraints.rows import empty_rows
 
 _NEAR = 1.5  # m: a pair that comes this close to a constraint is linked
 _TIGHT = 0.1  # m: in the last pass, a pair this close to a constraint is passed through
 _OPEN_ROUNDS = 3  # in which a pair's passing order follows its players' strategies
+_RANKS = {(True, False): 0, (False, False): 1, (False, True): 2, (True, True): 3}  # (human, steers)
 _RESIDUAL_COUNTS = 3.0  # times as much as a step of the same size, since it is at a few steps only
 
 
@@ -40,19 +43,27 @@ class Bargaining:
     """
 
     def __init__(self, now: Equilibrium, books: dict[int, PairPrices]) -> None:
-        now.options = OPTIONS._replace(near=_NEAR)
         self.now = now
         self.books = books
         self.rounds = 0
         players = now.problem.players
-        self._deciding = np.flatnonzero(~players["fixed"]).tolist()
-        self._along = sorted(self._deciding, key=lambda i: -now.z[i, X, 0])
-        self.due = set(self._deciding)
-        self._is_shared = ~(players["fixed"][now.pairs["rear"]] | players["fixed"][now.pairs["front"]])
-        now.pairs["link"][list(books)] = STIFF
-        now.measure(self._deciding)
-        self._linked = self._near() & ~self._is_shared
-        self._linked[list(books)] = True
+        fixed = players["fixed"].tolist()
+        self._steers = players["steers"].tolist()
+        self._human = players["human"].tolist()
+        deciding = [i for i, is_fixed in enumerate(fixed) if not is_fixed]
+        places = now.z[:, X, 0].tolist()
+        self._along = sorted(deciding, key=lambda i: -places[i])
+        self.due = set(deciding)
+        self._ends = list(zip(now.pairs["rear"].tolist(), now.pairs["front"].tolist(), strict=True))
+        self._shared = {n for n, (i, j) in enumerate(self._ends) if not (fixed[i] or fixed[j])}
+        self._pairs_of: dict[int, list[int]] = {i: [] for i in range(len(fixed))}
+        for n, ends in enumerate(self._ends):
+            for i in ends:
+                self._pairs_of[i].append(n)
+        self._workspace = np.empty_like(now.z), empty_rows(MOST_SHARED, now.z.shape[2] - 1)
+        self._lock(books)
+        near, _ = self._measure(deciding)
+        self._linked = (near - self._shared).union(books)
         self._active = set(books)  # the pairs that pay or are pressed
         self._opening: int | None = None  # a pair whose first player ignores the second for once
         self._place: dict[int, int] = {}  # each player's in this round
@@ -63,14 +74,13 @@ class Bargaining:
         other = copy(self)
         other.now = self.now.copy()
         other.books = dict(self.books)
-        other._linked = self._linked.copy()
         return other
 
     def reopen(self, n: int, book: PairPrices) -> None:
         """Start pair n again with this `book`, in the passing order that it has now."""
-        self.now.pairs["link"][n] = STIFF
+        self._lock([n])
         self.books[n] = book
-        self._linked[n] = True
+        self._linked = self._linked | {n}
         self._active = self._active | {n}
         self.due = self._players_of(self._active)
         self._opening = n
@@ -91,38 +101,35 @@ class Bargaining:
             i: The player.
             hard_give: The inverse penalty weight that stands for a hard constraint.
         """
-        pairs = self.now.pairs
         links = []
-        mine = self._linked & ((pairs["rear"] == i) | (pairs["front"] == i))
-        for n in np.flatnonzero(mine).tolist():
-            pair = pairs[n]
-            other = int(pair["rear"] + pair["front"]) - i
+        for n in self._pairs_of[i]:
+            other = sum(self._ends[n]) - i
             is_first = self._place.get(other, -1) > self._place[i]
-            if is_first and n == self._opening:
+            if n not in self._linked or (is_first and n == self._opening):
                 continue
-            link = link_of(pair, i, ticket_of(other))
+            link = link_of(self.now.pairs[n], i, ticket_of(other))
             links.append(link)
-            if not self._is_shared[n]:
+            if n not in self._shared:
                 continue
             if self._last_pass and not is_first:
                 link.give = hard_give
                 continue
             book = self._book(n)
             link.give = 1.0 / (book.low if is_first else book.rho)
-            if book.prices.any():
+            if book.highest:
                 link.prices = single(book.prices)
         return links
 
     def take_obstacles(self, i: int, answer: Strategy, player_of: Callable[[int], int]) -> None:
         """Take over how player i passes the obstacles in its way, which is for it to choose."""
-        pairs = self.now.pairs
-        mine = ~self._is_shared & ((pairs["rear"] == i) | (pairs["front"] == i))
-        pairs["link"][mine] = FREE
-        for link in answer.bound_by:
-            other = player_of(link.other)
-            for n in np.flatnonzero(mine & (pairs["rear"] + pairs["front"] == i + other)):
-                take_link(pairs[n], i, link)
-                pairs["link"][n] = STIFF
+        bound_by = {player_of(link.other): link for link in answer.bound_by}
+        for n in self._pairs_of[i]:
+            if n in self._linked and n not in self._shared:
+                pair = self.now.pairs[n]
+                link = bound_by.get(sum(self._ends[n]) - i)
+                pair["link"] = STIFF if link else FREE
+                if link:
+                    take_link(pair, i, link)
 
     def close_round(self, before: Array) -> tuple[float, bool]:
         """Measure the new strategies, update the prices, and settle who is due next.
@@ -134,79 +141,99 @@ class Bargaining:
             The size of the round's step, m, and whether every pressed pair was linked in it. The
             step leaves out those who are in nobody's way, since their answers are final.
         """
-        pairs = self.now.pairs
-        rears = pairs["rear"].copy()
-        self.now.measure(list(self._place))
+        rears = self.now.pairs["rear"]
+        booked = {n: rears[n] for n in self.books}
+        near, pressed = self._measure(list(self._place))
         self.rounds += 1
         self._opening = None
-        for n in np.flatnonzero(pairs["rear"] != rears).tolist():
-            self.books.pop(n, None)
-        pressed = (pairs["clearance"] < 0.0) | (pairs["penalty"] > 0.0)
-        untold = np.flatnonzero(pressed & ~self._linked).tolist()
-        pressing = set(np.flatnonzero(pressed & self._is_shared).tolist())
-        self._linked |= self._near()
+        self.books = {n: book for n, book in self.books.items() if rears[n] == booked[n]}
+        untold = pressed - self._linked
+        pressing = pressed & self._shared
+        self._linked = self._linked | near
         if not (untold or pressing or self._active):
             self.due = set()
             return 0.0, True
-        moves = (self.now.z - before)[:, :4]
-        played = sorted((pressing | self._active).difference(untold))
-        residual = self._update(played, moves) if played and not self._last_pass else 0.0
-        active = pressing | {n for n, book in self.books.items() if book.prices.any()}
-        self.due = self._players_of({*active, *self._active, *untold})
+        moves = self.now.z[:, :4] - before[:, :4]
+        played = set() if self._last_pass else (pressing | self._active) - untold
+        residuals = [self._update(n, moves) for n in sorted(played)]
+        active = pressing.union(self.highest_prices())
+        self.due = self._players_of(active | self._active | untold)
         self._active = active
         if self.rounds >= _OPEN_ROUNDS:
-            pairs["link"][list(active)] = STIFF
-        moved = float(np.linalg.norm(moves[sorted(self.due)]))
-        return max(moved, _RESIDUAL_COUNTS * residual), not untold
+            self._lock(active)
+        of_the_due = moves[sorted(self.due)].ravel()
+        moved = sqrt(of_the_due @ of_the_due)
+        return max(moved, _RESIDUAL_COUNTS * hypot(*residuals)), not untold
 
     def highest_prices(self) -> dict[int, float]:
         """Return the highest price of each pair that pays, by its place."""
-        highest = {n: float(book.prices.max()) for n, book in self.books.items()}
-        return {n: price for n, price in highest.items() if price > 0.0}
+        return {n: book.highest for n, book in self.books.items() if book.highest}
 
     def soft_cost(self) -> float:
         """Return the cost of the shared constraints that are soft, which no player quotes."""
-        return float(self.now.pairs["penalty"][self._is_shared].sum())
+        penalties = self.now.pairs["penalty"]
+        return float(sum(penalties[n] for n in sorted(self._active)))
 
     def is_shared(self, n: int) -> bool:
         """Return whether both players of pair n decide."""
-        return bool(self._is_shared[n])
+        return n in self._shared
 
-    def _update(self, played: list[int], moves: Array) -> float:
-        """Update these pairs' books, and return the norm of their residuals, m."""
-        books = {n: self._book(n) for n in played}
-        prices, residuals = update_prices(self.now, books)
-        steers = self.now.problem.players["steers"]
-        for k, ends in enumerate(self._ends(played)):
-            if prices[k].any() or played[k] in self.books:
-                first, second = sorted(ends, key=lambda i: self._place.get(i, -1))
-                self.books[played[k]] = books[played[k]].adapted(
-                    prices[k], float(residuals[k]), moves[first, :2], bool(steers[second])
-                )
-        return float(np.linalg.norm(residuals))
+    def _measure(self, moved: list[int]) -> tuple[set[int], set[int]]:
+        """Survey these players' pairs. Return all pairs that are near, and all that are pressed."""
+        now = self.now
+        mask = np.zeros(len(now.z), bool)
+        for i in moved:
+            mask[i] = True
+        survey(now.problem, now.pairs, mask, now.z, *self._workspace, _NEAR)
+        near = set()
+        pressed = set()
+        columns = (now.pairs[name].tolist() for name in ("clearance", "penalty", "minds_gap"))
+        for n, (clearance, penalty, minds_gap) in enumerate(zip(*columns, strict=True)):
+            if clearance < _NEAR or minds_gap:
+                near.add(n)
+            if clearance < 0.0 or penalty > 0.0:
+                pressed.add(n)
+        return near, pressed
+
+    def _lock(self, places: Iterable[int]) -> None:
+        """Have these pairs keep their passing order."""
+        links = self.now.pairs["link"]
+        for n in places:
+            links[n] = STIFF
+
+    def _update(self, n: int, moves: Array) -> float:
+        """Update pair n's book, and return its residual, m."""
+        now = self.now
+        book = self._book(n)
+        prices = book.prices.copy()
+        highest, residual = update_prices(
+            now.problem, now.pairs, n, now.z, *self._workspace, prices, book.rho
+        )
+        if highest or n in self.books:
+            first, second = sorted(self._ends[n], key=lambda i: self._place.get(i, -1))
+            move = moves[first, :2].ravel()
+            self.books[n] = book.adapted(prices, highest, residual, move, self._steers[second])
+        return residual
 
     def _coloured(self) -> list[int]:
         """Lane keepers answer before those who steer, and the humans before or after all CAVs."""
-        players = self.now.problem.players
-        kinds = zip(players["human"].tolist(), players["steers"].tolist(), strict=True)
-        ranks = [(3 if steers else 0) if human else (2 if steers else 1) for human, steers in kinds]
-        ends = self._ends(self._linked & self._is_shared)
-        order = []
-        for rank in sorted({ranks[i] for i in self.due}):
-            alike = [i for i in self._along if i in self.due and ranks[i] == rank]
-            order += by_colour(graph_of(alike, ends))
-        return order
+        ends = [self._ends[n] for n in sorted(self._linked & self._shared)]
+        ranks: dict[int, list[int]] = {}
+        for i in self._along:
+            if i in self.due:
+                ranks.setdefault(_RANKS[self._human[i], self._steers[i]], []).append(i)
+        return [i for rank in sorted(ranks) for i in by_colour(graph_of(ranks[rank], ends))]
 
     def _outward(self) -> list[int]:
         """Return those who take a turn in the last pass. The root of each set stays as it is."""
         pairs = self.now.pairs
-        players = self.now.problem.players
-        tight = self._is_shared & (pairs["clearance"] < _TIGHT)
-        ranks = (2 * players["steers"] - players["human"]).tolist()
-        violating = self._players_of(pairs["intrusion"] > 0.0)
-        blocked = self._players_of((pairs["intrusion"] > 0.0) & ~self._is_shared)
+        violated = set(np.flatnonzero(pairs["intrusion"] > 0.0).tolist())
+        tight = [self._ends[n] for n in sorted(self._shared) if pairs["clearance"][n] < _TIGHT]
+        ranks = [2 * steers - human for steers, human in zip(self._steers, self._human, strict=True)]
+        violating = self._players_of(violated)
+        blocked = self._players_of(violated - self._shared)
         order = []
-        for members in outward(graph_of(self._along, self._ends(tight)), ranks):
+        for members in outward(graph_of(self._along, tight), ranks):
             if violating.intersection(members):
                 order += members if members[0] in blocked else members[1:]
         return order
@@ -214,15 +241,6 @@ class Bargaining:
     def _book(self, n: int) -> PairPrices:
         return self.books.get(n) or PairPrices.none(self.now.z.shape[2] - 1)
 
-    def _near(self) -> Mask:
-        pairs = self.now.pairs
-        near: Mask = (pairs["clearance"] < _NEAR) | pairs["minds_gap"]
-        return near
-
-    def _ends(self, which: Mask | Iterable[int]) -> list[tuple[int, int]]:
-        pairs = self.now.pairs[which if isinstance(which, np.ndarray) else list(which)]
-        return list(zip(pairs["rear"].tolist(), pairs["front"].tolist(), strict=True))
-
-    def _players_of(self, which: Mask | Collection[int]) -> set[int]:
+    def _players_of(self, places: Iterable[int]) -> set[int]:
         """Return the deciding players of some pairs."""
-        return {i for ends in self._ends(which) for i in ends}.intersection(self._deciding)
+        return {i for n in places for i in self._ends[n]}.intersection(self._along)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from math import isfinite
 
 import numpy as np
@@ -100,13 +101,13 @@ class Game(ABC):
         elif verdict.round >= rules.max_rounds:
             self.fail(f"no convergence in {verdict.round} rounds", self._offenders())
         self.history.append((verdict.step, verdict.violation, verdict.price))
-        return verdict
+        return self.verdict
 
     def fail(self, reason: str, conflicts: Iterable[Iterable[int]] = ()) -> None:
         """Stop without convergence, naming who is in conflict with another or with its limits."""
-        self.verdict.converged, self.verdict.failure = False, reason
         named = {tuple(self.names[i] for i in sorted(group)) for group in conflicts}
-        self.verdict.conflicts = [list(names) for names in sorted(named)]
+        listed = [list(names) for names in sorted(named)]
+        self.verdict = replace(self.verdict, converged=False, failure=reason, conflicts=listed)
 
     def _offenders(self) -> list[tuple[int, ...]]:
         pairs = self.outcome.pairs

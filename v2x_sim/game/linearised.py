@@ -30,7 +30,7 @@ def linearised_section(now: Equilibrium, books: Mapping[int, PairPrices], me: in
     """
     pairs = now.pairs
     binding = (pairs["clearance"] < _BINDS) | (pairs["penalty"] > 0.0)
-    binding[[n for n, book in books.items() if book.prices.any()]] = True
+    binding[[n for n, book in books.items() if book.highest]] = True
     ends = list(zip(pairs["rear"].tolist(), pairs["front"].tolist(), strict=True))
     deciding = np.flatnonzero(~now.problem.players["fixed"]).tolist()
     places = np.flatnonzero(binding).tolist()

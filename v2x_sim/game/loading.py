@@ -9,6 +9,7 @@ from v2x_sim.game.pairs import survey
 from v2x_sim.game.prices import PriceGame
 from v2x_sim.game.rounds import play_out
 from v2x_sim.game.rules import Player, Rules
+from v2x_sim.game.shared import update_prices
 from v2x_sim.model.styles import typical_weights
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.solver.interior_point import minimise
@@ -20,7 +21,7 @@ _BESIDE = Vehicle("b", lane_y=4.0, target_y=4.0)
 @cache
 def load_solver() -> None:
     """Play one small game that calls everything compiled."""
-    compile_once((minimise, survey), _play)
+    compile_once((minimise, survey, update_prices), _play)
 
 
 def _play() -> None:

@@ -163,24 +163,6 @@ def survey(
                     pair.intrusion = max(pair.intrusion, 1.0 - norm**6)
 
 
-@compiled
-def read_shared(
-    problem: Problem, pairs: Records, z: Array, scratch: Array, rows: Rows, found: Array
-) -> None:
-    """Write each pair's constraints that can have a price into `found`, shape (2, pairs, 3, T).
-
-    Its first half takes their values c, m, and its second their inverse penalty weights e.
-    """
-    for n in range(len(pairs)):
-        families = assembly.relax_shared(problem, pairs[n], z, scratch, rows, FIRST)
-        assembly.shared(problem, pairs[n], z, rows, FIRST)
-        for f in range(families):
-            kind = pricing.kind_of(problem, pairs[n], f, families)
-            for k in range(rows.value.shape[1] if kind >= 0 else 0):
-                found[0, n, kind, k] = rows.value[f, k] + rows.allowance[f, k]
-                found[1, n, kind, k] = rows.softness[f, k]
-
-
 @kernel
 def _stays_apart(problem: Problem, pair: np.record, z: Array, near: float) -> bool:
     """A quick test, by boxes, that no constraint of the pair comes within `near`."""

@@ -111,7 +111,7 @@ class PriceGame(RoundGame):
         elif is_stuck and not verdict.stop:
             self._stuck = self._stuck or bargaining
             self.fail("the prices did not settle", self._offenders())
-        if verdict.stop or self._is_hopeless_trial(verdict):
+        if self.verdict.stop or self._is_hopeless_trial(verdict):
             self._go_on_or_finish()
         return self.verdict
 
@@ -125,9 +125,9 @@ class PriceGame(RoundGame):
         """See `Game`."""
         pairs = self.outcome.pairs
         return {
-            (self.names[pairs["rear"][n]], self.names[pairs["front"][n]]): book.after(0)
+            (self.names[pairs["rear"][n]], self.names[pairs["front"][n]]): book
             for n, book in self._bargaining.books.items()
-            if book.prices.any()
+            if book.highest
         }
 
     def pays(self, name: str) -> bool:
@@ -150,11 +150,11 @@ class PriceGame(RoundGame):
             book = prices.get(ends)
             if book is None and not pairs["in_line"][n]:
                 book = prices.get((ends[1], ends[0]))
-            if book is None or not warm.issuperset(ends) or not book.prices.any():
+            if book is None or not warm.issuperset(ends) or not book.highest:
                 continue
             if ends not in prices:
                 swap_ends(pairs[n])
-            books[n] = book
+            books[n] = book.after(0)
         return books
 
     def _player_of(self, ticket: int) -> int:
@@ -184,7 +184,8 @@ class PriceGame(RoundGame):
         cost = self._quoted_cost()
         if best and (not verdict.converged, cost) >= (not best.verdict.converged, best.cost):
             return
-        self._best = _Feasible(self._bargaining.copy(), dict(self.latest), cost, replace(verdict))
+        kept = self._bargaining if verdict.converged else self._bargaining.copy()
+        self._best = _Feasible(kept, dict(self.latest), cost, verdict)
 
     def _is_hopeless_trial(self, verdict: Verdict) -> bool:
         """Return whether a trial costs more than the best outcome, by more than it may yet gain."""
@@ -232,6 +233,8 @@ class PriceGame(RoundGame):
         self._bargaining = best.bargaining
         self.outcome = best.bargaining.now
         self.latest = best.latest
+        if best.verdict is self.verdict and best.verdict.converged:
+            return
         reason = "" if best.verdict.converged else self.verdict.failure
         self.verdict = replace(
             best.verdict,

@@ -13,16 +13,16 @@ a high one shifts the burden between the two by only a tenth a round.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from v2x_sim.game.equilibrium import Equilibrium
-from v2x_sim.game.pairs import read_shared
+from v2x_sim.compiling import compiled
 from v2x_sim.model.arrays import Array
-from v2x_sim.solver.constraints.assembly import MOST_SHARED
+from v2x_sim.solver.constraints import assembly, pricing
 from v2x_sim.solver.constraints.pricing import PRICED_KINDS
-from v2x_sim.solver.constraints.rows import SATISFIED, empty_rows
+from v2x_sim.solver.constraints.rows import FIRST, Rows
+from v2x_sim.solver.problem import Problem, Records
 
 # Penalty weights are in cost per m^2, beside cost weights of unit length.
 _FIRST_LOW, _LEAST_LOW = 0.5, 0.1
@@ -40,10 +40,11 @@ class PairPrices:
     """The prices of one pair's constraints, and its penalty weights."""
 
     prices: Array  # (3, steps): cost per metre
+    highest: float = 0.0  # of the prices
     rho: float = _FIRST_RHO  # of the one who answers second
     low: float = _FIRST_LOW  # of the one who answers first
     residual: float = np.inf  # m: see `update_prices`
-    move: Array | None = None  # (2, steps + 1): how the first one's x and y last moved, m
+    move: Array | None = None  # (2 (steps + 1),): how the first one's x and y last moved, m
 
     @classmethod
     def none(cls, steps: int) -> "PairPrices":
@@ -57,13 +58,16 @@ class PairPrices:
         prices[:, : left.shape[1]] = left
         low = min(self.low, _FIRST_LOW * _GROWTH)
         rho = min(self.rho, USUAL_RHO_STEERING)
-        return PairPrices(prices, rho, low)
+        return PairPrices(prices, float(prices.max()), rho, low)
 
-    def adapted(self, prices: Array, residual: float, move: Array, steering: bool) -> "PairPrices":
+    def adapted(
+        self, prices: Array, highest: float, residual: float, move: Array, steering: bool
+    ) -> "PairPrices":
         """Return the pair with new prices, and with the penalty weights for its next round.
 
         Args:
             prices: The new prices.
+            highest: The highest of them.
             residual: The new residual, m.
             move: How the one who answered first has moved in this round.
             steering: Whether the one who answered second steers.
@@ -72,38 +76,54 @@ class PairPrices:
         rho = self.rho
         if rho < usual:
             rho = min(rho * _GROWTH, usual)
-        elif residual > _STALLED * self.residual and residual > _BESIDE_MOVE * np.linalg.norm(move):
+        elif residual > _STALLED * self.residual and residual > _BESIDE_MOVE * np.sqrt(move @ move):
             rho = min(rho * _GROWTH, _MOST_RHO)
         low = self.low
-        if self.move is not None and self.move.any():
-            trend = np.vdot(move, self.move) / np.vdot(self.move, self.move)
+        if self.move is not None and (size := self.move @ self.move):
+            trend = move @ self.move / size
             if trend < _SWINGS:
                 low = min(low * _GROWTH, rho)
             elif trend > _CREEPS:
                 low = max(low / _EASING, _LEAST_LOW)
-        return replace(self, prices=prices, rho=rho, low=low, residual=residual, move=move)
+        return PairPrices(prices, highest, rho, low, residual, move)
 
 
 PriceList = Mapping[tuple[str, str], PairPrices]  # by the ids of the rear and the front player
 
 
-def update_prices(now: Equilibrium, books: Mapping[int, PairPrices]) -> tuple[Array, Array]:
-    """Return the new prices of some pairs at the present strategies, and each pair's residual.
+@compiled
+def update_prices(
+    problem: Problem,
+    pairs: Records,
+    n: int,
+    z: Array,
+    scratch: Array,
+    rows: Rows,
+    prices: Array,
+    rho: float,
+) -> tuple[float, float]:
+    """Update the `prices` of pair n, shape (3, steps), at the strategies z.
 
-    The residual is the norm of the prices' change over rho, m. That is the violation where a
-    constraint is violated, and the unused room where it is paid for.
-
-    Args:
-        now: The present strategies.
-        books: The prices so far, by each pair's place among the game's pairs.
+    Returns:
+        The highest price, and the residual: the norm of the prices' change over rho, m. That is the
+        violation where a constraint is violated, and the unused room where it is paid for.
     """
-    old = np.array([book.prices for book in books.values()])
-    rho = np.array([book.rho for book in books.values()])[:, None, None]
-    found = np.zeros((2, *old.shape))
-    found[0] = SATISFIED
-    rows = empty_rows(MOST_SHARED, old.shape[2])
-    read_shared(now.problem, now.pairs[list(books)], now.z, np.empty_like(now.z), rows, found)
-    values, softness = found
-    new = np.maximum((old - rho * values) / (1.0 + rho * softness), 0.0)
-    residuals = np.sqrt(np.square((new - old) / rho).sum(axis=(1, 2)))
-    return new, residuals
+    families = assembly.relax_shared(problem, pairs[n], z, scratch, rows, FIRST)
+    assembly.shared(problem, pairs[n], z, rows, FIRST)
+    highest = 0.0
+    squares = 0.0
+    for kind in range(PRICED_KINDS):
+        family = -1
+        for f in range(families):
+            if pricing.kind_of(problem, pairs[n], f, families) == kind:
+                family = f
+        for k in range(prices.shape[1]):
+            new = 0.0
+            if family >= 0:
+                value = rows.value[family, k] + rows.allowance[family, k]
+                new = max(prices[kind, k] - rho * value, 0.0)
+                new /= 1.0 + rho * rows.softness[family, k]
+                squares += (new - prices[kind, k]) ** 2
+            prices[kind, k] = new
+            highest = max(highest, new)
+    return highest, np.sqrt(squares) / rho

@@ -266,6 +266,8 @@ class StageResult(_Part):
     """Everything that its protocol put on the air: statuses, games, decisions and resends."""
     radio: RadioResult | None = None
     """On 802.11p alone."""
+    cpu_ms: dict[str, dict[str, float]] = {}
+    """Each node's CPU time by phase, without its driving. The CAVs' game is the phase `plan`."""
 
 
 class Incident(_Part):

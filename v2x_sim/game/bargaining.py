@@ -2,8 +2,8 @@
 
 In a round, each player whose problem has changed takes a turn (`response`), and then the prices are
 updated (`shared`). A player is *linked* only to those whose constraints with it are near, and every
-other pair is checked after each round. So a first round without prices is one turn of everyone at
-once, and ends the game if nobody is in another's way.
+other pair is checked after each round. So whoever is far from all others answers at once, and one
+round ends a game in which nobody is in another's way.
 
 The *last pass* makes the strategies feasible. Outward from one player, each keeps its constraints
 with those before it as hard ones. It can follow any round.
@@ -63,9 +63,9 @@ class Bargaining:
         self._workspace = np.empty_like(now.z), empty_rows(MOST_SHARED, now.z.shape[2] - 1)
         self._lock(books)
         near, _ = self._measure(deciding)
-        self._linked = (near - self._shared).union(books)
+        self._linked = near.union(books)
         self._active = set(books)  # the pairs that pay or are pressed
-        self._opening: int | None = None  # a pair whose first player ignores the second for once
+        self._opening = near.difference(books)  # those whose first player has nothing to answer yet
         self._place: dict[int, int] = {}  # each player's in this round
         self._last_pass = False
 
@@ -83,7 +83,7 @@ class Bargaining:
         self._linked = self._linked | {n}
         self._active = self._active | {n}
         self.due = self._players_of(self._active)
-        self._opening = n
+        self._opening = {n}
         self.rounds = 0
 
     def turns(self, last_pass: bool) -> list[int]:
@@ -105,7 +105,7 @@ class Bargaining:
         for n in self._pairs_of[i]:
             other = sum(self._ends[n]) - i
             is_first = self._place.get(other, -1) > self._place[i]
-            if n not in self._linked or (is_first and n == self._opening):
+            if n not in self._linked or (is_first and n in self._opening):
                 continue
             link = link_of(self.now.pairs[n], i, ticket_of(other))
             links.append(link)
@@ -145,7 +145,7 @@ class Bargaining:
         booked = {n: rears[n] for n in self.books}
         near, pressed = self._measure(list(self._place))
         self.rounds += 1
-        self._opening = None
+        self._opening = set()
         self.books = {n: book for n, book in self.books.items() if rears[n] == booked[n]}
         untold = pressed - self._linked
         pressing = pressed & self._shared

@@ -80,7 +80,7 @@ class PriceGame(RoundGame):
             turn.links = bargaining.links(self._ticket_of, i, hard_give)
             if i in self._restarted:
                 turn.waits = self._tried[-1][1] == WAITING
-            elif i in self.latest or (turn.links and self.players[i].controls is not None):
+            elif i in self.latest or self._needs_warm_start(i, turn):
                 turn.last = self._ticket_of(i)
             turn.explore = self._explore and bargaining.rounds < 2 and not self._tried
             self.latest[i] = turn.ticket
@@ -156,6 +156,11 @@ class PriceGame(RoundGame):
                 swap_ends(pairs[n])
             books[n] = book.after(0)
         return books
+
+    def _needs_warm_start(self, i: int, turn: Turn) -> bool:
+        """A lane keeper's problem has one minimum, so its old plan is not worth sending."""
+        steers = self.outcome.problem.players["steers"][i]
+        return bool(turn.links and steers and self.players[i].controls is not None)
 
     def _player_of(self, ticket: int) -> int:
         return self.index[self.motions[ticket].vehicle.id]

@@ -2,7 +2,7 @@
 
 from contextlib import AbstractContextManager, nullcontext
 from heapq import heappop, heappush
-from math import inf, isfinite
+from math import inf, isfinite, isnan
 from typing import Any
 
 import numpy as np
@@ -131,7 +131,7 @@ class Program:
 
     def alarm(self, time: float | None, latest: float | None) -> None:
         """See `NodeView.alarm`."""
-        if np.isnan([time or 0.0, latest or 0.0]).any():
+        if isnan(time or 0.0) or isnan(latest or 0.0):
             raise ValueError("alarm: should be a time, not nan")
         due = inf if time is None else max(float(time), self._node.now)
         self._alarm = due, inf if time is None or latest is None else max(float(latest), due)

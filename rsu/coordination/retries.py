@@ -85,6 +85,8 @@ def _due(game: Game, steps_left: int) -> dict[str, int]:
     """
     step, due = min(steps_left, game.rules.steps), {}
     changers = [i for i in game.deciding if game.players[i].vehicle.changes_lane]
+    if not changers:
+        return due
     states, references = game.states, game.references
     for i in changers if step > 1 else ():
         vehicle, x = game.players[i].vehicle, references[i, :, X]

@@ -11,6 +11,7 @@ with those before it as hard ones. It can follow any round.
 
 from collections.abc import Callable, Iterable
 from copy import copy
+from dataclasses import replace
 from math import hypot, sqrt
 
 import numpy as np
@@ -18,8 +19,9 @@ import numpy as np
 from v2x_sim.game.equilibrium import Equilibrium
 from v2x_sim.game.links import link_of, take_link
 from v2x_sim.game.pairs import FREE, STIFF, survey
-from v2x_sim.game.shared import PairPrices, update_prices
-from v2x_sim.game.strategies import Link, Strategy, single
+from v2x_sim.game.price_update import update_prices
+from v2x_sim.game.shared import PairPrices, Update, pliancy
+from v2x_sim.game.strategies import Link, Strategy
 from v2x_sim.game.turn_order import by_colour, graph_of, outward
 from v2x_sim.model.arrays import Array, X
 from v2x_sim.solver.constraints.assembly import MOST_SHARED
@@ -43,6 +45,7 @@ class Bargaining:
     """
 
     def __init__(self, now: Equilibrium, books: dict[int, PairPrices]) -> None:
+        now.problem = now.problem._replace(pliancy=pliancy(now.z.shape[2] - 1, now.problem.dt))
         self.now = now
         self.books = books
         self.rounds = 0
@@ -68,6 +71,7 @@ class Bargaining:
         self._opening = near.difference(books)  # those whose first player has nothing to answer yet
         self._place: dict[int, int] = {}  # each player's in this round
         self._last_pass = False
+        self._last_passes = 0
 
     def copy(self) -> "Bargaining":
         """Return one that can be played on, leaving this one alone."""
@@ -76,19 +80,28 @@ class Bargaining:
         other.books = dict(self.books)
         return other
 
-    def reopen(self, n: int, book: PairPrices) -> None:
-        """Start pair n again with this `book`, in the passing order that it has now."""
+    def reopen(self, n: int, rho: float | None) -> None:
+        """Start the players of pair n again, with that pair in the passing order that it has now.
+
+        All of their pairs lose their prices. `rho` replaces pair n's first penalty weight.
+        """
+        theirs = {m for i in self._ends[n] for m in self._pairs_of[i]} & self._shared
+        for m in theirs:
+            self.books.pop(m, None)
+            self.now.pairs["link"][m] = FREE
         self._lock([n])
-        self.books[n] = book
+        if rho:
+            self.books[n] = replace(self._book(n), rho=rho)
         self._linked = self._linked | {n}
         self._active = self._active | {n}
         self.due = self._players_of(self._active)
-        self._opening = {n}
+        self._opening = theirs
         self.rounds = 0
 
     def turns(self, last_pass: bool) -> list[int]:
         """Begin a round, and return its players in the order of their turns."""
         self._last_pass = last_pass
+        self._last_passes += last_pass
         order = self._outward() if last_pass else self._coloured()
         self._place = {i: place for place, i in enumerate(order)}
         return order
@@ -117,7 +130,7 @@ class Bargaining:
             book = self._book(n)
             link.give = 1.0 / (book.low if is_first else book.rho)
             if book.highest:
-                link.prices = single(book.prices)
+                link.prices = book.prices.astype(np.float32)  # as they travel
         return links
 
     def take_obstacles(self, i: int, answer: Strategy, player_of: Callable[[int], int]) -> None:
@@ -206,14 +219,15 @@ class Bargaining:
         now = self.now
         book = self._book(n)
         prices = book.prices.copy()
-        highest, residual = update_prices(
-            now.problem, now.pairs, n, now.z, *self._workspace, prices, book.rho
+        first = min(self._ends[n], key=lambda i: self._place.get(i, -1))
+        move = moves[first, :2].ravel()
+        figures = update_prices(
+            now.problem, now.pairs, n, now.z, *self._workspace, prices, book.rho, move
         )
-        if highest or n in self.books:
-            first, second = sorted(self._ends[n], key=lambda i: self._place.get(i, -1))
-            move = moves[first, :2].ravel()
-            self.books[n] = book.adapted(prices, highest, residual, move, self._steers[second])
-        return residual
+        update = Update(prices, *figures, move)
+        if update.highest or n in self.books:
+            self.books[n] = book.updated(update, self._is_steering(n))
+        return update.residual
 
     def _coloured(self) -> list[int]:
         """Lane keepers answer before those who steer, and the humans before or after all CAVs."""
@@ -234,12 +248,18 @@ class Bargaining:
         blocked = self._players_of(violated - self._shared)
         order = []
         for members in outward(graph_of(self._along, tight), ranks):
+            if self._last_passes % 2 == 0:  # the last one fell short, so the others give way
+                members.reverse()
             if violating.intersection(members):
                 order += members if members[0] in blocked else members[1:]
         return order
 
     def _book(self, n: int) -> PairPrices:
-        return self.books.get(n) or PairPrices.none(self.now.z.shape[2] - 1)
+        return self.books.get(n) or PairPrices.none(self.now.z.shape[2] - 1, self._is_steering(n))
+
+    def _is_steering(self, n: int) -> bool:
+        one, other = self._ends[n]
+        return bool(self._steers[one] or self._steers[other])
 
     def _players_of(self, places: Iterable[int]) -> set[int]:
         """Return the deciding players of some pairs."""

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from math import isfinite
+from math import isfinite, sqrt
 
 import numpy as np
 
@@ -87,12 +87,13 @@ class Game(ABC):
         `moved` is the norm of this round's change of the states, and the pairs are measured.
         """
         rules, now = self.rules, self.outcome
-        error = (now.z - now.problem.target)[:, :4]
-        step = moved / max(float(np.sqrt(np.vdot(error, error))), _LEAST_DEVIATION)
+        error = (now.z[:, :4] - now.problem.target[:, :4]).ravel()
+        deviation = sqrt(error @ error)
+        step = moved / max(deviation, _LEAST_DEVIATION)
         violation = float(now.pairs["intrusion"].max(initial=0.0))
         verdict = self.verdict = Verdict(self.verdict.round + 1, step, violation, price)
         settled = settled and step <= rules.step_tolerance and not self._unsolved
-        self.is_finite = isfinite(step + violation + price + error.sum())
+        self.is_finite = isfinite(step + violation + price + deviation)
         if not self.is_finite:
             verdict.step = verdict.violation = verdict.price = 0.0
             self.fail("a strategy was not finite")

@@ -5,11 +5,10 @@ and the geometry alone, and then compares the costs that the players quote.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 from v2x_sim.game.bargaining import Bargaining
 from v2x_sim.game.passing_order import reverse
-from v2x_sim.game.shared import USUAL_RHO_STEERING, PairPrices
+from v2x_sim.game.shared import USUAL_RHO
 from v2x_sim.model.arrays import Array, X
 from v2x_sim.solver.options import OPTIONS
 
@@ -70,8 +69,6 @@ def reopened(played: Bargaining, cold: Array, way: Way) -> Bargaining:
     pairs["lenient"][n] |= how == "lenient"
     if how == "reversed":
         reverse(trial.now.problem, pairs, n, cold)
-    book = PairPrices.none(cold.shape[2] - 1)
-    if how == WAITING:  # at a low weight, the lane changer would be drawn back in
-        book = replace(book, rho=USUAL_RHO_STEERING)
-    trial.reopen(n, book)
+    # At a low penalty weight, a lane changer who is to wait would be drawn back in.
+    trial.reopen(n, USUAL_RHO if how == WAITING else None)
     return trial

@@ -20,7 +20,7 @@ from v2x_sim.game.shared import PairPrices, PriceList
 from v2x_sim.model.arrays import Array
 
 _HARD_GIVE = 1e-3  # of the violation tolerance: m^2 for a unit of cost, in the last pass
-_UNPAYABLE = 1e3  # cost per metre: a price this high means that no strategies meet the constraints
+_UNPAYABLE = 2e4  # cost per metre: a price this high means that no strategies meet the constraints
 _PATIENCE = 30  # rounds of one passing order
 _MOST_TRIALS = 4  # of other passing orders in one game
 _HOPELESS_WAITING, _HOPELESS_PER_STEP = 0.3, 1.5  # the share by which a trial may cost more
@@ -30,7 +30,7 @@ _HOPELESS_WAITING, _HOPELESS_PER_STEP = 0.3, 1.5  # the share by which a trial m
 class _Feasible:
     """A round's outcome whose strategies may be driven."""
 
-    bargaining: Bargaining
+    bargaining: Bargaining  # which has moved on since, unless it had converged
     latest: dict[int, int]
     cost: float
     verdict: Verdict
@@ -154,13 +154,13 @@ class PriceGame(RoundGame):
                 continue
             if ends not in prices:
                 swap_ends(pairs[n])
-            books[n] = book.after(0)
+            books[n] = book.after(0) if book.last else book
         return books
 
     def _needs_warm_start(self, i: int, turn: Turn) -> bool:
         """A lane keeper's problem has one minimum, so its old plan is not worth sending."""
-        steers = self.outcome.problem.players["steers"][i]
-        return bool(turn.links and steers and self.players[i].controls is not None)
+        player = self.players[i]
+        return bool(turn.links) and player.vehicle.changes_lane and player.controls is not None
 
     def _player_of(self, ticket: int) -> int:
         return self.index[self.motions[ticket].vehicle.id]
@@ -189,8 +189,7 @@ class PriceGame(RoundGame):
         cost = self._quoted_cost()
         if best and (not verdict.converged, cost) >= (not best.verdict.converged, best.cost):
             return
-        kept = self._bargaining if verdict.converged else self._bargaining.copy()
-        self._best = _Feasible(kept, dict(self.latest), cost, verdict)
+        self._best = _Feasible(self._bargaining, dict(self.latest), cost, verdict)
 
     def _is_hopeless_trial(self, verdict: Verdict) -> bool:
         """Return whether a trial costs more than the best outcome, by more than it may yet gain."""
@@ -199,7 +198,8 @@ class PriceGame(RoundGame):
         share = _HOPELESS_PER_STEP * verdict.step
         if self._tried[-1][1] == WAITING:
             share = min(share, _HOPELESS_WAITING)
-        return self._quoted_cost() > (1.0 + share) * self._best.cost
+        quoted = sum(self.strategy_of(i).cost for i in self.deciding)
+        return quoted > (1.0 + share) * self._best.cost
 
     def _go_on_or_finish(self) -> None:
         """Begin the next trial of another passing order if one is left, or else end the game."""
@@ -240,6 +240,8 @@ class PriceGame(RoundGame):
         self.latest = best.latest
         if best.verdict is self.verdict and best.verdict.converged:
             return
+        if not best.verdict.converged:
+            self._take({self.names[i]: self.strategy_of(i) for i in self.deciding})
         reason = "" if best.verdict.converged else self.verdict.failure
         self.verdict = replace(
             best.verdict,

@@ -20,6 +20,7 @@ from v2x_sim.game.links import link_of, take_link
 from v2x_sim.game.pairs import STIFF, find_pairs, pairs_of_first
 from v2x_sim.game.rules import Player, Rules
 from v2x_sim.game.search import find_equilibrium, postpone_changes, stay_in_lane
+from v2x_sim.game.shared import pliancy
 from v2x_sim.game.statement import put_strategy, state_problem
 from v2x_sim.model.arrays import Array, X
 from v2x_sim.model.dynamics import roll_out
@@ -150,7 +151,7 @@ def _linked(problem: Problem, z: Array, links: list[Link], rules: Rules) -> tupl
             pair["link"] = STIFF
         if link.prices.size:
             prices[slot] = link.prices
-    return problem._replace(price=prices), pairs
+    return problem._replace(price=prices, pliancy=pliancy(rules.steps, problem.dt)), pairs
 
 
 def _obstacles_in_the_way(found: Equilibrium, links: list[Link]) -> list[Link]:

@@ -1,38 +1,55 @@
-"""The prices of the constraints that deciding players share, and their update after each round.
+"""The prices of the constraints that two deciding players share, and their penalty weights rho.
 
-For a constraint c >= 0 with the inverse penalty weight e, and the penalty weight rho,
+Two lane keepers answer with the same weight, which is balanced as in ADMM: raised while their
+constraints stay violated, and lowered while they creep along them together.
 
-    price <- max(0, (price - rho c) / (1 + rho e))
-
-which for a hard one is max(0, price - rho c). The two of a pair answer with different weights. The
-first has a low one, and so gives way by about what the price asks. The second has the high one,
-rho, and so all but keeps the constraint. What that costs it at the margin is the new price.
-
-With one weight for both, a low one lets a lane changer swing around the zone's corner for ever, and
-a high one shifts the burden between the two by only a tenth a round.
+Where one steers, that does not do. At a low weight it swings around the zone's corner for ever, and
+at a high one the burden shifts between the two by only a tenth a round. So the first to answer has
+a low weight, and gives way by about what the price asks. The second has a high one, and so all but
+keeps the constraint. What that costs it at the margin is the new price.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
+from math import inf, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
-from v2x_sim.compiling import compiled
 from v2x_sim.model.arrays import Array
-from v2x_sim.solver.constraints import assembly, pricing
 from v2x_sim.solver.constraints.pricing import PRICED_KINDS
-from v2x_sim.solver.constraints.rows import FIRST, Rows
-from v2x_sim.solver.problem import Problem, Records
 
 # Penalty weights are in cost per m^2, beside cost weights of unit length.
-_FIRST_LOW, _LEAST_LOW = 0.5, 0.1
-_FIRST_RHO, _MOST_RHO = 4.0, 1e5
-USUAL_RHO_STEERING, _USUAL_RHO_IN_LANE = 200.0, 10.0  # to which rho rises in any case
-_GROWTH = 2.5  # of a weight in one round
-_EASING = 1.5  # by which the low weight falls in one round
-_STALLED = 0.7  # of the last residual: one that falls no further calls for a higher rho
+USUAL_RHO = 200.0  # of a second player, where one steers. It rises to this in any case.
+_FIRST_RHO, _FIRST_LOW, _LEAST_LOW = 4.0, 0.5, 0.1  # where one steers
+_FIRST_IN_LANE, _LEAST_IN_LANE = 2.0, 0.3
+_MOST_RHO = 1e5
+_GROWTH, _GROWTH_IN_LANE, _EASING = 2.5, 2.0, 1.5  # factors on a weight in one round
+_RETREAT, _RETREAT_IN_LANE = 3.0, 1.0  # m: price over weight, by which a player may be pushed back
+_STALLED = 0.7  # of the last residual: one that falls no further calls for a higher weight
 _BESIDE_MOVE = 0.1  # of the first player's move: a smaller residual calls for nothing
+_CREEPS_IN_LANE = 5.0  # times the residual: a larger move calls for a lower weight
 _SWINGS, _CREEPS = -0.6, 0.5  # the first player's move, as a multiple of its last one
+_PLIANT_FROM = 2.4  # s
+
+
+@lru_cache(maxsize=8)
+def pliancy(steps: int, dt: float) -> Array:
+    """Return the share of a pair's give, 1 / rho, that each step has, shape (steps,)."""
+    shares: Array = np.minimum(dt * np.arange(1, steps + 1) / _PLIANT_FROM, 1.0) ** 2
+    return shares
+
+
+class Update(NamedTuple):
+    """What a round has shown of one pair. `price_update` defines the figures."""
+
+    prices: Array  # (3, steps)
+    highest: float
+    pressure: float
+    residual: float  # m
+    moved: float  # m: the first player, at the steps that have a price
+    move: Array  # (2 (steps + 1),): the change of the first player's x and y, m
 
 
 @dataclass(slots=True)
@@ -40,90 +57,62 @@ class PairPrices:
     """The prices of one pair's constraints, and its penalty weights."""
 
     prices: Array  # (3, steps): cost per metre
+    steering: bool  # whether one of the two steers
+    rho: float  # of the one who answers second
+    low: float  # of the one who answers first
     highest: float = 0.0  # of the prices
-    rho: float = _FIRST_RHO  # of the one who answers second
-    low: float = _FIRST_LOW  # of the one who answers first
-    residual: float = np.inf  # m: see `update_prices`
-    move: Array | None = None  # (2 (steps + 1),): how the first one's x and y last moved, m
+    last: Update | None = None
 
     @classmethod
-    def none(cls, steps: int) -> "PairPrices":
+    def none(cls, steps: int, steering: bool) -> "PairPrices":
         """Return those of a pair that has not paid yet."""
-        return cls(np.zeros((PRICED_KINDS, steps)))
+        weights = (_FIRST_RHO, _FIRST_LOW) if steering else (_FIRST_IN_LANE, _FIRST_IN_LANE)
+        return cls(np.zeros((PRICED_KINDS, steps)), steering, *weights)
 
     def after(self, driven: int) -> "PairPrices":
         """Return what a game that starts some steps later takes over."""
-        prices = np.zeros_like(self.prices)
+        prices = np.zeros(self.prices.shape)
         left = self.prices[:, driven:]
         prices[:, : left.shape[1]] = left
-        low = min(self.low, _FIRST_LOW * _GROWTH)
-        rho = min(self.rho, USUAL_RHO_STEERING)
-        return PairPrices(prices, float(prices.max()), rho, low)
+        rho = min(self.rho, USUAL_RHO)
+        low = min(self.low, _FIRST_LOW * _GROWTH) if self.steering else rho
+        return PairPrices(prices, self.steering, rho, low, float(prices.max()))
 
-    def adapted(
-        self, prices: Array, highest: float, residual: float, move: Array, steering: bool
-    ) -> "PairPrices":
-        """Return the pair with new prices, and with the penalty weights for its next round.
+    def updated(self, update: Update, steering: bool) -> "PairPrices":
+        """Return the pair with its new prices, and with the penalty weights for its next round."""
+        is_stalled = update.residual > _STALLED * (self.last.residual if self.last else inf)
+        if steering:
+            low = max(self._next_low(update), update.pressure / _RETREAT)
+            rho = max(self._next_rho(update, is_stalled), low)
+        else:
+            rho = max(self._next_in_lane(update, is_stalled), update.pressure / _RETREAT_IN_LANE)
+            low = rho
+        return PairPrices(update.prices, steering, rho, low, update.highest, update)
 
-        Args:
-            prices: The new prices.
-            highest: The highest of them.
-            residual: The new residual, m.
-            move: How the one who answered first has moved in this round.
-            steering: Whether the one who answered second steers.
-        """
-        usual = USUAL_RHO_STEERING if steering else _USUAL_RHO_IN_LANE
-        rho = self.rho
-        if rho < usual:
-            rho = min(rho * _GROWTH, usual)
-        elif residual > _STALLED * self.residual and residual > _BESIDE_MOVE * np.sqrt(move @ move):
-            rho = min(rho * _GROWTH, _MOST_RHO)
-        low = self.low
-        if self.move is not None and (size := self.move @ self.move):
-            trend = move @ self.move / size
-            if trend < _SWINGS:
-                low = min(low * _GROWTH, rho)
-            elif trend > _CREEPS:
-                low = max(low / _EASING, _LEAST_LOW)
-        return PairPrices(prices, highest, rho, low, residual, move)
+    def _next_in_lane(self, update: Update, is_stalled: bool) -> float:
+        if is_stalled and update.residual > update.moved:
+            return min(self.rho * _GROWTH_IN_LANE, _MOST_RHO)
+        if update.moved > _CREEPS_IN_LANE * update.residual:
+            return max(self.rho / _EASING, _LEAST_IN_LANE)
+        return self.rho
+
+    def _next_rho(self, update: Update, is_stalled: bool) -> float:
+        if self.rho < USUAL_RHO:
+            return min(self.rho * _GROWTH, USUAL_RHO)
+        if is_stalled and update.residual > _BESIDE_MOVE * sqrt(update.move @ update.move):
+            return min(self.rho * _GROWTH, _MOST_RHO)
+        return self.rho
+
+    def _next_low(self, update: Update) -> float:
+        """Raise it if the first player swings back, and lower it if that creeps on."""
+        if self.last is None or not (size := self.last.move @ self.last.move):
+            return self.low
+        trend = update.move @ self.last.move / size
+        if trend < _SWINGS:
+            return min(self.low * _GROWTH, self.rho)
+        if trend > _CREEPS:
+            return max(self.low / _EASING, _LEAST_LOW)
+        return self.low
 
 
 PriceList = Mapping[tuple[str, str], PairPrices]  # by the ids of the rear and the front player
-
-
-@compiled
-def update_prices(
-    problem: Problem,
-    pairs: Records,
-    n: int,
-    z: Array,
-    scratch: Array,
-    rows: Rows,
-    prices: Array,
-    rho: float,
-) -> tuple[float, float]:
-    """Update the `prices` of pair n, shape (3, steps), at the strategies z.
-
-    Returns:
-        The highest price, and the residual: the norm of the prices' change over rho, m. That is the
-        violation where a constraint is violated, and the unused room where it is paid for.
-    """
-    families = assembly.relax_shared(problem, pairs[n], z, scratch, rows, FIRST)
-    assembly.shared(problem, pairs[n], z, rows, FIRST)
-    highest = 0.0
-    squares = 0.0
-    for kind in range(PRICED_KINDS):
-        family = -1
-        for f in range(families):
-            if pricing.kind_of(problem, pairs[n], f, families) == kind:
-                family = f
-        for k in range(prices.shape[1]):
-            new = 0.0
-            if family >= 0:
-                value = rows.value[family, k] + rows.allowance[family, k]
-                new = max(prices[kind, k] - rho * value, 0.0)
-                new /= 1.0 + rho * rows.softness[family, k]
-                squares += (new - prices[kind, k]) ** 2
-            prices[kind, k] = new
-            highest = max(highest, new)
-    return highest, np.sqrt(squares) / rho

@@ -8,7 +8,7 @@ import numpy as np
 from v2x_sim.compiling import compiled, kernel
 from v2x_sim.game.rules import Player
 from v2x_sim.model.arrays import HEADING, SPEED, Array, X, Y
-from v2x_sim.model.dynamics import roll_out
+from v2x_sim.model.bicycle import bicycle_step
 from v2x_sim.model.reference import quintic
 from v2x_sim.model.styles import all_weights
 from v2x_sim.solver.problem import PLAYER, STEER, A, Problem
@@ -17,6 +17,7 @@ _STRAIGHT = 1e-6  # rad: a lane keeper that starts with more heading must steer
 _SPEED_LAG, _LATERAL_LAG = 1.5, 2.5  # s in which a first guess joins its reference
 
 _quintic = kernel(quintic)
+_step = kernel(bicycle_step)
 
 
 def origin_of(players: Sequence[Player]) -> float:
@@ -49,9 +50,21 @@ def state_problem(
 
 def put_strategy(z: Array, i: int, player: Player, controls: Array, origin: float) -> None:
     """Make these controls, and their roll-out, a player's part of z."""
-    start = player.start.copy()
-    start[X] -= origin
-    z[i, :4], z[i, 4:, :-1] = roll_out(player.vehicle, start, controls).T, controls.T
+    z[i, 4:, :-1] = controls.T
+    _roll_out(z, i, origin, np.array(player.start, float), float(player.vehicle.length), float(player.vehicle.dt))
+
+
+@compiled
+def _roll_out(z: Array, i: int, origin: float, start: Array, length: float, dt: float) -> None:
+    path = z[i]
+    for column in range(4):
+        path[column, 0] = start[column]
+    path[X, 0] -= origin
+    for k in range(z.shape[2] - 1):
+        state = path[X, k], path[Y, k], path[SPEED, k], path[HEADING, k]
+        after = _step(*state, path[A, k], path[STEER, k], length, dt)
+        for column in range(4):
+            path[column, k + 1] = after[column]
 
 
 def _facts(player: Player, origin: float) -> tuple[float, ...]:

@@ -66,3 +66,4 @@ class Problem(NamedTuple):
     margin: Array  # (N, 2, T + 1): room to keep from each player along and across the road, m
     dt: float
     price: Array = np.zeros((0, 0, 0))  # (slots, 3, T): of shared constraints, cost per metre
+    pliancy: Array = np.zeros(0)  # (T,): the share of a pair's give that each step has

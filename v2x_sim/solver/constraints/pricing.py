@@ -5,7 +5,8 @@ With the price m and the penalty weight rho, the augmented Lagrangian of c >= 0 
     min(c - m / rho, 0)^2 / (2 (e + 1 / rho))
 
 So it is the same row, moved by m / rho and softened by 1 / rho, which is the pair's `give`. A time
-gap is soft already, and has no price.
+gap is soft already, and has no price. A vehicle can change its first steps far less than its later
+ones, so those have only a share of the give, which is the problem's `pliancy`.
 """
 
 import numpy as np
@@ -16,6 +17,7 @@ from v2x_sim.solver.problem import Problem
 
 PRICED_KINDS = 3  # the rear one's zone, the front one's zone, and the room to stop
 _STOPPING = 2
+_STIFF_ENOUGH = 1e-5  # m^2 for a unit of cost: the pliancy takes no give below this
 
 
 @kernel
@@ -30,6 +32,12 @@ def kind_of(problem: Problem, pair: np.record, family: int, families: int) -> in
 
 
 @kernel
+def give_at(problem: Problem, give: float, k: int) -> float:
+    """Return what is left of a pair's give at row k."""
+    return max(give * float(problem.pliancy[k]), min(give, _STIFF_ENOUGH))
+
+
+@kernel
 def apply(problem: Problem, pair: np.record, rows: Rows, first: int, end: int) -> None:
     """Put the pair's prices on its families, which are the rows from `first` up to `end`."""
     if pair.give == 0.0:
@@ -37,5 +45,6 @@ def apply(problem: Problem, pair: np.record, rows: Rows, first: int, end: int) -
     for f in range(first, end):
         kind = kind_of(problem, pair, f - first, end - first)
         for k in range(rows.value.shape[1] if kind >= 0 else 0):
-            rows.value[f, k] -= pair.give * problem.price[pair.slot, kind, k]
-            rows.softness[f, k] += pair.give
+            give = give_at(problem, pair.give, k)
+            rows.value[f, k] -= give * problem.price[pair.slot, kind, k]
+            rows.softness[f, k] += give

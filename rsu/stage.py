@@ -17,7 +17,7 @@ from v2x_sim.network.border import Handover
 from v2x_sim.network.messages import Observation, Poll, Status
 from v2x_sim.network.reports import HumanReport
 from v2x_sim.network.setups import RsuSetup
-from v2x_sim.rsu.coordination.planning import Planner
+from v2x_sim.rsu.coordination.planning import SOLVED_BY, Planner
 from v2x_sim.rsu.neighbours import Neighbours
 from v2x_sim.rsu.prediction.learner import Learner
 from v2x_sim.rsu.prediction.learners import LearnerFactory
@@ -26,6 +26,8 @@ from v2x_sim.rsu.roster import Roster
 from v2x_sim.rsu.tasks import Request, StageContext, Task, side_by_side
 
 _BEFORE_PLANNING = 0.4  # of a deadline: after it the RSU finishes the predictions alone
+_LEAST_BEFORE_PLANNING = 0.15  # to which that shrinks, to leave the plan its round trips
+_PLANNING_TRIPS = 14
 _HEARD_BY = 0.25  # of a deadline: where the air is short, it polls for no longer than this
 _PLANNING_BYTES = 1200  # of broadcasts that a CAV's plan is given, resends included
 
@@ -61,6 +63,7 @@ class Hypergame:
             for name in roster.humans:
                 states[name] = (seen.tracks.get(name, seen.history.get(name)))[-1, :4]  # type: ignore[index]
         else:
+            context.deadline_share = self._share_before_planning()
             context.silent |= set(roster.vehicles) if short else roster.foreign
             memories = {name: memory for h in handovers for name, memory in h.humans.items()}
             yield from self._learn_and_predict(context, seen, states, memories)
@@ -98,6 +101,15 @@ class Hypergame:
             return False
         needed = _PLANNING_BYTES * len(self.roster.own("cav"))
         return needed > rate * deadline * (1.0 - _BEFORE_PLANNING)
+
+    def _share_before_planning(self) -> float:
+        """Return the share of the deadline until which CAVs are asked in the perceived games."""
+        timeouts = self._setup.timeouts
+        if not timeouts.deadline:
+            return _BEFORE_PLANNING
+        trip = 2 * timeouts.timeout if timeouts.bytes_per_second else timeouts.timeout
+        left = SOLVED_BY - _PLANNING_TRIPS * trip / timeouts.deadline
+        return min(max(left, _LEAST_BEFORE_PLANNING), _BEFORE_PLANNING)
 
     def _learn_and_predict(
         self,

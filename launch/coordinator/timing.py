@@ -18,6 +18,8 @@ _HANDOVER_SLACK = 0.01  # s
 _BROADCAST_SHARE = 0.025  # of the data rate: about what congestion control leaves one station
 # What a stage is expected to need, from which the default lead follows:
 _ROUND_TRIPS = 12
+_BARGAINING_TRIPS = 12  # more under the paper's rules, where no rule has resolved the conflicts
+_BARGAINING_LEAD = 0.6  # s more there on 802.11p
 _BYTES_A_CAV = 2000  # on a medium with a data rate
 _BROADCAST_LEAD, _BROADCAST_LEAD_A_CAV = 0.3, 0.02  # s on 802.11p
 _RSU_ROUNDS, _RSU_ROUNDS_A_HUMAN = 5, 6
@@ -100,12 +102,14 @@ def _expected_seconds(scenario: Scenario, fleet: Fleet) -> float:
     )
     if not scenario.vehicles:
         cavs, humans = _USUAL_CAVS, _USUAL_HUMANS
+    bargains = scenario.rules != "road" and scenario.solver.method != "joint"
     a_round = _MEASURED_RSU if clock.measured else 1e-3 * clock.rsu_compute_ms
     seconds = 2 * a_round * (_RSU_ROUNDS + _RSU_ROUNDS_A_HUMAN * humans)
     if scenario.roadside.spacing_m:
         seconds += 6 * link_delay(scenario)
     if channel.is_802_11p:
         seconds += _BROADCAST_LEAD + _BROADCAST_LEAD_A_CAV * cavs
+        seconds += _BARGAINING_LEAD if bargains else 0.0
     elif channel.data_rate_mbps:
         seconds += 8e-6 * _BYTES_A_CAV * cavs / channel.data_rate_mbps
     if _is_ideal(scenario) and not charges_computing(scenario):
@@ -113,4 +117,5 @@ def _expected_seconds(scenario: Scenario, fleet: Fleet) -> float:
     # A round lasts until its unluckiest request is through. Waiting for the gate is counted above.
     trip = _round_trip(scenario) - SHORTEST_WAIT * channel.is_802_11p
     tries = 1.0 / max(1.0 - channel.loss, 0.1) ** 4
-    return seconds + _ROUND_TRIPS * tries * trip
+    trips = _ROUND_TRIPS + _BARGAINING_TRIPS if bargains else _ROUND_TRIPS
+    return seconds + trips * tries * trip

@@ -20,7 +20,7 @@ from v2x_sim.rsu.tasks import StageContext, Task, side_by_side
 
 # Shares of the deadline. What is left after the last is kept for the decision, so that a stage
 # that runs out of time still ends in an abort, and the CAVs keep their old plans.
-_OUTLOOK_BY, _SOLVED_BY, _VOTES_BY = 0.5, 0.82, 0.88
+_OUTLOOK_BY, SOLVED_BY, _VOTES_BY = 0.5, 0.82, 0.88
 
 
 @dataclass
@@ -61,7 +61,7 @@ class Planner:
         self.committed = {name: plan for name, plan in self.committed.items() if name in own}
         context.deadline_share = _OUTLOOK_BY
         players = yield from self._players(context, starts, predicted, hazards, neighbours)
-        context.deadline_share = _SOLVED_BY
+        context.deadline_share = SOLVED_BY
         groups = groups_of(players, self._setup.rules)
         if context.silent and not groups:
             context.open_game(context.named("plan", context.name, 1)).failure = "no CAV was heard"

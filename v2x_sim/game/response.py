@@ -118,7 +118,7 @@ def _among_others(
         warm = guess if turn.last or turn.waits else None
         options = _options_for(turn)
         found = find_equilibrium(problem, pairs, cold, warm, turn.explore, options, held)
-        if turn.explore and not (held or turn.last):
+        if turn.explore and not turn.last:
             found = postpone_changes(found)
     if rules.qp == "osqp" and not found.failure:  # it cannot choose a passing order, so it refines
         refined = found.z.copy()

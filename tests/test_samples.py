@@ -20,6 +20,7 @@ from v2x_sim.results.stages import read_stages
 
 SAMPLES = Path(__file__).parent / "samples"
 each_run = pytest.mark.parametrize("folder", sorted(SAMPLES.glob("format-*")), ids=lambda f: f.name)
+SINCE_VERSION_3 = {"payload", "call", "step", "turn", "strategy", "course", "lacking"}
 
 
 def holds(found, stored):
@@ -49,7 +50,7 @@ def test_every_message_is_read_and_decoded(folder):
 
 
 @pytest.mark.parametrize(
-    ("version", "kinds"), [(1, DEFAULTS), (2, KINDS.keys() - {"payload", "call", "step"})]
+    ("version", "kinds"), [(1, DEFAULTS), (2, KINDS.keys() - SINCE_VERSION_3)]
 )
 def test_the_samples_hold_every_kind_of_message(version, kinds):
     logs = map(v2x_sim.read_log, SAMPLES.glob(f"format-{version}*"))

@@ -1,12 +1,13 @@
 """A run's result in words: a table a stage, then what went wrong, then the verdict."""
 
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from statistics import fmean
 
 from v2x_sim.launch.cli.common import print_table, printable
 from v2x_sim.launch.cli.learned import print_learned, variance_left
+from v2x_sim.network.messages import RSU, is_numbered_rsu
 from v2x_sim.network.reports import phase_of
 from v2x_sim.report.traffic_figures import HEADINGS, headlines, journeys
 from v2x_sim.results.schema import Result, StageResult
@@ -24,6 +25,7 @@ _HEADERS = [
     "stage",
     "rounds\nl/p/p",
     *(f"{phase}\nms" for phase in _TIMED),
+    "CAVs'\nshare",
     "stage\nms",
     "weight\nerror",
     "variance\nleft",
@@ -106,12 +108,25 @@ def _row(number: int, stage: StageResult) -> list[object]:
         number,
         "/".join(map(str, rounds)),
         *(f"{stage.phases[phase].wall_ms:.1f}" for phase in _TIMED),
+        _cavs_share([stage]),
         f"{stage.total.wall_ms:.1f}",
         f"{fmean(weight_errors):.3f}" if weight_errors else "-",
         variance_left(stage),
         f"{fmean(human.position_rms for human in humans):.3f}" if humans else "-",
         _clearance(stage),
     ]
+
+
+def _cavs_share(stages: Sequence[StageResult]) -> str:
+    """Return the CAVs' share of the CPU time that all nodes spent on planning in these stages."""
+    whole = 0.0
+    of_cavs = 0.0
+    for stage in stages:
+        for node, phases in stage.cpu_ms.items():
+            whole += phases.get("plan", 0.0)
+            if node != RSU and not is_numbered_rsu(node):
+                of_cavs += phases.get("plan", 0.0)
+    return f"{of_cavs / whole:.0%}" if whole else "-"
 
 
 def _notes(result: Result) -> Iterator[str]:

@@ -4,23 +4,18 @@ import numpy as np
 import pytest
 
 from v2x_sim.agents.cav.negotiation import Negotiator
-from v2x_sim.game.terms import Terms
+from v2x_sim.game.rules import Rules
+from v2x_sim.game.strategies import Link, Strategy, Turn
+from v2x_sim.model.dynamics import roll_out
 from v2x_sim.model.styles import unit
 from v2x_sim.model.vehicle import Vehicle
-from v2x_sim.network.messages import (
-    Decision,
-    Header,
-    Missing,
-    Prepare,
-    Question,
-    Status,
-    decode,
-    encode,
-)
+from v2x_sim.network.messages import Decision, Header, Lacking, Prepare, Status, decode, encode
 from v2x_sim.network.setups import CavSetup
 
-START = np.array([0.0, 0.0, 10.0, 0.0])
-TERMS = Terms(START, np.zeros((120, 2)), np.outer([0.01, 0, 0, 0], np.ones(121)))
+STEPS = 30
+START = np.array([0.0, 0.0, 12.0, 0.0])  # faster than it wants to be
+LEADER = Strategy(7, Vehicle("b"), np.array([6.0, 0.0, 8.0, 0.0]), np.zeros((STEPS, 2)))
+BEHIND_LEADER = Turn(8, START, [Link(LEADER.ticket, ahead=True, give=1e-6)], listeners=["b"])
 
 
 def view(sent):
@@ -30,9 +25,9 @@ def view(sent):
     return SimpleNamespace(name="a", rsu="rsu", send=send, charge=lambda *a, **k: None)
 
 
-def tell(cav, body, stage=1, serial=1, game="predict"):
+def tell(cav, body, stage=1, serial=1, game="predict", sender="rsu"):
     sent = []
-    cav.receive(view(sent), Header("rsu", "a", stage, game, 1, serial), body)
+    cav.receive(view(sent), Header(sender, "a", stage, game, 1, serial), body)
     return sent
 
 
@@ -41,32 +36,42 @@ def open_stage(cav, stage, start=0):
 
 
 def new_cav():
-    cav = Negotiator(CavSetup(Vehicle("a"), unit([5, 1, 1]), "daqp", 500))
+    cav = Negotiator(CavSetup(Vehicle("a"), unit([5, 1, 1]), Rules(STEPS)))
     open_stage(cav, 1)
     return cav
 
 
 def test_it_uses_its_true_weights_only_when_asked_privately():
-    typical, own = (tell(new_cav(), Question(TERMS, private))[0] for private in (False, True))
-    assert np.abs(typical.correction - own.correction).max() > 0.01
+    typical, own = (tell(new_cav(), Turn(1, START, private=asked))[0] for asked in (False, True))
+    assert np.abs(typical.controls - own.controls).max() > 0.01
 
 
-def test_stale_questions_get_no_answer():
+def test_stale_turns_get_no_answer():
     cav = new_cav()
-    assert len(tell(cav, Question(TERMS), serial=5)) == 1
-    assert tell(cav, Question(TERMS), serial=4) == []
+    assert len(tell(cav, Turn(2, START), serial=5)) == 1
+    assert tell(cav, Turn(1, START), serial=4) == []
     open_stage(cav, 2)
-    assert tell(cav, Question(TERMS), stage=1, serial=6) == []
+    assert tell(cav, Turn(3, START), stage=1, serial=6) == []
 
 
-def test_a_long_answer_is_repeated_in_parts_that_fit_a_packet():
+def test_it_answers_as_soon_as_it_hears_the_other_cav_and_keeps_clear_of_it():
     cav = new_cav()
-    (whole,), parts = tell(cav, Question(TERMS)), tell(cav, Question(TERMS))
-    header, joined = decode(b"".join(part.data for part in parts))
-    assert len(parts) > 1
-    assert (joined.correction == whole.correction).all()
-    assert max(len(encode(header, part)) for part in parts) <= 500
-    assert tell(cav, Missing([1])) == [parts[1]]
+    assert tell(cav, BEHIND_LEADER) == []
+    (answer,) = tell(cav, LEADER, sender="b")
+    assert (answer.ticket, answer.listeners) == (8, ["rsu", "b"])
+    ahead = roll_out(LEADER.vehicle, LEADER.start, LEADER.controls)
+    gaps = (ahead - roll_out(answer.vehicle, START, answer.controls))[:, 0]
+    assert gaps.min() == pytest.approx(3.852, abs=1e-3)  # the zone's length
+
+
+def test_reminded_of_its_turn_it_names_what_it_lacks_or_repeats_its_answer():
+    cav = new_cav()
+    tell(cav, BEHIND_LEADER)
+    assert tell(cav, BEHIND_LEADER) == [Lacking([LEADER.ticket])]
+    (answer,) = tell(cav, LEADER)  # as the RSU relays it
+    assert tell(cav, LEADER, sender="b") == []
+    (again,) = tell(cav, BEHIND_LEADER)
+    assert (again.controls == answer.controls).all()
 
 
 def test_it_drives_no_plan_between_a_prepare_and_its_decision():
@@ -85,9 +90,9 @@ def test_it_drives_no_plan_between_a_prepare_and_its_decision():
 
 def test_an_answer_in_planning_is_a_vote_and_it_drives_the_one_that_is_committed():
     cav = new_cav()
-    (first,) = tell(cav, Question(TERMS, True), serial=1, game="plan")
-    (second,) = tell(cav, Question(TERMS, False), serial=2, game="plan")
+    (first,) = tell(cav, Turn(1, START, private=True), serial=1, game="plan")
+    (second,) = tell(cav, Turn(2, START), serial=2, game="plan")
     assert cav.outcome.controls is None
     tell(cav, Decision(True, plan=1), serial=3, game="agree")
-    assert cav.outcome.controls == pytest.approx(first.strategy(TERMS), abs=1e-6)
-    assert cav.outcome.controls != pytest.approx(second.strategy(TERMS), abs=1e-3)
+    assert cav.outcome.controls == pytest.approx(first.controls, abs=1e-6)
+    assert cav.outcome.controls != pytest.approx(second.controls, abs=1e-3)

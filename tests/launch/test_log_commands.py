@@ -100,14 +100,9 @@ def test_one_message_is_decoded(folder):
     assert "state: 3 0 10 0\n" in call("log", folder, "--message", number).stdout
 
 
-def test_the_parts_of_an_answer_are_hex_that_adds_up_to_its_frame(folder):
-    messages = list(read_log(folder))
-    asked = next(m for m in messages if m.kind == "missing")
-    same = [m for m in messages if m[5:9] == asked[5:9] and m.sender == asked.receiver]
-    bodies = [rows(folder, "--message", m.number)[0]["body"] for m in same if m.kind == "part"]
-    parts = {body["index"]: bytes.fromhex(body["data"]) for body in bodies}
-    assert b"".join(parts[index] for index in range(bodies[0]["count"])) == same[0].frame
-    assert set(rows(folder, "--message", asked.number)[0]["body"]["parts"]) <= parts.keys()
+def test_a_strategy_is_listed_with_the_cavs_that_heard_it(folder):
+    heard = [row["heard"] for row in rows(folder, "--kind=strategy") if row["sender"] == "cav2"]
+    assert any("cav1" in names and "rsu" in names for names in heard)
 
 
 @pytest.mark.parametrize(
@@ -161,15 +156,15 @@ def test_a_lossy_run_replays_byte_for_byte(folder):
 
 
 def test_replay_names_a_changed_reply_and_its_field(copy):
-    target = next(m for m in read_log(copy) if m.kind == "answer" and m.body()["correction"])
+    target = next(m for m in read_log(copy) if m.kind == "strategy" and m.sender == "cav1")
     header, answer = decode(target.frame)
-    answer.correction[2, 0] += 1e-9
+    answer.controls[2, 0] += 1e-9
     changed = target._replace(frame=encode(header, answer))
     rewrite(copy, lambda messages: [changed if m == target else m for m in messages])
     done = call("replay", copy)
     assert done.exit_code == 1
-    assert f"Message {target.number} differs (answer from {target.sender}" in done.stdout
-    assert "body.correction[2][0]" in done.stdout
+    assert f"Message {target.number} differs (strategy from {target.sender}" in done.stdout
+    assert "body.controls[2][0]" in done.stdout
 
 
 def test_replay_notices_a_reply_that_the_log_lacks(copy):

@@ -147,7 +147,7 @@ class Clock(Table):
     """From a stage's opening to the start of its plans, ms. It is rounded up to whole steps, and is
     at most a stage. Default: what the channel and the computing are expected to need."""
     cav_compute_ms: float = Field(default=0.0, ge=0, le=1e4)
-    """Simulated time that a CAV takes to answer one question, ms."""
+    """Simulated time that a CAV takes for one turn in a game, ms."""
     rsu_compute_ms: float = Field(default=0.0, ge=0, le=1e4)
     """Simulated time that an RSU takes for one round of one game, ms."""
     measured: bool = False
@@ -168,8 +168,9 @@ class Solver(Table):
     """How games are solved."""
 
     method: Annotated[Literal["prices", "best-response", "joint"], AnyCase] = "prices"
-    """`prices` reaches the variational equilibrium by message. `best-response` is the paper's
-    Algorithm 1. `joint` gives the RSU every CAV's weights and solves there, with no rounds sent."""
+    """`prices` is the paper's Algorithm 1 with shared prices, which reaches the variational
+    equilibrium. `best-response` is that algorithm as printed.
+    `joint` gives the RSU every CAV's weights and solves there, with no rounds sent."""
     qp: Annotated[Literal["riccati", "daqp", "osqp"], AnyCase] = "riccati"
     """What solves the quadratic steps of a vehicle's own problem: the built-in `riccati`
     recursion, or `osqp`. `daqp` means the built-in one."""

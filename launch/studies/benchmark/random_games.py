@@ -1,6 +1,7 @@
 """Seeded four-vehicle lane changes: one CAV merges beside a human, between two other CAVs."""
 
 from dataclasses import dataclass, replace
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,10 @@ from v2x_sim.game.base import Game
 from v2x_sim.game.prices import PriceGame
 from v2x_sim.game.rounds import play_out
 from v2x_sim.game.rules import Player, Rules
+from v2x_sim.model import limits
 from v2x_sim.model.arrays import Array
+from v2x_sim.model.dynamics import roll_out
+from v2x_sim.model.safety_zone import intrusion, semi_axes
 from v2x_sim.model.styles import STYLES, tracking_cost, typical_weights, unit
 from v2x_sim.model.vehicle import Vehicle
 
@@ -22,6 +26,7 @@ _SPEED_SPREAD = 1.0  # m/s: each vehicle is within this of the traffic's speed
 _SPACING = (6.0, 10.0)  # m from the lane changer to its leader, and to its follower
 _WAIT = (0.0, 0.5)  # s before the lane change begins
 _DURATION = (2.5, 3.5)  # s that the lane change takes
+_CHAIN_SPEED, _CHAIN_CLOSING, _CHAIN_SPACING = 10.0, 0.3, 4.5  # m/s, m/s a place, and m
 _WEIGHT_SPREAD = 0.3  # standard deviation of each log weight around its style's
 
 
@@ -67,6 +72,33 @@ def total_cost(game: Game, setup: Setup) -> float:
     """Return the deciding players' summed tracking costs, under their true weights."""
     weights, paths = setup.weights_by_id(), (game.states, game.controls, game.references)
     return sum(tracking_cost(weights[game.names[i]], *(p[i] for p in paths)) for i in game.deciding)
+
+
+def worst_violation(game: Game) -> float:
+    """Return the highest h of any zone, or excess over a limit, on the roll-outs of the controls.
+
+    It uses the model alone, and nothing of the solver.
+    """
+    vehicles = [player.vehicle for player in game.players]
+    paths = []
+    worst = 0.0
+    for player, controls in zip(game.players, game.controls, strict=True):
+        paths.append(roll_out(player.vehicle, player.start, controls))
+        worst = max(worst, limits.excess(player.vehicle, paths[-1], controls).max())
+    for i, j in permutations(range(len(paths)), 2):
+        axes = semi_axes(vehicles[i], vehicles[j], game.rules.zone)
+        worst = max(worst, intrusion(paths[i], paths[j], axes).max())
+    return float(worst)
+
+
+def squeezed_chain(count: int) -> Setup:
+    """Return CAVs in one lane, each a little faster than the one ahead, so that every pair pays."""
+    vehicles = [
+        Vehicle(f"cav{i:02}", style=STYLES[i % 3], desired_speed=_CHAIN_SPEED + _CHAIN_CLOSING * i)
+        for i in range(count)
+    ]
+    places = [-_CHAIN_SPACING * i for i in range(count)]
+    return Setup(vehicles, list(map(typical_weights, vehicles)), _starts(vehicles, places))
 
 
 def paper_game(x: float = 3.0) -> Setup:

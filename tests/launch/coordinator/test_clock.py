@@ -85,14 +85,26 @@ def test_a_cav_steers_onto_a_plan_that_is_near_and_refuses_one_that_is_far():
 def test_computing_takes_the_set_time_and_repeats(tmp_path):
     settings = {"clock": {"cav_compute_ms": 3, "rsu_compute_ms": 2, "lead_ms": 1000}, "steps": 24}
     result = run(out=tmp_path, **settings)
-    asked = {}
+    sent = {}
+    ready = {}  # when each CAV had all that its turn needs
+    arrivals = {}
     for message in v2x_sim.read_log(tmp_path):
-        if message.kind == "question":
-            asked[message.receiver] = message.arrival
-        elif message.kind == "answer":
-            assert message.time - asked[message.sender] == pytest.approx(0.003)
+        if message.kind in ("turn", "strategy", "course"):
+            body = message.body()
+            key = message.stage, body["ticket"]
+        if message.kind == "turn":
+            needs = [link["other"] for link in body["links"]]
+            ready[key] = message.arrival, [(message.stage, ticket) for ticket in needs]
+        elif message.kind in ("strategy", "course"):
+            arrivals.setdefault(key, message.arrival)
+            if message.sender != "rsu":
+                sent[key] = message.time
+    assert len(sent) > 20
+    for key, time in sent.items():
+        asked, needs = ready[key]
+        assert time - max([asked, *map(arrivals.get, needs)]) == pytest.approx(0.003)
     rounds = sum(game.rounds for game in result.stages[0].games)
-    assert result.stages[0].total.air_ms == pytest.approx(5 * rounds, abs=2 * 3)
+    assert 5 * rounds - 6 <= result.stages[0].total.air_ms <= (2 + 3 * 3) * rounds
     assert apart(result, run(**settings)) == 0.0
     assert replay_run(tmp_path, [], print).difference is None
 

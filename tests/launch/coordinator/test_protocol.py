@@ -6,14 +6,17 @@ import pytest
 import v2x_sim
 from tests.running import apart, run
 from tests.v2x_sim.network.test_radio import radio_of
+from v2x_sim.game.response import respond
 from v2x_sim.game.rules import Verdict
-from v2x_sim.game.terms import Terms
+from v2x_sim.game.strategies import Turn
 from v2x_sim.launch.coordinator.exchange import Exchange
 from v2x_sim.launch.coordinator.referee import Referee
 from v2x_sim.launch.scoring.ledger import Ledger
 from v2x_sim.network import messages
 from v2x_sim.network.node import Output
+from v2x_sim.network.radio import Radio
 from v2x_sim.network.reports import StageReport
+from v2x_sim.rsu.coordination import play
 from v2x_sim.scenario.settings import Clock
 
 
@@ -40,10 +43,12 @@ def test_in_a_waiting_world_a_channel_that_delivers_in_the_end_changes_only_the_
     assert result.stages[0].total.air_ms > ideal.stages[0].total.air_ms == 0
 
 
-def test_latency_is_paid_twice_a_round():
-    for game in run(channel__latency_ms=7, clock__mode="waiting").stages[0].games:
-        assert game.air_ms == pytest.approx(14 * game.rounds)
+def test_latency_is_paid_for_the_turns_and_once_more_for_each_cav_in_a_row():
+    stages = run(channel__latency_ms=7, clock__mode="waiting").stages
+    for game in stages[0].games:  # cav1 waits for cav2, which does not wait for cav3
+        assert 14 * game.rounds <= game.air_ms + 1e-6 <= 21 * game.rounds + 2e-6
         assert game.critical_path_ms > game.air_ms
+    assert stages[0].games[-1].air_ms == pytest.approx(21 * stages[0].games[-1].rounds)
 
 
 def test_a_games_traffic_is_what_the_log_holds(tmp_path):
@@ -91,13 +96,14 @@ def test_a_stage_ends_by_its_deadline():
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_no_cav_keeps_an_old_plan_while_its_group_drives_a_new_one(tmp_path, seed):
+@pytest.mark.parametrize("method", ["joint", "prices"])
+def test_no_cav_keeps_an_old_plan_while_its_group_drives_a_new_one(tmp_path, method, seed):
     result = run(
-        out=tmp_path, seed=seed, solver__method="joint", channel__loss=0.3, protocol__resends=2
+        out=tmp_path, seed=seed, solver__method=method, channel__loss=0.3, protocol__resends=2
     )
     held, groups = {}, defaultdict(set)
     for message in v2x_sim.read_log(tmp_path):
-        if message.kind == "prepare":
+        if message.kind == "prepare" or (message.kind == "decision" and message.body()["commit"]):
             groups[message.stage, message.game].add(message.receiver)
         elif message.kind == "drive":
             held[message.stage, message.sender] = message.body()["agreed"]
@@ -110,12 +116,12 @@ def test_no_cav_keeps_an_old_plan_while_its_group_drives_a_new_one(tmp_path, see
 
 
 def test_the_coordinator_carries_nothing_that_a_verdict_forbids():
-    question = messages.Question(Terms(np.zeros(4), np.zeros((3, 2))))
+    turn = Turn(1, np.zeros(4))
     script = [
-        ("a", "plan", 1, question),
-        ("a", "plan", 3, question),  # past the most rounds
+        ("a", "plan", 1, turn),
+        ("a", "plan", 3, turn),  # past the most rounds
         ("coordinator", "plan", 1, Verdict(1, failure="stuck")),
-        ("a", "plan", 1, question),  # past the stop
+        ("a", "plan", 1, turn),  # past the stop
         ("a", "agree", 1, messages.Prepare(np.zeros((3, 2)))),  # from a game that failed
         ("a", "agree", 2, messages.Decision(commit=True)),
         ("a", "agree", 2, messages.Decision(commit=False)),
@@ -146,19 +152,74 @@ def test_the_coordinator_carries_nothing_that_a_verdict_forbids():
     exchange.open_stage(referee, 0.0, ["rsu"])
     exchange.open_rsus(0.0, {"rsu": messages.Observation()})
     stopped = [kind for kind, why in log if why == "stopped"]
-    assert stopped == ["question", "question", "prepare", "decision"]
+    assert stopped == ["turn", "turn", "prepare", "decision"]
 
 
-def test_only_those_in_a_conflict_are_asked_again_or_about_a_humans_game(tmp_path):
+def test_only_those_in_a_conflict_take_a_second_turn(tmp_path):
     far = {"vehicles__cav3__x": -60.0, "vehicles__cav3__weights": [9.0, 2.0, 1.0]}
     result = run(out=tmp_path, vehicles__cav1__weights=[3, 1, 2, 1, 4, 1], **far)
     asked = defaultdict(list)
     for message in v2x_sim.read_log(tmp_path):
-        if message.kind == "question" and message.stage == 1:
+        if message.kind == "turn" and message.stage == 1:
             asked[message.receiver].append(message.game.partition(":")[0])
-    assert asked["cav3"] == ["plan"]
-    assert "predict" in asked["cav1"] and asked["cav1"].count("plan") > 1
+    assert asked["cav3"].count("plan") == 1 >= asked["cav3"].count("predict")
+    assert asked["cav1"].count("predict") > 1 < asked["cav1"].count("plan")
     assert result.converged
+
+
+def test_cavs_answer_each_others_own_broadcasts_and_the_rsu_solves_no_cavs_problem(
+    tmp_path, monkeypatch
+):
+    solved_by_the_rsu = set()
+
+    def spy(vehicle, *arguments):
+        solved_by_the_rsu.add(vehicle.id)
+        return respond(vehicle, *arguments)
+
+    monkeypatch.setattr(play, "respond", spy)
+    monkeypatch.setattr(play, "solve_jointly", None)
+    result = run("same-gap", out=tmp_path, steps=36)
+    strategies = [m for m in v2x_sim.read_log(tmp_path) if m.kind == "strategy"]
+    for phase in ("predict", "plan"):
+        links = {(m.sender, name) for m in strategies if m.game == phase for name in m.heard}
+        assert {("left", "right"), ("right", "left"), ("leader", "rsu")} <= links
+    assert solved_by_the_rsu == {"hv"}
+    assert set(result.stages[0].cpu_ms) == {"rsu", "left", "right", "leader"}
+    assert all(spent["plan"] > 0 for spent in result.stages[0].cpu_ms.values())
+
+
+@pytest.mark.parametrize("method", ["prices", "best-response"])
+def test_cavs_that_cannot_hear_each_other_get_the_same_plans_through_the_rsu(method, monkeypatch):
+    settings = {"solver__method": method, "clock__mode": "waiting", "steps": 24}
+    direct = run(**settings)
+    land = Radio.land
+
+    def only_to_the_rsu(radio, flight):
+        if "rsu" in flight.distances:
+            flight.drops |= {name: "loss" for name in flight.distances if name != "rsu"}
+        land(radio, flight)
+
+    monkeypatch.setattr(Radio, "land", only_to_the_rsu)
+    relayed = run(**settings)
+    assert apart(direct, relayed) == 0.0
+    assert relayed.stages[0].total.air_ms > direct.stages[0].total.air_ms
+
+
+def test_at_a_deadline_feasible_plans_are_agreed_but_not_called_converged():
+    result = run(channel__latency_ms=20, clock__lead_ms=400)
+    plan = result.stages[0].games[-1]
+    assert "best feasible strategies so far" in plan.failure
+    assert (plan.converged, result.converged) == (False, False)
+    assert (result.fresh_share, result.safe, result.fallbacks) == (1.0, True, [])
+
+
+def test_a_cav_that_dies_in_the_middle_of_a_game_is_planned_around():
+    channel = {"latency_ms": 5, "outages": [{"node": "cav2", "start": 0.02, "end": 99}]}
+    result = run(channel=channel, clock__lead_ms=1200, learning__prediction="constant-velocity")
+    first, second = result.stages[0].games
+    assert first.failure == "no answer in time from cav2"
+    assert (second.players, second.converged) == (["cav1", "cav3"], True)
+    assert result.safe
 
 
 def test_on_802_11p_two_dozen_vehicles_get_fresh_plans_within_congestion_control(tmp_path):
@@ -170,3 +231,4 @@ def test_on_802_11p_two_dozen_vehicles_get_fresh_plans_within_congestion_control
     assert {(m.kind, m.packets) for m in sent} == {("broadcast", 1)}
     assert np.diff(sorted(m.arrival for m in sent if m.delivered)).min() > 0.025
     assert max(len(m.heard) for m in sent) > 10
+    assert max(m.packets for m in v2x_sim.read_log(tmp_path)) == 1

@@ -45,7 +45,7 @@ def disturb(monkeypatch, act, *, stage=2, times=1):
         from v2x_sim.network.messages import peek
 
         arriving = [peek(frame) for frames in batches.values() for _, frame in frames]
-        if len(calls) < times and any(k == "answer" and h.stage >= stage for k, h in arriving):
+        if len(calls) < times and any(k == "strategy" and h.stage >= stage for k, h in arriving):
             calls.append(backend.placement())
             act(calls[-1])
         return deliver(backend, batches)

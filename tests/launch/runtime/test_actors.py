@@ -53,7 +53,7 @@ def test_killed_and_stopped_actors_leave_a_lossy_run_as_it_is_on_central(
     logged = list(read_log(tmp_path / "ray"))
     assert logged == list(read_log(tmp_path / "central"))
     assert any(message.fate == "loss" for message in logged)
-    assert {"part", "missing"} <= {message.kind for message in logged}
+    assert {"turn", "strategy", "broadcast"} <= {message.kind for message in logged}
     for node in ("rsu", "cav1", "cav3"):
         assert result.placement[node].pid != calls[0][node].pid
         assert (calls[0][node].restarts, result.placement[node].restarts) == (0, 1)

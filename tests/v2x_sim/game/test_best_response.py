@@ -3,7 +3,7 @@
 import pytest
 
 from v2x_sim.game.best_response import BestResponseGame
-from v2x_sim.game.joint import play_out
+from v2x_sim.game.rounds import play_out
 from v2x_sim.game.rules import Rules
 from v2x_sim.launch.studies.benchmark.random_games import STEPS, paper_game, total_cost
 from v2x_sim.model.styles import tracking_cost

@@ -2,12 +2,12 @@ import msgpack
 import numpy as np
 import pytest
 
-from v2x_sim.game.terms import Terms
+from v2x_sim.game.strategies import Link, Turn
 from v2x_sim.network.codec import pack, unpack
-from v2x_sim.network.messages import Header, Question, decode, encode, peek
+from v2x_sim.network.messages import Header, decode, encode, peek
 
 HEADER = Header("rsu", "cav1", 2, "plan", 3, 7)
-FRAME = encode(HEADER, Question(Terms(np.arange(4.0), np.ones((5, 2)), np.array([3, 9])), True))
+FRAME = encode(HEADER, Turn(9, np.arange(4.0), [Link(8, prices=np.array([3, 9]))], private=True))
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -25,10 +25,10 @@ def test_zeros_cost_a_bit_each():
 
 
 def test_a_frame_is_plain_versioned_msgpack_and_decodes_to_its_types():
-    assert msgpack.unpackb(FRAME)[:8] == [3, "question", *HEADER]
-    assert peek(FRAME) == ("question", HEADER)
+    assert msgpack.unpackb(FRAME)[:8] == [3, "turn", *HEADER]
+    assert peek(FRAME) == ("turn", HEADER)
     header, body = decode(FRAME)
-    assert (header, body.private, body.terms.prices.tolist()) == (HEADER, True, [3, 9])
+    assert (header, body.private, body.links[0].prices.tolist()) == (HEADER, True, [3, 9])
 
 
 @pytest.mark.parametrize(

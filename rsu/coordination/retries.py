@@ -51,13 +51,13 @@ def solve_plan(
     if not game.verdict.feasible:
         return game
     context.report.reduced_margin += sorted(eased & report.controls.keys())
-    due = _due(game, context.setup.finish_by - context.start) if context.setup.finish_by else {}
-    if due and context.time_left() > 0.0:
+    due, late = _due(game, context.setup.finish_by - context.start)
+    if context.setup.finish_by and late and context.time_left() > 0.0:
         bound = [
             replace(p, vehicle=replace(p.vehicle, arrive_by=due.get(p.vehicle.id, 0)))
             for p in chosen
         ]
-        others = {n: c for n, c in WarmStart.of(game).controls.items() if n not in due}
+        others = {n: c for n, c in WarmStart.of(game).controls.items() if n not in late}
         finished = yield from attempt(bound, WarmStart(others))
         game = finished if finished.verdict.feasible else game
         record(game, report)
@@ -77,23 +77,29 @@ def _eased(player: Player, share: float | None, context: StageContext) -> Player
     return replace(player, margin=np.outer((player.vehicle.dt * later) ** 2, [-_REACTION / 2, 0.0]))
 
 
-def _due(game: Game, steps_left: int) -> dict[str, int]:
-    """Return the step by which each late lane changer must arrive.
+def _due(game: Game, steps_left: int) -> tuple[dict[str, int], set[str]]:
+    """Return the step by which each lane changer must arrive, and who of them would be late.
 
     That is the run's last step, or the plan's last for one who has waited too long. One with a
-    pace has had its gap judged by the road rules, and is never forced.
+    pace has had its gap judged by the road rules, and is never forced. One that is on time is bound
+    too, or it could be pushed out of its lane to let a late one in.
     """
-    step, due = min(steps_left, game.rules.steps), {}
-    changers = [i for i in game.deciding if game.players[i].vehicle.changes_lane]
-    if not changers:
-        return due
-    states, references = game.states, game.references
-    for i in changers if step > 1 else ():
-        vehicle, x = game.players[i].vehicle, references[i, :, X]
+    step = min(steps_left, game.rules.steps)
+    due: dict[str, int] = {}
+    late: set[str] = set()
+    deciding = [game.players[i] for i in game.deciding]
+    changers = [p for p in deciding if p.vehicle.changes_lane and p.pace is None]
+    if not changers or step <= 1:
+        return due, late
+    for player in changers:
+        vehicle = player.vehicle
         end = vehicle.change_start + vehicle.change_length
-        ending = step == steps_left and x[step] >= end
-        overdue = x[0] >= end + _OVERDUE * vehicle.desired_speed
-        short = abs(states[i, step, Y] - vehicle.target_y) > ARRIVES_WITHIN
-        if short and (ending or overdue) and game.players[i].pace is None:
+        x = player.start[X]
+        ending = step == steps_left and x + step * vehicle.dt * vehicle.desired_speed >= end
+        overdue = x >= end + _OVERDUE * vehicle.desired_speed
+        if ending or overdue:
             due[vehicle.id] = step
-    return due
+            y = game.outcome.z[game.index[vehicle.id], Y, step]
+            if abs(y - vehicle.target_y) > ARRIVES_WITHIN:
+                late.add(vehicle.id)
+    return due, late

@@ -24,6 +24,7 @@ from v2x_sim.game.shared import PairPrices, Update, pliancy
 from v2x_sim.game.strategies import Link, Strategy
 from v2x_sim.game.turn_order import by_colour, graph_of, outward
 from v2x_sim.model.arrays import Array, X
+from v2x_sim.model.neighbours import connected_groups
 from v2x_sim.solver.constraints.assembly import MOST_SHARED
 from v2x_sim.solver.constraints.rows import empty_rows
 
@@ -80,12 +81,16 @@ class Bargaining:
         other.books = dict(self.books)
         return other
 
-    def reopen(self, n: int, rho: float | None) -> None:
-        """Start the players of pair n again, with that pair in the passing order that it has now.
+    def reopen(self, n: int, players: list[int], rho: float | None, alone: bool) -> None:
+        """Start some players again, with pair n in the passing order that it has now.
 
-        All of their pairs lose their prices. `rho` replaces pair n's first penalty weight.
+        Args:
+            n: The pair.
+            players: Those who start again. All of their pairs lose their prices.
+            rho: If given, it replaces pair n's first penalty weight.
+            alone: Whether they take their first turn as if nobody else played.
         """
-        theirs = {m for i in self._ends[n] for m in self._pairs_of[i]} & self._shared
+        theirs = {m for i in players for m in self._pairs_of[i]} & self._shared
         for m in theirs:
             self.books.pop(m, None)
             self.now.pairs["link"][m] = FREE
@@ -94,9 +99,18 @@ class Bargaining:
             self.books[n] = replace(self._book(n), rho=rho)
         self._linked = self._linked | {n}
         self._active = self._active | {n}
-        self.due = self._players_of(self._active)
+        self.due = self._players_of(self._active).union(players)
         self._opening = theirs
         self.rounds = 0
+        if alone:
+            self._linked = self._linked - theirs
+
+    def pressed_with(self, n: int) -> list[int]:
+        """Return the players of pair n, and all whom tight pairs link to them."""
+        pairs = self.now.pairs
+        tight = [m for m in self._shared if m in self._active or pairs["clearance"][m] < _NEAR]
+        groups = connected_groups([self._ends[m] for m in (n, *sorted(tight))], self._along)
+        return next(group for group in groups if self._ends[n][0] in group)
 
     def turns(self, last_pass: bool) -> list[int]:
         """Begin a round, and return its players in the order of their turns."""

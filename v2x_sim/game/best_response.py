@@ -48,12 +48,11 @@ class BestResponseGame(RoundGame):
     def turns(self, hurry: bool = False) -> dict[str, Turn]:
         """See `RoundGame`."""
         if self._opening:
-            return {self.names[i]: self._turn(i) for i in self._opening}
+            return {self.names[i]: self._turn(i, goes_on=False) for i in self._opening}
         turns = {}
         for i in self._order:
-            turn = turns[self.names[i]] = self._turn(i)
+            turn = turns[self.names[i]] = self._turn(i, goes_on=True)
             turn.as_printed = True
-            turn.last = self._ticket_of(i)
             turn.links = [Link(self._ticket_of(j)) for j in self.partners[i]]
             if self.rules.update == "sequential":
                 self.latest[i] = turn.ticket

@@ -12,7 +12,7 @@ from v2x_sim.game.shared import USUAL_RHO
 from v2x_sim.model.arrays import Array, X
 from v2x_sim.solver.options import OPTIONS
 
-WAITING = "abreast"
+WAITING, AFRESH = "abreast", "cold"
 _WORTH_TRYING = 0.3  # cost per metre: a pair that pays less stays as it is
 _ABREAST = 0.9  # of a zone's length
 
@@ -31,7 +31,7 @@ def cheaper_ways(played: Bargaining, cold: Array, was_warm: bool) -> Iterator[Wa
         length = _ABREAST * pair["rear_long"]
         waits = now.z[ends[0], X, -1] - now.z[ends[1], X, -1] < length
         if waits and was_warm:
-            yield n, "cold"
+            yield n, AFRESH
         if prices[n] < _WORTH_TRYING:
             continue
         would_meet = cold[ends[0], X, -1] - cold[ends[1], X, -1] < length
@@ -51,24 +51,26 @@ def ways_out(played: Bargaining, was_warm: bool) -> Iterator[Way]:
     if not pairs["lenient"][n]:
         yield n, "lenient"
     if was_warm:
-        yield n, "cold"
+        yield n, AFRESH
     if not pairs["in_line"][n]:
         yield n, "reversed"
         yield n, WAITING
     yield n, "firm"
 
 
-def reopened(played: Bargaining, cold: Array, way: Way) -> Bargaining:
-    """Return the bargaining with one pair set back to its references, to be tried in this way."""
+def reopened(played: Bargaining, cold: Array, way: Way) -> tuple[Bargaining, list[int]]:
+    """Return the bargaining to be tried in this way, and who is set back to its reference in it."""
     n, how = way
     trial = played.copy()
     pairs = trial.now.pairs
     ends = [int(pairs["rear"][n]), int(pairs["front"][n])]
+    if how == AFRESH:
+        ends = played.pressed_with(n)
     trial.now.z[ends] = cold[ends]
     pairs["firm"][n] |= how == "firm"
     pairs["lenient"][n] |= how == "lenient"
     if how == "reversed":
         reverse(trial.now.problem, pairs, n, cold)
     # At a low penalty weight, a lane changer who is to wait would be drawn back in.
-    trial.reopen(n, USUAL_RHO if how == WAITING else None)
-    return trial
+    trial.reopen(n, ends, USUAL_RHO if how == WAITING else None, alone=how == AFRESH)
+    return trial, ends

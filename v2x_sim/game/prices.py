@@ -13,7 +13,7 @@ from v2x_sim.game.base import Variant
 from v2x_sim.game.strategies import Turn, Strategy
 from v2x_sim.game.linearised import linearised_section
 from v2x_sim.game.links import swap_ends
-from v2x_sim.game.other_orders import WAITING, Way, cheaper_ways, reopened, ways_out
+from v2x_sim.game.other_orders import AFRESH, WAITING, Way, cheaper_ways, reopened, ways_out
 from v2x_sim.game.rounds import RoundGame
 from v2x_sim.game.rules import Player, Rules, Verdict
 from v2x_sim.game.shared import PairPrices, PriceList
@@ -58,6 +58,7 @@ class PriceGame(RoundGame):
         self._bargaining = Bargaining(self.outcome, self._carried_over(prices or {}))
         self._best: _Feasible | None = None
         self._tried: list[Way] = []
+        self._afresh: set[int] = set()  # who has been tried from its reference again
         self._stuck: Bargaining | None = None  # the first that was, from which ways out start
         self._latest_when_stuck: dict[int, int] = {}
         self._wants_last_pass = False
@@ -76,12 +77,12 @@ class PriceGame(RoundGame):
         hard_give = _HARD_GIVE * self.rules.violation_tolerance
         turns = {}
         for i in bargaining.turns(self._is_last_pass):
-            turn = turns[self.names[i]] = self._turn(i)
-            turn.links = bargaining.links(self._ticket_of, i, hard_give)
-            if i in self._restarted:
-                turn.waits = self._tried[-1][1] == WAITING
-            elif i in self.latest or self._needs_warm_start(i, turn):
-                turn.last = self._ticket_of(i)
+            links = bargaining.links(self._ticket_of, i, hard_give)
+            is_restarted = i in self._restarted
+            has_strategy = i in self.latest or (bool(links) and self._has_warm_start(i))
+            turn = turns[self.names[i]] = self._turn(i, has_strategy and not is_restarted)
+            turn.links = links
+            turn.waits = is_restarted and self._tried[-1][1] == WAITING
             turn.explore = self._explore and bargaining.rounds < 2 and not self._tried
             self.latest[i] = turn.ticket
         self._restarted = set()
@@ -157,10 +158,10 @@ class PriceGame(RoundGame):
             books[n] = book.after(0) if book.last else book
         return books
 
-    def _needs_warm_start(self, i: int, turn: Turn) -> bool:
+    def _has_warm_start(self, i: int) -> bool:
         """A lane keeper's problem has one minimum, so its old plan is not worth sending."""
         player = self.players[i]
-        return bool(turn.links) and player.vehicle.changes_lane and player.controls is not None
+        return player.vehicle.changes_lane and player.controls is not None
 
     def _player_of(self, ticket: int) -> int:
         return self.index[self.motions[ticket].vehicle.id]
@@ -210,7 +211,7 @@ class PriceGame(RoundGame):
             ways = cheaper_ways(base, self._cold, self.warm) if self._explore else ()
         elif base and not self._best:
             ways = ways_out(base, self.warm)
-        way = next((way for way in ways if way not in self._tried), None)
+        way = next(filter(self._is_new, ways), None)
         out_of_time = self._hurry or self.verdict.round >= self.rules.max_rounds
         if base is None or way is None or out_of_time or len(self._tried) >= _MOST_TRIALS:
             self._finish()
@@ -222,13 +223,19 @@ class PriceGame(RoundGame):
         else:
             self.latest = dict(self._latest_when_stuck)
         self._tried.append(way)
-        self._bargaining = reopened(base, self._cold, way)
+        self._bargaining, restarted = reopened(base, self._cold, way)
         self.outcome = self._bargaining.now
-        pair = self.outcome.pairs[way[0]]
-        self._restarted = {int(pair["rear"]), int(pair["front"])}
+        self._restarted = set(restarted)
+        if way[1] == AFRESH:
+            self._afresh.update(restarted)
         self._unsolved = set()
         self._wants_last_pass = False
         self.verdict = replace(self.verdict, converged=False, failure="", conflicts=[])
+
+    def _is_new(self, way: Way) -> bool:
+        n, how = way
+        is_covered = how == AFRESH and self.outcome.pairs["rear"][n] in self._afresh
+        return way not in self._tried and not is_covered
 
     def _finish(self) -> None:
         """End with the best feasible outcome, or else with the failure that the verdict has."""

@@ -47,9 +47,7 @@ def respond(
         heard: Strategies and courses by ticket, with all that the turn needs.
         rules: The run's settings.
     """
-    me = turn.player(vehicle)
-    if turn.last:
-        me.controls = heard[turn.last].player().controls
+    me = turn.player(vehicle, heard)
     others = [heard[link.other].player() for link in turn.links]
     if turn.as_printed:
         others = [_as_obstacle(other) for other in others]

@@ -36,6 +36,7 @@ class RoundGame(Game):
         self.latest: dict[int, int] = {}  # the ticket of each player's present one
         self._tickets = tickets or count(1)
         self.partners: dict[int, list[int]] = {i: [] for i in range(len(players))}  # who can meet
+        self._cavs = {i for i in self.deciding if self.players[i].vehicle.kind == "cav"}
         pairs = self.outcome.pairs
         for rear, front in zip(pairs["rear"].tolist(), pairs["front"].tolist(), strict=True):
             self.partners[rear].append(front)
@@ -66,11 +67,11 @@ class RoundGame(Game):
         assert isinstance(strategy, Strategy)
         return strategy
 
-    def _turn(self, i: int) -> Turn:
-        turn = Turn.to(self.players[i], next(self._tickets))
-        for j in self.partners[i]:
-            if self.players[j].fixed is None and self.players[j].vehicle.kind == "cav":
-                turn.listeners.append(self.names[j])
+    def _turn(self, i: int, goes_on: bool) -> Turn:
+        """Return a player's turn, from its present strategy if it `goes_on` from that."""
+        last = self._ticket_of(i) if goes_on else 0
+        turn = Turn.to(self.players[i], next(self._tickets), last)
+        turn.listeners = [self.names[j] for j in self.partners[i] if j in self._cavs]
         return turn
 
     def _ticket_of(self, i: int) -> int:

@@ -4,6 +4,7 @@ Every strategy of a stage has a *ticket*, a number under which turns and decisio
 vehicle always knows whether it holds the very strategies that it is to answer.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -36,10 +37,13 @@ class Link:
 
 @dataclass(slots=True)
 class Turn:
-    """A vehicle's turn. It answers once it holds every strategy that the turn `needs`."""
+    """A vehicle's turn. It answers once it holds every strategy that the turn `needs`.
+
+    With a `last` strategy, the start and the record are that one's, and the turn leaves them out.
+    """
 
     ticket: int  # that its answer is to carry
-    start: Array  # (4,)
+    start: Array | None = None  # (4,)
     links: list[Link] = field(default_factory=list)
     last: int = 0  # the ticket of its own strategy so far; 0: it starts from its reference
     pace: Array | None = None  # (steps,): as `Player.pace`
@@ -53,11 +57,17 @@ class Turn:
     listeners: list[str] = field(default_factory=list)  # who is to hear its answer: the CAVs that it can meet
 
     @classmethod
-    def to(cls, player: Player, ticket: int) -> "Turn":
+    def to(cls, player: Player, ticket: int, last: int) -> "Turn":
         """Return the turn that casts a vehicle as this player, with no links yet."""
-        turn = cls(ticket, player.start, arrive_by=player.vehicle.arrive_by, stops=player.stops)
+        turn = cls(ticket, last=last)
         if player.pace is not None:
             turn.pace = single(player.pace)
+        if last:
+            return turn
+        turn.start = player.start
+        turn.arrive_by = player.vehicle.arrive_by
+        turn.stops = player.stops
+        if player.pace is not None:
             turn.manoeuvre = np.array([getattr(player.vehicle, key) for key in _MANOEUVRE], float)
         return turn
 
@@ -67,8 +77,11 @@ class Turn:
         tickets = [link.other for link in self.links]
         return [*tickets, self.last] if self.last else tickets
 
-    def player(self, vehicle: Vehicle) -> Player:
-        """Return the vehicle as this turn casts it."""
+    def player(self, vehicle: Vehicle, heard: Mapping[int, "Motion"]) -> Player:
+        """Return the vehicle as this turn casts it, given the strategies that it has `heard`."""
+        if self.last:
+            return replace(heard[self.last].player(), pace=self.pace)
+        assert self.start is not None
         if self.manoeuvre is not None:
             manoeuvre = dict(zip(_MANOEUVRE, self.manoeuvre.tolist(), strict=True))
             vehicle = replace(vehicle, **manoeuvre)

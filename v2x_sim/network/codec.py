@@ -109,10 +109,12 @@ def _plain(value: Any) -> Any:
     kept = {}
     for name, default in _defaults(type(value)):  # type: ignore[arg-type]
         member = getattr(value, name)
+        if member is default:
+            continue
         if isinstance(member, np.ndarray):
             if member.size or not isinstance(default, np.ndarray):
                 kept[name] = member
-        elif member is not default and (default is MISSING or member != default):
+        elif default is MISSING or member != default:
             kept[name] = member
     return kept
 

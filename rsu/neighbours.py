@@ -70,7 +70,9 @@ class Neighbours:
     ) -> Task[list[Any]]:
         awaited = [border for border in awaited if border not in self.silent]
         requests = [Request(border.rsu, game, round_number, None, wired=True) for border in awaited]
-        requests += [Request(rsu, game, round_number, body, wired=True) for rsu, body in bodies.items()]
+        requests += [
+            Request(rsu, game, round_number, body, wired=True) for rsu, body in bodies.items()
+        ]
         replies = (yield requests) if requests else []
         self.silent += [border for border, r in zip(awaited, replies, strict=False) if r is None]
         return [reply for reply in replies if reply is not None]

@@ -49,9 +49,7 @@ def test_every_message_is_read_and_decoded(folder):
     assert all(isinstance(message.body(), dict) for message in messages)
 
 
-@pytest.mark.parametrize(
-    ("version", "kinds"), [(1, DEFAULTS), (2, KINDS.keys() - SINCE_VERSION_3)]
-)
+@pytest.mark.parametrize(("version", "kinds"), [(1, DEFAULTS), (2, KINDS.keys() - SINCE_VERSION_3)])
 def test_the_samples_hold_every_kind_of_message(version, kinds):
     logs = map(v2x_sim.read_log, SAMPLES.glob(f"format-{version}*"))
     assert {message.kind for log in logs for message in log} == set(kinds)

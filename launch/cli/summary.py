@@ -88,6 +88,7 @@ def _print_stages(result: Result) -> None:
     stages = list(enumerate(result.stages, 1))
     if any(stage.games or stage.humans for _, stage in stages):
         print_table(_HEADERS, [_row(number, stage) for number, stage in stages], left=0)
+        print(f"\nThe CAVs' share of the planning's CPU time: {_cavs_share(result.stages)}")
     else:
         rows = [[number, f"{stage.air_bytes:,}", _clearance(stage)] for number, stage in stages]
         print_table([_HEADERS[0], "bytes on\nthe air", _HEADERS[-1]], rows, left=0)

@@ -257,7 +257,9 @@ class Bargaining:
         pairs = self.now.pairs
         violated = set(np.flatnonzero(pairs["intrusion"] > 0.0).tolist())
         tight = [self._ends[n] for n in sorted(self._shared) if pairs["clearance"][n] < _TIGHT]
-        ranks = [2 * steers - human for steers, human in zip(self._steers, self._human, strict=True)]
+        ranks = [
+            2 * steers - human for steers, human in zip(self._steers, self._human, strict=True)
+        ]
         violating = self._players_of(violated)
         blocked = self._players_of(violated - self._shared)
         order = []

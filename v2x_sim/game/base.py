@@ -5,8 +5,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from math import isfinite, sqrt
 
-import numpy as np
-
 from v2x_sim.game.equilibrium import Equilibrium
 from v2x_sim.game.pairs import find_pairs
 from v2x_sim.game.rules import Player, Rules, Verdict

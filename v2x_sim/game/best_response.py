@@ -10,12 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from v2x_sim.game.base import Variant
-from v2x_sim.game.strategies import Turn, Link, Strategy
 from v2x_sim.game.pairs import find_pairs
 from v2x_sim.game.rounds import RoundGame
 from v2x_sim.game.rules import Player, Rules, Verdict
 from v2x_sim.game.search import find_equilibrium
 from v2x_sim.game.statement import state_problem
+from v2x_sim.game.strategies import Link, Strategy, Turn
 from v2x_sim.model.arrays import Array
 
 _STANDSTILL = 1e-5  # m: a smaller step is rounding

@@ -6,10 +6,10 @@ import numpy as np
 
 from v2x_sim.compiling import compile_once
 from v2x_sim.game.pairs import survey
+from v2x_sim.game.price_update import update_prices
 from v2x_sim.game.prices import PriceGame
 from v2x_sim.game.rounds import play_out
 from v2x_sim.game.rules import Player, Rules
-from v2x_sim.game.price_update import update_prices
 from v2x_sim.model.styles import typical_weights
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.solver.interior_point import minimise

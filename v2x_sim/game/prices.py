@@ -10,13 +10,13 @@ from dataclasses import dataclass, replace
 
 from v2x_sim.game.bargaining import Bargaining
 from v2x_sim.game.base import Variant
-from v2x_sim.game.strategies import Turn, Strategy
 from v2x_sim.game.linearised import linearised_section
 from v2x_sim.game.links import swap_ends
 from v2x_sim.game.other_orders import AFRESH, WAITING, Way, cheaper_ways, reopened, ways_out
 from v2x_sim.game.rounds import RoundGame
 from v2x_sim.game.rules import Player, Rules, Verdict
 from v2x_sim.game.shared import PairPrices, PriceList
+from v2x_sim.game.strategies import Strategy, Turn
 from v2x_sim.model.arrays import Array
 
 _HARD_GIVE = 1e-3  # of the violation tolerance: m^2 for a unit of cost, in the last pass

@@ -14,7 +14,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from v2x_sim.game.strategies import Turn, Link, Motion, Strategy, single
 from v2x_sim.game.equilibrium import NO_PAIRS, Equilibrium, priced_pairs
 from v2x_sim.game.links import link_of, take_link
 from v2x_sim.game.pairs import STIFF, find_pairs, pairs_of_first
@@ -22,6 +21,7 @@ from v2x_sim.game.rules import Player, Rules
 from v2x_sim.game.search import find_equilibrium, postpone_changes, stay_in_lane
 from v2x_sim.game.shared import pliancy
 from v2x_sim.game.statement import put_strategy, state_problem
+from v2x_sim.game.strategies import Link, Motion, Strategy, Turn, single
 from v2x_sim.model.arrays import Array, X
 from v2x_sim.model.dynamics import roll_out
 from v2x_sim.model.vehicle import Vehicle

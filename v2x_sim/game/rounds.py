@@ -6,9 +6,9 @@ from dataclasses import replace
 from itertools import count
 
 from v2x_sim.game.base import Game
-from v2x_sim.game.strategies import Turn, Course, Motion, Strategy, single
 from v2x_sim.game.response import UNKNOWN_WEIGHTS, respond
 from v2x_sim.game.rules import Player, Rules, Verdict
+from v2x_sim.game.strategies import Course, Motion, Strategy, Turn, single
 from v2x_sim.model.arrays import Array
 
 

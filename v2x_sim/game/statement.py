@@ -51,7 +51,14 @@ def state_problem(
 def put_strategy(z: Array, i: int, player: Player, controls: Array, origin: float) -> None:
     """Make these controls, and their roll-out, a player's part of z."""
     z[i, 4:, :-1] = controls.T
-    _roll_out(z, i, origin, np.array(player.start, float), float(player.vehicle.length), float(player.vehicle.dt))
+    _roll_out(
+        z,
+        i,
+        origin,
+        np.array(player.start, float),
+        float(player.vehicle.length),
+        float(player.vehicle.dt),
+    )
 
 
 @compiled

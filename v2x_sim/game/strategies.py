@@ -54,7 +54,9 @@ class Turn:
     explore: bool = False  # whether it tries other ways around its obstacles
     waits: bool = False  # whether it starts from a guess in which it stays in its lane
     as_printed: bool = False  # a best response: every other is an obstacle, in any passing order
-    listeners: list[str] = field(default_factory=list)  # who is to hear its answer: the CAVs that it can meet
+    listeners: list[str] = field(
+        default_factory=list
+    )  # who is to hear its answer: the CAVs that it can meet
 
     @classmethod
     def to(cls, player: Player, ticket: int, last: int) -> "Turn":
@@ -100,7 +102,9 @@ class Strategy:
     controls: Array  # (steps, 2)
     stops: bool = False  # as `Player.stops`
     solved: bool = True  # False: its problem had no solution, and these are its last controls
-    bound_by: list[Link] = field(default_factory=list)  # the obstacles in its way, as it passes them
+    bound_by: list[Link] = field(
+        default_factory=list
+    )  # the obstacles in its way, as it passes them
     cost: float = 0.0  # its own, with that of its obstacles' soft constraints
     listeners: list[str] = field(default_factory=list)  # on the air: the stations that it is for
 

@@ -1,4 +1,4 @@
-"""Algorithm 1 with shared prices ends at the joint solution, in turns that need nobody's weights."""
+"""Algorithm 1 with shared prices ends at the joint solution, or says that it did not."""
 
 from dataclasses import replace
 
@@ -59,7 +59,9 @@ def test_the_papers_game_ends_at_the_costs_that_ipopt_finds(x, expected, rules, 
 def test_random_games_end_feasible_and_near_the_joint_cost_in_few_rounds():
     setups = [random_game(seed) for seed in range(2000, 2030)]
     games = [by_message(setup, USUAL) for setup in setups]
-    excess = np.array([total_cost(g, s) / joint_cost(s) - 1 for g, s in zip(games, setups, strict=True)])
+    excess = np.array(
+        [total_cost(g, s) / joint_cost(s) - 1 for g, s in zip(games, setups, strict=True)]
+    )
     assert all(game.verdict.converged for game in games)
     assert max(map(worst_violation, games)) <= 1e-3
     assert np.median(excess) < 1e-3

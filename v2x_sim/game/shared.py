@@ -29,6 +29,8 @@ _GROWTH, _GROWTH_IN_LANE, _EASING = 2.5, 2.0, 1.5  # factors on a weight in one 
 _RETREAT, _RETREAT_IN_LANE = 3.0, 1.0  # m: price over weight, by which a player may be pushed back
 _STALLED = 0.7  # of the last residual: one that falls no further calls for a higher weight
 _BESIDE_MOVE = 0.1  # of the first player's move: a smaller residual calls for nothing
+_BESIDE_MOVE_LATER, _IMPATIENT_FROM = 0.01, 8  # the same, from this round on
+_LEARNS_FROM = 5  # the round from which a swing sets a floor under the low weight
 _CREEPS_IN_LANE = 5.0  # times the residual: a larger move calls for a lower weight
 _SWINGS, _CREEPS = -0.6, 0.5  # the first player's move, as a multiple of its last one
 _PLIANT_FROM = 2.4  # s
@@ -62,6 +64,8 @@ class PairPrices:
     low: float  # of the one who answers first
     highest: float = 0.0  # of the prices
     last: Update | None = None
+    rounds: int = 0  # that it has been played for
+    least_low: float = _LEAST_LOW  # it stays above the low weights at which the first one swung
 
     @classmethod
     def none(cls, steps: int, steering: bool) -> "PairPrices":
@@ -81,13 +85,18 @@ class PairPrices:
     def updated(self, update: Update, steering: bool) -> "PairPrices":
         """Return the pair with its new prices, and with the penalty weights for its next round."""
         is_stalled = update.residual > _STALLED * (self.last.residual if self.last else inf)
+        least_low = self.least_low
         if steering:
             low = max(self._next_low(update), update.pressure / _RETREAT)
+            if low > self.low and self.rounds >= _LEARNS_FROM:
+                least_low = min(_EASING * self.low, low)
             rho = max(self._next_rho(update, is_stalled), low)
         else:
             rho = max(self._next_in_lane(update, is_stalled), update.pressure / _RETREAT_IN_LANE)
             low = rho
-        return PairPrices(update.prices, steering, rho, low, update.highest, update)
+        rounds = self.rounds + 1
+        highest = update.highest
+        return PairPrices(update.prices, steering, rho, low, highest, update, rounds, least_low)
 
     def _next_in_lane(self, update: Update, is_stalled: bool) -> float:
         if is_stalled and update.residual > update.moved:
@@ -99,7 +108,8 @@ class PairPrices:
     def _next_rho(self, update: Update, is_stalled: bool) -> float:
         if self.rho < USUAL_RHO:
             return min(self.rho * _GROWTH, USUAL_RHO)
-        if is_stalled and update.residual > _BESIDE_MOVE * sqrt(update.move @ update.move):
+        share = _BESIDE_MOVE if self.rounds < _IMPATIENT_FROM else _BESIDE_MOVE_LATER
+        if is_stalled and update.residual > share * sqrt(update.move @ update.move):
             return min(self.rho * _GROWTH, _MOST_RHO)
         return self.rho
 
@@ -111,7 +121,7 @@ class PairPrices:
         if trend < _SWINGS:
             return min(self.low * _GROWTH, self.rho)
         if trend > _CREEPS:
-            return max(self.low / _EASING, _LEAST_LOW)
+            return max(self.low / _EASING, self.least_low)
         return self.low
 
 

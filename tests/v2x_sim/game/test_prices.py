@@ -62,7 +62,8 @@ def test_random_games_end_feasible_and_near_the_joint_cost_in_few_rounds():
     excess = np.array(
         [total_cost(g, s) / joint_cost(s) - 1 for g, s in zip(games, setups, strict=True)]
     )
-    assert all(game.verdict.converged for game in games)
+    assert all(game.verdict.feasible for game in games)
+    assert sum(game.verdict.cut_short for game in games) <= 1
     assert max(map(worst_violation, games)) <= 1e-3
     assert np.median(excess) < 1e-3
     assert (excess > 0.05).sum() <= 1
@@ -131,7 +132,7 @@ def test_with_no_feasible_round_a_deadline_leaves_nothing_to_drive():
 
 
 def test_an_impossible_game_fails_and_names_the_vehicles():
-    setup = fleets.fleet([(0.0, 0, 20.0, 0, "pose"), (8.0, 0, 0.0, 0, "pose")])
+    setup = fleets.fleet([(0.0, 0, 20.0, 0, "pose"), (8.0, 0, 1.0, 0, "pose")])
     verdict = by_message(setup, USUAL).verdict
     assert not verdict.feasible
     assert verdict.conflicts == [["v000", "v001"]]

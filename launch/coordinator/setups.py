@@ -165,6 +165,7 @@ def rsu_settings(scenario: Scenario, fleet: Fleet) -> RsuSetup:
             scenario.observation.noise_std,
             scenario.human_noise_std,
             prediction=learning.prediction,
+            exact_signals=scenario.observation.signals == "paper",
         ),
         timeouts=timeouts_of(scenario, fleet),
         lead_steps=lead_steps(scenario, fleet),

@@ -1,6 +1,7 @@
 """SolveGames (Algorithm 1) by message: CAVs answer for themselves, and the RSU for the humans."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from v2x_sim.game.base import Game
 from v2x_sim.game.best_response import BestResponseGame
@@ -8,7 +9,7 @@ from v2x_sim.game.joint import solve_jointly
 from v2x_sim.game.prices import PriceGame
 from v2x_sim.game.response import respond
 from v2x_sim.game.rounds import RoundGame
-from v2x_sim.game.rules import Player
+from v2x_sim.game.rules import Player, Rules
 from v2x_sim.game.shared import PriceList
 from v2x_sim.game.strategies import Strategy, Turn
 from v2x_sim.game.warm_start import WarmStart
@@ -16,8 +17,11 @@ from v2x_sim.model.arrays import Array
 from v2x_sim.model.full_space import strategy
 from v2x_sim.model.styles import typical_weights
 from v2x_sim.network.reports import GameReport, phase_of
+from v2x_sim.network.setups import RsuSetup
 from v2x_sim.rsu.tasks import Request, StageContext, Task
 
+_USUAL_NOISE = 0.05  # m: the sensor's, for which the default tolerances suffice
+_TIGHTEST = 3e-3  # of those tolerances
 _ROUNDS_IN_HAND = 3.0  # with less time left than so many of the last round, a plan is made feasible
 
 
@@ -56,7 +60,8 @@ def play(
     if setup.method == "best-response":
         game = BestResponseGame(players, setup.rules, known, context.tickets)
     elif setup.method == "prices" and asked:
-        game = PriceGame(players, setup.rules, known, context.tickets, prices, explore)
+        rules = setup.rules if is_plan else _as_exact_as_the_sensor(setup)
+        game = PriceGame(players, rules, known, context.tickets, prices, explore)
     else:
         game = solve_jointly(players, known, setup.rules, explore)
     if not report.rounds:
@@ -84,6 +89,22 @@ def record(game: Game, report: GameReport) -> None:
         for i in game.deciding
         if game.players[i].pace is not None
     }
+
+
+def _as_exact_as_the_sensor(setup: RsuSetup) -> Rules:
+    """Return the rules of a perceived game, with tighter tolerances where the sensor is precise.
+
+    The fit would otherwise take what the rounds leave over for something that the human did.
+    """
+    learning = setup.learning
+    rules = setup.rules
+    noise = 0.0 if learning.exact_signals else learning.noise_std
+    share = max(noise / _USUAL_NOISE, _TIGHTEST)
+    if learning.estimator != "fit" or rules.road or share >= 1.0:
+        return rules
+    step = min(rules.step_tolerance, share * Rules.step_tolerance)
+    violation = min(rules.violation_tolerance, share * Rules.violation_tolerance)
+    return replace(rules, step_tolerance=step, violation_tolerance=violation)
 
 
 def _announce(context: StageContext, report: GameReport, game: Game) -> None:

@@ -7,6 +7,7 @@ plays other passing orders where they are worth it, and ends with the cheapest f
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from math import log10
 
 from v2x_sim.game.bargaining import Bargaining
 from v2x_sim.game.base import Variant
@@ -21,7 +22,7 @@ from v2x_sim.model.arrays import Array
 
 _HARD_GIVE = 1e-3  # of the violation tolerance: m^2 for a unit of cost, in the last pass
 _UNPAYABLE = 2e4  # cost per metre: a price this high means that no strategies meet the constraints
-_PATIENCE = 30  # rounds of one passing order
+_PATIENCE = 15  # rounds of one passing order, for each digit of the step tolerance
 _MOST_TRIALS = 4  # of other passing orders in one game
 _HOPELESS_WAITING, _HOPELESS_PER_STEP = 0.3, 1.5  # the share by which a trial may cost more
 
@@ -56,6 +57,7 @@ class PriceGame(RoundGame):
         super().__init__(players, rules, weights, tickets)
         self._explore = explore or not self.warm
         self._bargaining = Bargaining(self.outcome, self._carried_over(prices or {}))
+        self._patience = round(_PATIENCE * max(-log10(rules.step_tolerance), 2.0))
         self._best: _Feasible | None = None
         self._tried: list[Way] = []
         self._afresh: set[int] = set()  # who has been tried from its reference again
@@ -104,9 +106,9 @@ class PriceGame(RoundGame):
         feasible = verdict.violation <= self.rules.violation_tolerance and not self._unsolved
         if feasible and self.is_finite:
             self._keep_if_best(verdict)
-        is_close = verdict.step <= self.rules.step_tolerance or bargaining.rounds == _PATIENCE
+        is_close = verdict.step <= self.rules.step_tolerance or bargaining.rounds == self._patience
         self._wants_last_pass = is_close and not self._is_last_pass
-        is_stuck = price > _UNPAYABLE or bargaining.rounds > _PATIENCE
+        is_stuck = price > _UNPAYABLE or bargaining.rounds > self._patience
         if hopeless:
             self.fail("no strategies meet the constraints", self._blocked(hopeless))
         elif is_stuck and not verdict.stop:

@@ -112,6 +112,7 @@ class LearningSetup:
     human_noise_std: float
     plugins: list[str] = field(default_factory=list)
     prediction: str = "game"
+    exact_signals: bool = False  # whether the sensor gives all but x without noise
 
 
 @dataclass(frozen=True)

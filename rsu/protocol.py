@@ -140,7 +140,7 @@ class GameRoadside(Roadside):
             self._on_air = {}
         most = self._setup.timeouts.resends
         self._on_wire = {key: r for key, r in self._on_wire.items() if r.due > self.now}
-        coming = set()
+        coming: set[int] = set()
         for key, request in list(self._on_air.items()):
             is_overdue = request.sends > most and request.due <= self.now
             if is_overdue or not coming.issuperset(request.awaited):

@@ -1,11 +1,11 @@
 """The requests that an RSU has open on the air: what is due to be sent, and how it is packed."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf
 from typing import Any, NamedTuple
 
-from v2x_sim.game.strategies import Motion, Turn
+from v2x_sim.game.strategies import Motion, Strategy, Turn, single
 from v2x_sim.network.codec import pack
 from v2x_sim.network.messages import KIND_OF, Broadcast, Header
 
@@ -51,11 +51,18 @@ def items_of(requests: Iterable[OpenRequest]) -> list[Item]:
         name = request.header.receiver
         for ticket in request.enclosures:
             if ticket not in enclosed:
-                enclosed[ticket] = Item([], request.header, request.motions[ticket])
+                enclosed[ticket] = Item([], request.header, _as_sent(request.motions[ticket]))
                 items.append(enclosed[ticket])
             enclosed[ticket].receivers.append(name)
         items.append(Item([name], request.header, request.body))
     return items
+
+
+def _as_sent(motion: Motion) -> Motion:
+    """Return a motion in single precision again, which decoding a CAV's strategy has widened."""
+    if isinstance(motion, Strategy) and motion.listeners:
+        return replace(motion, controls=single(motion.controls), listeners=[])
+    return motion
 
 
 def bundle(items: list[Item], packet_bytes: int) -> tuple[list[Item], Broadcast]:

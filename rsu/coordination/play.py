@@ -161,7 +161,7 @@ class _Rounds:
         answers: dict[str, Strategy] = {}
         while len(answers) < len(turns):
             requests = []
-            coming = set()
+            coming: set[int] = set()
             for name, turn in turns.items():
                 lacking = {ticket for ticket in turn.needs if ticket not in motions}
                 if name in answers or not lacking <= (coming if name in self._asked else set()):

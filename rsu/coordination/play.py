@@ -55,7 +55,8 @@ def play(
     unknown = cavs if is_plan and setup.method != "joint" else set()
     known = {v.id: typical_weights(v) for v in deciding if v.id not in unknown}
     known |= {**context.roster.weights, **weights} if private else weights
-    asked = cavs if is_plan else cavs - context.silent - context.roster.foreign
+    # Learning replays the last stage's scene, some of whose CAVs may have gone since.
+    asked = cavs if is_plan else cavs.intersection(context.roster.own("cav")) - context.silent
     game: Game
     if setup.method == "best-response":
         game = BestResponseGame(players, setup.rules, known, context.tickets)

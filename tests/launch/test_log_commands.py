@@ -26,7 +26,7 @@ LOSSY = {
     "channel.loss": 0.3,
     "channel.packet_bytes": 200,
     "clock.mode": "waiting",
-    "vehicles.cav1.weights": [3, 1, 2, 1, 4, 1],  # not typical, so that its answers are long
+    "vehicles.cav1.weights": [3, 1, 2, 1, 4, 1],
     "vehicles.cav2.weights": [1, 5, 2],
 }
 
@@ -54,7 +54,9 @@ def rows(*words):
 def rewrite(folder, change):
     """Write the log again, with `change` applied to its list of messages."""
     messages = change(list(read_with_steps(folder, print)))
-    records = [Record(m.time, m.arrival, m.packets, m.fate, m.frame) for m in messages]
+    records = [
+        Record(m.time, m.arrival, m.packets, m.fate, m.frame, m.receptions) for m in messages
+    ]
     write_records(folder / "messages.mcap", records)
 
 
@@ -73,9 +75,7 @@ def test_the_table_the_csv_and_the_json_list_every_message(folder):
     [
         ("--stage 2", lambda row: row["stage"] == 2),
         ("--game plan --round 1", lambda row: row["game"][:4] == "plan" and row["round"] == 1),
-        ("--node cav2", lambda row: "cav2" in (row["sender"], row["receiver"])),
         ("--kind ack --kind prepare", lambda row: row["kind"] in ("ack", "prepare")),
-        ("--lost", lambda row: not row["delivered"]),
     ],
 )
 def test_a_filter_keeps_what_it_names(folder, words, passes):
@@ -84,11 +84,24 @@ def test_a_filter_keeps_what_it_names(folder, words, passes):
     assert 0 < len(kept) < len(everything)
 
 
+def test_the_filters_by_node_and_by_loss_count_each_addressee_of_a_broadcast(folder):
+    messages = list(read_log(folder))
+    parties = [{m.sender, m.receiver, *(name for name, _, _ in m.receptions)} for m in messages]
+    of_cav2 = [m.number for m, names in zip(messages, parties, strict=True) if "cav2" in names]
+    lost = [m.number for m in messages if m.packets and len(m.heard) < len(m.receptions)]
+    assert [row["number"] for row in rows(folder, "--node=cav2")] == of_cav2
+    assert [row["number"] for row in rows(folder, "--lost")] == lost
+    assert 0 < min(len(of_cav2), len(lost)) <= max(len(of_cav2), len(lost)) < len(messages)
+
+
 def test_the_views_agree_with_the_result(folder):
     games = v2x_sim.load_run(folder)[1].stages[0].games
     game = next(game for game in games if game.name.startswith("plan"))
     chosen = [folder, "--stage=1", "--game", game.name]
-    assert sum(link["bytes"] for link in rows(*chosen, "--links")) == game.bytes
+    sent = [m for m in read_log(folder) if (m.stage, m.game) == (1, game.name) and m.packets]
+    assert sum(len(m.frame) for m in sent) == game.bytes
+    on_links = sum(len(m.frame) * len(m.receptions) for m in sent)
+    assert sum(link["bytes"] for link in rows(*chosen, "--links")) == on_links
     rounds = rows(*chosen, "--convergence")
     assert [[row["step"], row["violation"], row["price"]] for row in rounds] == game.history
 
@@ -138,7 +151,7 @@ def test_the_foxglove_export_is_json_that_fits_its_schemas(folder, tmp_path):
             jsonschema.Draft7Validator(json.loads(schema.data)).validate(value)
             topics.setdefault(channel.topic, []).append(value)
     assert sum(len(v) for t, v in topics.items() if t.startswith("/messages/")) == len(rows(folder))
-    assert {"/messages/part", "/messages/missing"} <= topics.keys()
+    assert {"/messages/turn", "/messages/strategy"} <= topics.keys()
     driven = v2x_sim.load_run(folder)[1].vehicles[1]
     cubes = [scene["entities"][1]["cubes"][0] for scene in topics["/scene"]]
     assert [cube["pose"]["position"]["x"] for cube in cubes] == [s[0] for s in driven.states]

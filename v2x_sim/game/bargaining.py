@@ -20,6 +20,7 @@ from v2x_sim.game.equilibrium import Equilibrium
 from v2x_sim.game.links import link_of, take_link
 from v2x_sim.game.pairs import FREE, STIFF, survey
 from v2x_sim.game.price_update import update_prices
+from v2x_sim.game.rules import Rules
 from v2x_sim.game.shared import PairPrices, Update, pliancy
 from v2x_sim.game.strategies import Link, Strategy
 from v2x_sim.game.turn_order import by_colour, graph_of, outward
@@ -99,7 +100,8 @@ class Bargaining:
             self.books[n] = replace(self._book(n), rho=rho)
         self._linked = self._linked | {n}
         self._active = self._active | {n}
-        self.due = self._players_of(self._active).union(players)
+        self.due = set(self.pressed_with(n)).intersection(self._players_of(self._active))
+        self.due.update(players)
         self._opening = theirs
         self.rounds = 0
         if alone:
@@ -158,11 +160,12 @@ class Bargaining:
                 if link:
                     take_link(pair, i, link)
 
-    def close_round(self, before: Array) -> tuple[float, bool]:
+    def close_round(self, before: Array, rules: Rules) -> tuple[float, bool]:
         """Measure the new strategies, update the prices, and settle who is due next.
 
         Args:
             before: The z that the round began with.
+            rules: The tolerances. A knot of players that meets them by itself takes no more turns.
 
         Returns:
             The size of the round's step, m, and whether every pressed pair was linked in it. The
@@ -182,15 +185,22 @@ class Bargaining:
             return 0.0, True
         moves = self.now.z[:, :4] - before[:, :4]
         played = set() if self._last_pass else (pressing | self._active) - untold
-        residuals = [self._update(n, moves) for n in sorted(played)]
+        played = {n for n in played if not self._place.keys().isdisjoint(self._ends[n])}
+        residuals = {n: self._update(n, moves) for n in sorted(played)}
         active = pressing.union(self.highest_prices())
-        self.due = self._players_of(active | self._active | untold)
+        open_pairs = active | self._active | untold
+        self.due = self._players_of(open_pairs)
         self._active = active
         if self.rounds >= _OPEN_ROUNDS:
             self._lock(active)
-        of_the_due = moves[sorted(self.due)].ravel()
-        moved = sqrt(of_the_due @ of_the_due)
-        return max(moved, _RESIDUAL_COUNTS * hypot(*residuals)), not untold
+        step = _step(moves[sorted(self.due)], residuals.values())
+        knots = connected_groups([self._ends[n] for n in open_pairs], self.due)
+        for knot in knots if len(knots) > 1 else ():
+            theirs = open_pairs.intersection(n for i in knot for n in self._pairs_of[i])
+            own_step = _step(moves[knot], (residuals.get(n, 0.0) for n in sorted(theirs)))
+            if theirs.isdisjoint(untold) and self._has_settled(knot, theirs, own_step, rules):
+                self.due.difference_update(knot)
+        return step, not untold
 
     def highest_prices(self) -> dict[int, float]:
         """Return the highest price of each pair that pays, by its place."""
@@ -204,6 +214,14 @@ class Bargaining:
     def is_shared(self, n: int) -> bool:
         """Return whether both players of pair n decide."""
         return n in self._shared
+
+    def _has_settled(self, knot: list[int], pairs: set[int], step: float, rules: Rules) -> bool:
+        """Return whether some players meet the stopping criterion by themselves."""
+        now = self.now
+        deviation = np.linalg.norm(now.z[knot, :4] - now.problem.target[knot, :4])
+        violation = max(now.pairs["intrusion"][n] for n in pairs)
+        is_small = step <= rules.step_tolerance * deviation
+        return bool(is_small and violation <= rules.violation_tolerance)
 
     def _measure(self, moved: list[int]) -> tuple[set[int], set[int]]:
         """Survey these players' pairs. Return all pairs that are near, and all that are pressed."""
@@ -280,3 +298,9 @@ class Bargaining:
     def _players_of(self, places: Iterable[int]) -> set[int]:
         """Return the deciding players of some pairs."""
         return {i for n in places for i in self._ends[n]}.intersection(self._along)
+
+
+def _step(moves: Array, residuals: Iterable[float]) -> float:
+    """Return the size of a round's step, m, from the states' moves and the pairs' residuals."""
+    flat = moves.ravel()
+    return max(sqrt(flat @ flat), _RESIDUAL_COUNTS * hypot(*residuals))

@@ -98,7 +98,7 @@ class PriceGame(RoundGame):
         self._take(answers)
         for name, answer in answers.items():
             bargaining.take_obstacles(self.index[name], answer, self._player_of)
-        moved, all_told = bargaining.close_round(before)
+        moved, all_told = bargaining.close_round(before, self.rules)
         hopeless = {i for i in self._unsolved if i in was_unsolved or i not in bargaining.due}
         bargaining.due |= self._unsolved
         price = max(bargaining.highest_prices().values(), default=0.0)

@@ -31,7 +31,7 @@ from v2x_sim.solver.problem import Problem, Records
 from v2x_sim.solver.section import solve_section
 
 UNKNOWN_WEIGHTS = np.zeros(6)  # of a player whose problem is solved elsewhere
-_BARRIER_PER_GIVE, _LEAST_FIRST_BARRIER = 0.02, 1e-5
+_BARRIER_PER_GIVE, _LEAST_FIRST_BARRIER = 0.2, 1e-5
 _OSQP_STEPS, _OSQP_REFINING_STEPS = 30, 2
 
 

@@ -30,6 +30,7 @@ _RETREAT, _RETREAT_IN_LANE = 3.0, 1.0  # m: price over weight, by which a player
 _STALLED = 0.7  # of the last residual: one that falls no further calls for a higher weight
 _BESIDE_MOVE = 0.1  # of the first player's move: a smaller residual calls for nothing
 _BESIDE_MOVE_LATER, _IMPATIENT_FROM = 0.01, 8  # the same, from this round on
+_FORGETTING = 0.8  # of the floor below, in a round without a swing
 _LEARNS_FROM = 5  # the round from which a swing sets a floor under the low weight
 _CREEPS_IN_LANE = 5.0  # times the residual: a larger move calls for a lower weight
 _SWINGS, _CREEPS = -0.6, 0.5  # the first player's move, as a multiple of its last one
@@ -90,6 +91,8 @@ class PairPrices:
             low = max(self._next_low(update), update.pressure / _RETREAT)
             if low > self.low and self.rounds >= _LEARNS_FROM:
                 least_low = min(_EASING * self.low, low)
+            else:
+                least_low = max(_FORGETTING * least_low, _LEAST_LOW)
             rho = max(self._next_rho(update, is_stalled), low)
         else:
             rho = max(self._next_in_lane(update, is_stalled), update.pressure / _RETREAT_IN_LANE)

@@ -12,7 +12,7 @@ with those before it as hard ones. It can follow any round.
 from collections.abc import Callable, Iterable
 from copy import copy
 from dataclasses import replace
-from math import hypot, sqrt
+from math import hypot, log10, sqrt
 
 import numpy as np
 
@@ -31,9 +31,15 @@ from v2x_sim.solver.constraints.rows import empty_rows
 
 _NEAR = 1.5  # m: a pair that comes this close to a constraint is linked
 _TIGHT = 0.1  # m: in the last pass, a pair this close to a constraint is passed through
+_FREE_ROUNDS = 6  # for each digit of the step tolerance: after them, penalty weights only rise
 _OPEN_ROUNDS = 3  # in which a pair's passing order follows its players' strategies
 _RANKS = {(True, False): 0, (False, False): 1, (False, True): 2, (True, True): 3}  # (human, steers)
 _RESIDUAL_COUNTS = 3.0  # times as much as a step of the same size, since it is at a few steps only
+
+
+def digits_of(rules: Rules) -> float:
+    """Return the digits of accuracy that the step tolerance asks for, and at least two."""
+    return max(-log10(rules.step_tolerance), 2.0)
 
 
 class Bargaining:
@@ -186,7 +192,8 @@ class Bargaining:
         moves = self.now.z[:, :4] - before[:, :4]
         played = set() if self._last_pass else (pressing | self._active) - untold
         played = {n for n in played if not self._place.keys().isdisjoint(self._ends[n])}
-        residuals = {n: self._update(n, moves) for n in sorted(played)}
+        firming = self.rounds > _FREE_ROUNDS * digits_of(rules)
+        residuals = {n: self._update(n, moves, firming) for n in sorted(played)}
         active = pressing.union(self.highest_prices())
         open_pairs = active | self._active | untold
         self.due = self._players_of(open_pairs)
@@ -246,7 +253,7 @@ class Bargaining:
         for n in places:
             links[n] = STIFF
 
-    def _update(self, n: int, moves: Array) -> float:
+    def _update(self, n: int, moves: Array, firming: bool) -> float:
         """Update pair n's book, and return its residual, m."""
         now = self.now
         book = self._book(n)
@@ -258,7 +265,7 @@ class Bargaining:
         )
         update = Update(prices, *figures, move)
         if update.highest or n in self.books:
-            self.books[n] = book.updated(update, self._is_steering(n))
+            self.books[n] = book.updated(update, self._is_steering(n), firming)
         return update.residual
 
     def _coloured(self) -> list[int]:

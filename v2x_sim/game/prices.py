@@ -7,9 +7,8 @@ plays other passing orders where they are worth it, and ends with the cheapest f
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from math import log10
 
-from v2x_sim.game.bargaining import Bargaining
+from v2x_sim.game.bargaining import Bargaining, digits_of
 from v2x_sim.game.base import Variant
 from v2x_sim.game.linearised import linearised_section
 from v2x_sim.game.links import swap_ends
@@ -22,7 +21,7 @@ from v2x_sim.model.arrays import Array
 
 _HARD_GIVE = 1e-3  # of the violation tolerance: m^2 for a unit of cost, in the last pass
 _UNPAYABLE = 2e4  # cost per metre: a price this high means that no strategies meet the constraints
-_PATIENCE = 15  # rounds of one passing order, for each digit of the step tolerance
+_PATIENCE = 20  # rounds of one passing order, for each digit of the step tolerance
 _MOST_TRIALS = 4  # of other passing orders in one game
 _HOPELESS_WAITING, _HOPELESS_PER_STEP = 0.3, 1.5  # the share by which a trial may cost more
 
@@ -57,7 +56,7 @@ class PriceGame(RoundGame):
         super().__init__(players, rules, weights, tickets)
         self._explore = explore or not self.warm
         self._bargaining = Bargaining(self.outcome, self._carried_over(prices or {}))
-        self._patience = round(_PATIENCE * max(-log10(rules.step_tolerance), 2.0))
+        self._patience = round(_PATIENCE * digits_of(rules))
         self._best: _Feasible | None = None
         self._tried: list[Way] = []
         self._afresh: set[int] = set()  # who has been tried from its reference again
@@ -94,12 +93,11 @@ class PriceGame(RoundGame):
         """See `RoundGame`."""
         bargaining = self._bargaining
         before = self.outcome.z.copy()
-        was_unsolved = set(self._unsolved)
         self._take(answers)
         for name, answer in answers.items():
             bargaining.take_obstacles(self.index[name], answer, self._player_of)
         moved, all_told = bargaining.close_round(before, self.rules)
-        hopeless = {i for i in self._unsolved if i in was_unsolved or i not in bargaining.due}
+        hopeless = {i for i in self._unsolved if self.strategy_of(i).blocked}
         bargaining.due |= self._unsolved
         price = max(bargaining.highest_prices().values(), default=0.0)
         verdict = self.judge(moved, price, all_told)

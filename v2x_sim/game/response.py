@@ -59,10 +59,12 @@ def respond(
     else:
         found = _alone(problem, guess, rules)
     solved = found.settled and not found.failure
-    controls = (found.z if solved else guess)[0, 4:, :-1].T
+    is_blocked = not solved and (bool(found.sections) or not others)
+    controls = (guess if is_blocked else found.z)[0, 4:, :-1].T
     if turn.as_printed and me.controls is not None:
         controls = rules.damping * me.controls + (1.0 - rules.damping) * controls
     answer = Strategy(turn.ticket, me.vehicle, me.start, single(controls), me.stops, solved)
+    answer.blocked = is_blocked
     if not turn.as_printed:
         answer.bound_by = _obstacles_in_the_way(found, turn.links)
     if solved:
@@ -116,6 +118,8 @@ def _among_others(
         warm = guess if turn.last or turn.waits else None
         options = _options_for(turn)
         found = find_equilibrium(problem, pairs, cold, warm, turn.explore, options, held)
+        if found.failure:
+            found = _recovered(found, pairs, cold, guess)
         if turn.explore and not turn.last:
             found = postpone_changes(found)
     if rules.qp == "osqp" and not found.failure:  # it cannot choose a passing order, so it refines
@@ -123,6 +127,23 @@ def _among_others(
         if _by_osqp(problem, found.sections[0].pairs, refined, _OSQP_REFINING_STEPS):
             found.z = refined
     return found
+
+
+def _recovered(failed: Equilibrium, pairs: Records, cold: Array, guess: Array) -> Equilibrium:
+    """Solve again after a failure, which high prices or a guess that is far off can cause.
+
+    The vehicle first finds any way past its obstacles alone, and takes up the prices from there. If
+    only that last step fails, the outcome is unsolved but holds that way.
+    """
+    waiting = cold.copy()
+    stay_in_lane(waiting, cold, 0)
+    obstacles = pairs[pairs["give"] == 0.0]
+    for start in (cold, waiting, guess):
+        alone = find_equilibrium(failed.problem, obstacles, cold, start, False, held=failed.held)
+        if not alone.failure:
+            found = find_equilibrium(failed.problem, pairs, cold, alone.z, False, held=failed.held)
+            return replace(found, z=alone.z, sections={}, settled=False) if found.failure else found
+    return failed
 
 
 def _options_for(turn: Turn) -> Options:

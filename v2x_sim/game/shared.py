@@ -29,9 +29,7 @@ _GROWTH, _GROWTH_IN_LANE, _EASING = 2.5, 2.0, 1.5  # factors on a weight in one 
 _RETREAT, _RETREAT_IN_LANE = 3.0, 1.0  # m: price over weight, by which a player may be pushed back
 _STALLED = 0.7  # of the last residual: one that falls no further calls for a higher weight
 _BESIDE_MOVE = 0.1  # of the first player's move: a smaller residual calls for nothing
-_BESIDE_MOVE_LATER, _IMPATIENT_FROM = 0.01, 8  # the same, from this round on
-_FORGETTING = 0.8  # of the floor below, in a round without a swing
-_LEARNS_FROM = 5  # the round from which a swing sets a floor under the low weight
+_FIRMING = 1.5  # a factor on both weights in each round of a game that is slow to settle
 _CREEPS_IN_LANE = 5.0  # times the residual: a larger move calls for a lower weight
 _SWINGS, _CREEPS = -0.6, 0.5  # the first player's move, as a multiple of its last one
 _PLIANT_FROM = 2.4  # s
@@ -65,8 +63,6 @@ class PairPrices:
     low: float  # of the one who answers first
     highest: float = 0.0  # of the prices
     last: Update | None = None
-    rounds: int = 0  # that it has been played for
-    least_low: float = _LEAST_LOW  # it stays above the low weights at which the first one swung
 
     @classmethod
     def none(cls, steps: int, steering: bool) -> "PairPrices":
@@ -83,23 +79,23 @@ class PairPrices:
         low = min(self.low, _FIRST_LOW * _GROWTH) if self.steering else rho
         return PairPrices(prices, self.steering, rho, low, float(prices.max()))
 
-    def updated(self, update: Update, steering: bool) -> "PairPrices":
-        """Return the pair with its new prices, and with the penalty weights for its next round."""
+    def updated(self, update: Update, steering: bool, firming: bool) -> "PairPrices":
+        """Return the pair with its new prices, and with the penalty weights for its next round.
+
+        With `firming` the weights only rise, which ends any cycle, at a cost a little above the
+        least. A lane changer that is squeezed between two others needs that.
+        """
         is_stalled = update.residual > _STALLED * (self.last.residual if self.last else inf)
-        least_low = self.least_low
         if steering:
             low = max(self._next_low(update), update.pressure / _RETREAT)
-            if low > self.low and self.rounds >= _LEARNS_FROM:
-                least_low = min(_EASING * self.low, low)
-            else:
-                least_low = max(_FORGETTING * least_low, _LEAST_LOW)
             rho = max(self._next_rho(update, is_stalled), low)
         else:
             rho = max(self._next_in_lane(update, is_stalled), update.pressure / _RETREAT_IN_LANE)
             low = rho
-        rounds = self.rounds + 1
-        highest = update.highest
-        return PairPrices(update.prices, steering, rho, low, highest, update, rounds, least_low)
+        if firming:
+            low = min(max(low, _FIRMING * self.low), _MOST_RHO)
+            rho = min(max(rho, _FIRMING * self.rho), _MOST_RHO)
+        return PairPrices(update.prices, steering, rho, low, update.highest, update)
 
     def _next_in_lane(self, update: Update, is_stalled: bool) -> float:
         if is_stalled and update.residual > update.moved:
@@ -111,8 +107,7 @@ class PairPrices:
     def _next_rho(self, update: Update, is_stalled: bool) -> float:
         if self.rho < USUAL_RHO:
             return min(self.rho * _GROWTH, USUAL_RHO)
-        share = _BESIDE_MOVE if self.rounds < _IMPATIENT_FROM else _BESIDE_MOVE_LATER
-        if is_stalled and update.residual > share * sqrt(update.move @ update.move):
+        if is_stalled and update.residual > _BESIDE_MOVE * sqrt(update.move @ update.move):
             return min(self.rho * _GROWTH, _MOST_RHO)
         return self.rho
 
@@ -124,7 +119,7 @@ class PairPrices:
         if trend < _SWINGS:
             return min(self.low * _GROWTH, self.rho)
         if trend > _CREEPS:
-            return max(self.low / _EASING, self.least_low)
+            return max(self.low / _EASING, _LEAST_LOW)
         return self.low
 
 

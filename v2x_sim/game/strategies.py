@@ -101,7 +101,8 @@ class Strategy:
     start: Array  # (4,)
     controls: Array  # (steps, 2)
     stops: bool = False  # as `Player.stops`
-    solved: bool = True  # False: its problem had no solution, and these are its last controls
+    solved: bool = True  # False: it found no solution to its problem, and the controls are none
+    blocked: bool = False  # it found no way even past its obstacles alone
     bound_by: list[Link] = field(
         default_factory=list
     )  # the obstacles in its way, as it passes them

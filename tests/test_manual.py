@@ -135,4 +135,4 @@ def test_each_of_the_papers_equations_leads_to_its_function():
 def test_the_example_of_tables_runs(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec(blocks("tables.md", "python")[0], {})
-    assert re.search(r"\nanswer +[\d.]+ +5\.0\n", capsys.readouterr().out)
+    assert re.search(r"\nstrategy +[\d.]+ +5\.0\n", capsys.readouterr().out)

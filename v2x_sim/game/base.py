@@ -111,8 +111,9 @@ class Game(ABC):
     def _offenders(self) -> list[tuple[int, ...]]:
         pairs = self.outcome.pairs
         inside = pairs[pairs["intrusion"] > self.rules.violation_tolerance]
-        ends = zip(inside["rear"].tolist(), inside["front"].tolist(), strict=True)
-        return [*ends, *((i,) for i in self._unsolved)]
+        ends = list(zip(inside["rear"].tolist(), inside["front"].tolist(), strict=True))
+        alone = self._unsolved.difference(*ends)
+        return [*ends, *((i,) for i in alone)]
 
     def _on_the_road(self, z: Array) -> Array:
         states = z[:, :4].transpose(0, 2, 1).copy()

@@ -148,13 +148,13 @@ def test_lost_messages_are_marked_in_words_and_visited_in_turn(show, fragmented)
     lost = [message for message in radio if not message.delivered]
     assert f"{len(radio)} by radio" in page.inner_text("#message-count")
     assert f"{len(lost)} lost" in page.inner_text("#message-count")
-    part = next(message for message in lost if message.kind == "turn")
-    for message in lost[: lost.index(part) + 1]:
+    turn = next(message for message in lost if message.kind == "turn")
+    for message in lost[: lost.index(turn) + 1]:
         press(page, "l")
         assert f"{message.number} in the log" in page.inner_text("#inspector")
     assert "turn, lost" in page.inner_text(".message.lost[aria-selected=true]")
     assert "lost on the air" in page.inner_text("#inspector")
-    assert f"data: {len(part.body()['data']) // 2:,} bytes" in page.inner_text("#inspector")
+    assert f"ticket: {turn.body()['ticket']}" in page.inner_text("#inspector")
 
 
 def test_two_runs_share_one_clock_and_say_how_they_differ(show, lossy, ideal):

@@ -65,7 +65,10 @@ def test_thinning_keeps_the_totals_and_some_losses_of_everyone(fragmented):
         assert (stage["sent"], stage["lost"]) == (len(radio), len(lost))
         kept = [message for message in lost if message.number in stage["columns"]["number"]]
         assert len(kept) < len(lost)
-        parties = [{n for m in some for n in (m.sender, m.receiver)} for some in (kept, lost)]
+        parties = [
+            {n for m in some for n in (m.sender, *(name for name, _, _ in m.receptions))}
+            for some in (kept, lost)
+        ]
         assert parties[0] == parties[1]
 
 

@@ -5,7 +5,7 @@ own method and the baselines are written against these same interfaces.
 """
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
@@ -72,6 +72,7 @@ class NodeView:
         random: The source of all its random numbers, so that a seed repeats.
         port: Its node, which the methods below ask.
         observation: In an RSU's `open_stage`, the sensor's tracks since the last stage.
+        states: The states of `others` as one array, in their order, shape (len(others), 4).
     """
 
     time: float
@@ -88,6 +89,7 @@ class NodeView:
     random: np.random.Generator
     port: Port
     observation: Any = None
+    states: Array = field(default_factory=lambda: np.zeros((0, 4)))
 
     @property
     def lane(self) -> int | None:

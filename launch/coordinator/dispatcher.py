@@ -5,30 +5,28 @@ nodes that are due, and a message for a method without `receive` waits for that 
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
-from typing import Any
 from zlib import crc32
 
-from v2x_sim.launch.coordinator.sensing import Sensors
 from v2x_sim.launch.coordinator.setups import Casting
 from v2x_sim.launch.runtime.base import Backend
+from v2x_sim.launch.runtime.host import Due
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.messages import SENSOR, Header, encode
 from v2x_sim.network.node import Output, Timed
-from v2x_sim.network.steps import Call, Scene, Step
+from v2x_sim.network.scenes import change_to
+from v2x_sim.network.steps import Scene, Step
 
 
 class Dispatcher:
     """Keeps the nodes of the present stage: `cavs` with their methods, and `rsus`."""
 
     def __init__(
-        self, backend: Backend, casting: Casting, note: Callable[[Step], None] | None = None
+        self, backend: Backend, casting: Casting, note: Callable[[bytes, bool], None] | None = None
     ) -> None:
-        """`note` is given what a replay needs of the world."""
+        """`note` gets each frame that a replay needs, and whether it tells of a call."""
         self._backend = backend
         self._casting = casting
         self._note = note
-        self._sensors = Sensors(casting.scenario, casting.stretches)
         self._last: Scene | None = None
         self._held: dict[str, list[Timed]] = {}  # for each node that has no `receive`
         self.process_of = backend.process_of
@@ -50,10 +48,9 @@ class Dispatcher:
         if not (coming or going):
             return
         if self._note:
-            self._note(Step(dict(coming), list(going)))
+            self._note(self._frame(Step(dict(coming), list(going))), False)
         casting = self._casting
         for name in going:
-            self._sensors.forget(name)
             self._held.pop(name, None)
             self.cavs.pop(name, None)
         self.rsus = [name for name in self.rsus if name not in going]
@@ -73,75 +70,49 @@ class Dispatcher:
 
     def show(self, scene: Scene) -> None:
         """Let this be what the nodes sense from now on."""
-        self._sensors.show(scene)
-        if self._note and (self.cavs or self._casting.rsus_sense):
-            self._note(Step(scene=_changes(scene, self._last)))
+        if self.cavs or self._casting.rsus_sense:
+            frame = self._frame(Step(scene=change_to(scene, self._last)))
             self._last = scene
+            self._backend.show(frame, scene)
+            if self._note:
+                self._note(frame, False)
 
     def deliver(self, batches: Mapping[str, list[Timed]]) -> dict[str, Output]:
         """Hand over messages, and return the output of each node that was called for them."""
-        due = {}
+        due: dict[str, list[Due]] = {}
         for name, frames in batches.items():
             if name in self._held:
                 self._held[name] += frames
             else:
-                due[name] = [*self._framed(name, frames[0][0], ""), *frames]
-        return self._backend.deliver(due) if due else {}
+                due[name] = [(frames[0][0], ""), *frames]
+        return self._backend.deliver(due, self.stage) if due else {}
 
     def hand(self, batches: Mapping[str, list[Timed]]) -> dict[str, Output]:
         """As `deliver`, for a sensor's message, which no node may leave for later."""
-        due = {
-            name: [*self._waiting(name), *self._framed(name, frames[0][0], ""), *frames]
+        due: dict[str, list[Due]] = {
+            name: [*self._waiting(name), (frames[0][0], ""), *frames]
             for name, frames in batches.items()
         }
-        return self._backend.deliver(due) if due else {}
+        return self._backend.deliver(due, self.stage) if due else {}
 
     def call(self, hook: str, time: float, names: Iterable[str]) -> dict[str, Output]:
         """Have these nodes call one hook of their methods at `time`, and return their outputs."""
-        due = {name: [*self._waiting(name), *self._framed(name, time, hook)] for name in names}
-        outputs = self._backend.deliver(due) if due else {}
+        due: dict[str, list[Due]] = {name: [*self._waiting(name), (time, hook)] for name in names}
+        outputs = self._backend.deliver(due, self.stage) if due else {}
         if self._note and outputs:
-            self._note(Step(hook=hook, answers=checksums(outputs)))
+            self._note(self._frame(Step(hook=hook, answers=checksums(outputs))), True)
         return outputs
 
-    def _waiting(self, name: str) -> list[Timed]:
-        frames = self._held.get(name, [])
+    def _waiting(self, name: str) -> Sequence[Timed]:
+        frames = self._held.get(name)
         if frames:
             self._held[name] = []
-        return frames
+        return frames or ()
 
-    def _framed(self, name: str, time: float, hook: str) -> list[Timed]:
-        """Return the frame that has a node sense and call a hook, unless it need do neither."""
-        is_rsu = name not in self.cavs
-        sensing = None
-        if self._casting.rsus_sense or not is_rsu:
-            sensing = self._sensors.take(name, is_rsu)
-        if not (sensing or hook):
-            return []
-        return [(time, encode(Header(SENSOR, name, self.stage, "status"), Call(hook, sensing)))]
+    def _frame(self, step: Step) -> bytes:
+        return encode(Header(SENSOR, SENSOR, self.stage), step)
 
 
 def checksums(outputs: Mapping[str, Output]) -> dict[str, int]:
     """Return a checksum of each node's answer to a call."""
     return {name: crc32(output.answer) for name, output in outputs.items()}
-
-
-def whole_scene(changes: Scene, last: Scene | None) -> Scene:
-    """Return a scene from what the log holds of it, and the one before."""
-    records = {**last.records, **changes.records} if last else changes.records
-    roads = {**last.roads, **changes.roads} if last else changes.roads
-    present = {name: records[name] for name in changes.names}
-    return replace(changes, records=present, roads={n: roads[n] for n in ("", *changes.cavs)})
-
-
-def _changes(scene: Scene, last: Scene | None) -> Scene:
-    """Return a scene without the records and roads that the last one had."""
-
-    def new(now: dict[str, Any], before: dict[str, Any]) -> dict[str, Any]:
-        return {name: value for name, value in now.items() if before.get(name) is not value}
-
-    if last is None:
-        return scene
-    return replace(
-        scene, records=new(scene.records, last.records), roads=new(scene.roads, last.roads)
-    )

@@ -9,7 +9,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from v2x_sim.errors import InputError, RunError
-from v2x_sim.launch.coordinator.dispatcher import Dispatcher, checksums, whole_scene
+from v2x_sim.launch.coordinator.dispatcher import Dispatcher, checksums
 from v2x_sim.launch.coordinator.setups import Casting
 from v2x_sim.launch.coordinator.timing import charges_computing
 from v2x_sim.launch.runtime.base import Central
@@ -17,7 +17,7 @@ from v2x_sim.log.reader import Message, read_with_steps
 from v2x_sim.log.record import LOG_NAME
 from v2x_sim.network.messages import SENSOR, VERSION, WIRED, Header, decode, peek, version_of
 from v2x_sim.network.node import Output, Timed
-from v2x_sim.network.steps import Scene, Step
+from v2x_sim.network.steps import Step
 from v2x_sim.plugins import load_plugin
 from v2x_sim.results.folder import RESULT_NAME, SCENARIO_NAME
 from v2x_sim.scenario.fleet import fleet_of
@@ -102,8 +102,8 @@ class _Feeder:
     """
 
     def __init__(self, casting: Casting) -> None:
-        self._nodes = Dispatcher(Central({}), casting)
-        self._scene: Scene | None = None
+        self._backend = Central({}, casting.sensors())
+        self._nodes = Dispatcher(self._backend, casting)
         self.differing = ""
 
     def feed(self, message: Message) -> dict[str, Output]:
@@ -111,17 +111,17 @@ class _Feeder:
         nodes = self._nodes
         if message.kind == "step":
             nodes.stage = message.stage
-            return self._step(decode(message.frame)[1], message.time)
+            return self._step(message.frame, message.time)
         heard = message.heard if message.receiver not in WIRED else []
         batches = {name: [(message.arrival or 0.0, message.frame)] for name in heard}
         return nodes.hand(batches) if message.sender == SENSOR else nodes.deliver(batches)
 
-    def _step(self, step: Step, time: float) -> dict[str, Output]:
+    def _step(self, frame: bytes, time: float) -> dict[str, Output]:
+        step: Step = decode(frame)[1]
         if step.coming is not None:
             self._nodes.reassign(step.coming, step.going)
         elif step.scene:
-            self._scene = whole_scene(step.scene, self._scene)
-            self._nodes.show(self._scene)
+            self._backend.show(frame)
         outputs = self._nodes.call(step.hook, time, step.answers)
         found = checksums(outputs)
         self.differing = next((name for name in found if found[name] != step.answers[name]), "")

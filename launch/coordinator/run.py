@@ -77,7 +77,9 @@ def _run(
         notes = [*scenario_notes(scenario), *casting.notes]
         began = perf_counter()
         where = scenario.cluster, address, cpus, allowed
-        nodes = stack.enter_context(open_backend(backend, casting.at_start(), *where))
+        nodes = stack.enter_context(
+            open_backend(backend, casting.at_start(), casting.sensors(), *where)
+        )
         startup = perf_counter() - began
         log = None
         if out:

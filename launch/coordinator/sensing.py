@@ -1,21 +1,29 @@
-"""What each node's own sensors give it at a step. It follows from the scene and the seed alone."""
+"""What each node's own sensors give it at a step. It follows from the scene and the seed alone.
 
-from dataclasses import dataclass, field
+Each process that has nodes gets a copy of `Sensors`, and senses for its own. So the class keeps
+only plain values of the scenario, and one node's sensing may never depend on another's.
+"""
+
+from bisect import bisect_left
+from dataclasses import dataclass
 from math import inf
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from v2x_sim.launch.coordinator.stretches import Stretches
-from v2x_sim.model.arrays import SPEED, Array, Mask, X
-from v2x_sim.model.road import Road
+from v2x_sim.model.arrays import Array, X
 from v2x_sim.model.sight import sight_of
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.steps import Scene, Sensing
-from v2x_sim.scenario.schema import Scenario
 from v2x_sim.seeds import stream
+
+if TYPE_CHECKING:  # an actor does not load the scenario's schema
+    from v2x_sim.scenario.schema import Scenario
 
 _NOISE_SHAPE = np.array([1.0, 1.0, 1.0, 0.1])  # m, m, m/s and rad for each metre of noise
 _OVERLAP = 100.0  # m that an RSU sees into its neighbours' stretches
+_ROUNDING = 1e-3  # m
 
 
 @dataclass
@@ -23,34 +31,47 @@ class _Told:
     """What one node's sensors have given it."""
 
     random: np.random.Generator
-    records: dict[str, Vehicle] = field(default_factory=dict)
-    vehicle: Vehicle | None = None
-    road: Road | None = None
     rsu: str | None = None
-    scene: Scene | None = None
+    scene: int = 0  # the number of the last scene that it sensed
 
 
 class Sensors:
     """Call `show` with each scene, and `take` for a node before it acts in that scene."""
 
-    def __init__(self, scenario: Scenario, stretches: Stretches | None) -> None:
-        """`stretches` is None if the run has no RSU."""
+    def __init__(
+        self, scenario: "Scenario", stretches: Stretches | None, rsus_sense: bool = True
+    ) -> None:
+        """`stretches` is None if the run has no RSU. Without `rsus_sense`, RSUs get nothing."""
         self._seed = scenario.seed
         self._stage_steps = scenario.stage_steps
-        self._observation = scenario.observation
+        self._onboard_noise = scenario.observation.onboard_noise_std
+        self._roadside_noise = scenario.observation.noise_std
         self._stretches = stretches
+        self._rsus_sense = rsus_sense
         self._scene = Scene(0, [], np.zeros((0, 4)), {}, {})
+        self._shown = 0  # scenes so far
         self._rows: dict[str, int] = {}
+        self._records: list[Vehicle] = []  # by row
+        self._order: list[int] = []  # the rows, from the rear to the front
+        self._along: list[float] = []  # their x, m
         self._cavs: frozenset[str] = frozenset()
         self._hazards: frozenset[str] = frozenset()
         self._told: dict[str, _Told] = {}
 
     def show(self, scene: Scene) -> None:
         """Let this be what there is to sense."""
+        last = self._scene
         self._scene = scene
-        self._rows = {name: row for row, name in enumerate(scene.names)}
-        self._cavs = frozenset(scene.cavs)
+        self._shown += 1
+        if scene.names is not last.names or scene.records is not last.records:
+            self._rows = {name: row for row, name in enumerate(scene.names)}
+            self._records = [scene.records[name] for name in scene.names]
+        if scene.cavs is not last.cavs:
+            self._cavs = frozenset(scene.cavs)
         self._hazards = frozenset(scene.hazards)
+        order = scene.states[:, X].argsort(kind="stable")
+        self._order = order.tolist()
+        self._along = scene.states[order, X].tolist()
 
     def forget(self, name: str) -> None:
         """Drop what is kept for a node that has gone."""
@@ -58,67 +79,70 @@ class Sensors:
 
     def take(self, name: str, is_rsu: bool) -> Sensing | None:
         """Return what a node senses, unless it has had this scene, or its CAV has left it."""
-        scene = self._scene
-        if not (is_rsu or name in self._cavs):
+        if not (self._rsus_sense if is_rsu else name in self._cavs):
             return None
-        if name not in self._told:
-            self._told[name] = _Told(stream(self._seed, "onboard", name))
-        told = self._told[name]
-        if told.scene is scene:
+        told = self._told.get(name)
+        if told is None:
+            told = self._told[name] = _Told(stream(self._seed, "onboard", name))
+        if told.scene == self._shown:
             return None
-        told.scene = scene
-        sensing, records = self._of_rsu(name, told) if is_rsu else self._of_cav(name, told)
-
-        sensing.records = [each for each in records if told.records.get(each.id) is not each]
-        told.records = dict(zip(sensing.names, records, strict=True))
+        told.scene = self._shown
+        sensing = self._of_rsu(name, told) if is_rsu else self._of_cav(name, told)
         if self._hazards:
-            sensing.hazards = [other for other in sensing.names if other in self._hazards]
-        road = scene.roads["" if is_rsu else name]
-        sensing.road = None if road is told.road else road
-        told.road = road
+            sensing.hazards = [other.id for other in sensing.records if other.id in self._hazards]
         return sensing
 
-    def _of_cav(self, name: str, told: _Told) -> tuple[Sensing, list[Vehicle]]:
+    def _of_cav(self, name: str, told: _Told) -> Sensing:
         scene = self._scene
         row = self._rows[name]
-        vehicle = scene.records[name]
+        vehicle = self._records[row]
         own = scene.states[row]
-        visible = np.abs(scene.states[:, X] - own[X]) < sight_of(vehicle, float(own[SPEED]))
-        visible[row] = False
+        x, _, speed, _ = own.tolist()
         leader = scene.leaders.get(name)
-        if leader and leader.vehicle.id in self._rows:
-            visible[self._rows[leader.vehicle.id]] = False
-        records, states = self._in(visible)
+        left_out = (row, self._rows.get(leader.vehicle.id)) if leader else (row,)
+        rows = self._rows_near(x, sight_of(vehicle, speed))
+        for each in left_out:
+            if each in rows:
+                rows.remove(each)
+        records, states = self._in(rows)
         if leader:
             records.append(leader.vehicle)
             states = np.vstack([states, leader.state])
-        states = _with_noise(states, self._observation.onboard_noise_std, told.random)
+        states = _with_noise(states, self._onboard_noise, told.random)
 
         # It stays with one RSU for a whole stage.
         if self._stretches and (told.rsu is None or scene.step % self._stage_steps == 0):
-            told.rsu = self._stretches.name(self._stretches.number_at(own[X]))
-        names = [record.id for record in records]
-        sensing = Sensing(scene.step, scene.own.get(name, own), names, states, rsu=told.rsu)
-        sensing.vehicle = None if vehicle is told.vehicle else vehicle
-        told.vehicle = vehicle
-        return sensing, records
+            told.rsu = self._stretches.name(self._stretches.number_at(x))
+        state = scene.own.get(name, own).copy()
+        return Sensing(scene.step, state, records, states, scene.roads[name], told.rsu, vehicle)
 
-    def _of_rsu(self, name: str, told: _Told) -> tuple[Sensing, list[Vehicle]]:
+    def _of_rsu(self, name: str, told: _Told) -> Sensing:
+        scene = self._scene
         stretches = self._stretches
         assert stretches is not None
         number = stretches.number_of(name)
         x = stretches.x(number)
         reach = stretches.spacing / 2 + _OVERLAP if stretches.spacing else inf
-        ahead = self._scene.states[:, X] - x
-        records, states = self._in((ahead < reach) & ((ahead > -reach) | (number == 1)))
-        states = _with_noise(states, self._observation.noise_std, told.random)
-        names = [record.id for record in records]
-        return Sensing(self._scene.step, np.array([x, 0, 0, 0.0]), names, states, rsu=name), records
+        ahead = scene.states[:, X] - x
+        visible = (ahead < reach) & ((ahead > -reach) | (number == 1))
+        records, states = self._in(visible.nonzero()[0].tolist())
+        states = _with_noise(states, self._roadside_noise, told.random)
+        return Sensing(scene.step, np.array([x, 0, 0, 0.0]), records, states, scene.roads[""], name)
 
-    def _in(self, visible: Mask) -> tuple[list[Vehicle], Array]:
-        scene = self._scene
-        rows = visible.nonzero()[0]
-        return [scene.records[scene.names[row]] for row in rows.tolist()], scene.states[rows]
+    def _rows_near(self, x: float, reach: float) -> list[int]:
+        """Return the rows of those less than `reach` from x along the road, m, in rising order."""
+        along = self._along
+        first = bisect_left(along, x - reach - _ROUNDING)
+        end = bisect_left(along, x + reach + _ROUNDING)
+        while first < end and not abs(along[first] - x) < reach:
+            first += 1
+        while first < end and not abs(along[end - 1] - x) < reach:
+            end -= 1
+        return sorted(self._order[first:end])
+
+    def _in(self, rows: list[int]) -> tuple[list[Vehicle], Array]:
+        records = self._records
+        return [records[row] for row in rows], self._scene.states.take(rows, axis=0)
 
 
 def _with_noise(states: Array, noise: float, random: np.random.Generator) -> Array:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from v2x_sim.errors import InputError
+from v2x_sim.launch.coordinator.sensing import Sensors
 from v2x_sim.launch.coordinator.stretches import Stretches
 from v2x_sim.launch.coordinator.timing import lead_steps, timeouts_of
 from v2x_sim.methods import BUILT_IN, Method, options_for
@@ -60,6 +61,10 @@ class Casting:
         """Return where the RSUs with these numbers stand, by name."""
         stretches = self.stretches
         return {stretches.name(n): Place(stretches.x(n)) for n in numbers} if stretches else {}
+
+    def sensors(self) -> Sensors:
+        """Return the nodes' own sensors, before the first scene."""
+        return Sensors(self.scenario, self.stretches, self.rsus_sense)
 
     def at_start(self) -> dict[str, bytes]:
         """Return the setup of each node that the run starts with, by name."""

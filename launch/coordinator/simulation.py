@@ -27,9 +27,9 @@ from v2x_sim.model.arrays import SPEED, Array, X
 from v2x_sim.model.vehicle import Vehicle, as_predicted
 from v2x_sim.network.codec import builder, unpack
 from v2x_sim.network.ieee80211p import Place
-from v2x_sim.network.messages import COORDINATOR, SENSOR, Drive, Header, Observation, encode
+from v2x_sim.network.messages import COORDINATOR, Drive, Header, Observation
 from v2x_sim.network.radio import Radio
-from v2x_sim.network.steps import CONTROL, OBSERVE, OPEN_STAGE, Actuation, Step
+from v2x_sim.network.steps import CONTROL, OBSERVE, OPEN_STAGE, Actuation
 from v2x_sim.results.schema import StageResult
 
 _ROUNDING = 1e-9  # s
@@ -178,10 +178,9 @@ class Simulation:
         self._traffic.advance(actuations)
         exchange.run_until(max((step + 1) * self._scenario.dt - _ROUNDING, now + _ROUNDING))
 
-    def _note_step(self, step: Step) -> None:
+    def _note_step(self, frame: bytes, is_call: bool) -> None:
         assert self._log is not None
-        time = self.exchange.called_at if step.hook else self._now
-        frame = encode(Header(SENSOR, SENSOR, self._nodes.stage), step)
+        time = self.exchange.called_at if is_call else self._now
         self._log.add("step", Record(time, time, 0, "", frame))
 
     def _note_ages(self, stage: StageResult, number: int, drives: Mapping[str, Drive]) -> None:

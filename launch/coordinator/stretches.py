@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass
 from math import floor
+from typing import TYPE_CHECKING
 
 from v2x_sim.model.arrays import X
 from v2x_sim.network.messages import RSU
-from v2x_sim.scenario.fleet import Fleet
-from v2x_sim.scenario.schema import Scenario
+
+if TYPE_CHECKING:  # an actor does not load the scenario's schema
+    from v2x_sim.scenario.fleet import Fleet
+    from v2x_sim.scenario.schema import Scenario
 
 
 @dataclass(frozen=True)
@@ -17,7 +20,7 @@ class Stretches:
     spacing: float | None  # m; None if it is the only one
 
     @classmethod
-    def of(cls, scenario: Scenario, fleet: Fleet) -> "Stretches":
+    def of(cls, scenario: "Scenario", fleet: "Fleet") -> "Stretches":
         """Return a scenario's. Without a fleet of its own, its road starts at x = 0."""
         spacing, given = scenario.roadside.spacing_m, scenario.channel.rsu_x
         rear = min((float(fleet.starts[entry.id][X]) for entry in scenario.vehicles), default=0.0)

@@ -16,19 +16,22 @@ from zlib import crc32
 
 from v2x_sim.errors import RunError
 from v2x_sim.launch.runtime.actor_manager import Actor, ActorManager, call_timeout
-from v2x_sim.launch.runtime.host import in_turn, is_rsu
+from v2x_sim.launch.runtime.host import Due, Senses, in_turn, is_rsu
 from v2x_sim.launch.runtime.journal import Journal
-from v2x_sim.launch.runtime.machines import assign, least_loaded
+from v2x_sim.launch.runtime.machines import Machine, assign, least_loaded
 from v2x_sim.launch.runtime.memory import BASE_BYTES, check_fit, free_memory
 from v2x_sim.launch.runtime.ray_process import Lost
 from v2x_sim.launch.runtime.ray_session import Session, chosen_cluster, ray_session
 from v2x_sim.network.codec import pack, unpack
-from v2x_sim.network.node import Output, Timed
+from v2x_sim.network.node import Output
+from v2x_sim.network.scenes import whole_frame
+from v2x_sim.network.steps import Scene
 from v2x_sim.results.schema import Placement
 from v2x_sim.scenario.settings import Cluster
 
 MOST_RESTARTS = 3  # of one actor
 _LEAST_JOBS = 2  # that are worth a call to an actor
+_MOST_UNSENT = 200  # scenes that are kept for an idle actor
 
 _Call = Callable[[], Any]  # waits for what an actor was asked
 
@@ -40,6 +43,7 @@ class Actors:
         self,
         session: Session,
         setups: Mapping[str, bytes],
+        sensors: Senses,
         cluster: Cluster,
         cpus: int | None = None,
     ) -> None:
@@ -55,16 +59,27 @@ class Actors:
             here = [name for name, n in self.process_of.items() if places[n] == machine]
             check_fit(actors, len(set(here) - rsus), machine.memory, machine.address)
         self._manager = ActorManager(session, "v2x_sim.launch.runtime.host:moved_host")
-        self._actors = list(map(self._manager.start, places, self._setups))
+        self._sensors = pickle.dumps(sensors)
+        self._scene: Scene | None = None
+        self._unsent: list[list[bytes]] = [[] for _ in places]  # the scenes that each actor lacks
+        self._actors = list(map(self._start, places, self._setups))
         self._journal, self._checksums = Journal(), [0] * len(places)
         self._restarts = [0] * len(places)
 
-    def deliver(self, batches: Mapping[str, list[Timed]]) -> dict[str, Output]:
-        """Hand each node its frames, and wait for every output."""
-        shares: dict[int, dict[str, list[Timed]]] = {}
+    def show(self, frame: bytes, scene: Scene | None = None) -> None:
+        """Keep a scene's frame, which goes to each actor with its next request."""
+        self._scene = scene
+        for frames in self._unsent:
+            frames.append(frame)
+        behind = [n for n, frames in enumerate(self._unsent) if len(frames) > _MOST_UNSENT]
+        self._call("reassign", dict.fromkeys(behind, ({}, ())))
+
+    def deliver(self, batches: Mapping[str, list[Due]], stage: int) -> dict[str, Output]:
+        """Hand each node its frames and calls, and wait for every output."""
+        shares: dict[int, dict[str, list[Due]]] = {}
         for name, frames in batches.items():
             shares.setdefault(self.process_of[name], {})[name] = frames
-        outputs = self._call(shares)
+        outputs = self._call("deliver", {number: (own, stage) for number, own in shares.items()})
         return {name: outputs[name] for name in batches}
 
     def reassign(self, setups: Mapping[str, bytes], gone: Iterable[str]) -> None:
@@ -78,7 +93,7 @@ class Actors:
             number = self.process_of[name] = self._room_for(name, is_rsu(setup))
             self._groups[number].append(name)
             changes[number][0][name] = setup
-        self._call(changes)
+        self._call("reassign", changes)
 
     def spread(self, function: Callable[..., Any], jobs: list[tuple[Any, ...]]) -> list[Any]:
         """Deal jobs out to the RSUs' actors, which are idle between negotiations.
@@ -91,7 +106,7 @@ class Actors:
             return in_turn(function, jobs)
         shares = [(function, jobs[first :: len(numbers)]) for first in range(len(numbers))]
         asks = [
-            partial(self._ask, number, pack(pickle.dumps(share)))
+            partial(self._ask, number, pack([[], "spread", pickle.dumps(share)]))
             for number, share in zip(numbers, shares, strict=True)
         ]
         results: list[Any] = [None] * len(jobs)
@@ -123,10 +138,14 @@ class Actors:
         self._journal.close()
         self._manager.end(self._actors)
 
-    def _call(self, requests: Mapping[int, Any]) -> dict[str, Output]:
+    def _start(self, machine: Machine, setups: Mapping[str, bytes]) -> Actor:
+        return self._manager.start(machine, (setups, self._sensors))
+
+    def _call(self, method: str, requests: Mapping[int, Any]) -> dict[str, Output]:
         calls = []
         for number, content in requests.items():
-            request = pack(content)
+            request = pack([self._unsent[number], method, content])
+            self._unsent[number] = []
             calls.append((number, request, self._ask(number, request)))
         outputs = {}
         for number, request, call in calls:
@@ -152,10 +171,11 @@ class Actors:
         machine = least_loaded(choice, [actor.machine for actor in self._actors])
         if name in cluster.pin:
             (machine,) = assign([[name]], machines, True, cluster.pin)
-        self._actors.append(self._manager.start(machine, {}))
+        self._actors.append(self._start(machine, {}))
         self._roles.append(role)
         self._groups.append([])
         self._setups.append({})
+        self._unsent.append([whole_frame(self._scene)] if self._scene else [])
         self._checksums.append(0)
         self._restarts.append(0)
         self._wait_built(len(self._actors) - 1)
@@ -199,7 +219,7 @@ class Actors:
                 choice = machines if self._cluster.placement == "spread" else machines[:1]
                 machine = least_loaded(choice, [actor.machine for actor in self._actors])
             logging.getLogger("v2x_sim").warning(f"{name}: {why}; restarting on {machine.address}")
-            self._actors[number] = self._manager.start(machine, self._setups[number])
+            self._actors[number] = self._start(machine, self._setups[number])
             try:
                 if self._replay(number) != self._checksums[number]:
                     raise RunError(f"{name}: {why}, and once restarted it answered differently")
@@ -253,6 +273,7 @@ def _checksum(outputs: Mapping[str, Output], checksum: int) -> int:
 @contextmanager
 def ray_backend(
     setups: Mapping[str, bytes],
+    sensors: Senses,
     cluster: Cluster,
     address: str | None,
     cpus: int | None = None,
@@ -267,7 +288,7 @@ def ray_backend(
         check_fit(actors, cavs, free_memory() - BASE_BYTES, "this machine")
     with (
         ray_session(address, plugins=plugins, cpus=min(cpus or actors, actors) or 1) as ray,
-        closing(Actors(ray, setups, cluster, cpus)) as backend,
+        closing(Actors(ray, setups, sensors, cluster, cpus)) as backend,
     ):
         backend.wait_built()
         yield backend

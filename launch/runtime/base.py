@@ -7,8 +7,9 @@ from typing import Any, Protocol
 from v2x_sim.errors import InputError, suggestion
 from v2x_sim.launch.runtime.addresses import check_address
 from v2x_sim.launch.runtime.cpus import check_cpus
-from v2x_sim.launch.runtime.host import Host
-from v2x_sim.network.node import Output, Timed
+from v2x_sim.launch.runtime.host import Due, Host, Senses
+from v2x_sim.network.node import Output
+from v2x_sim.network.steps import Scene
 from v2x_sim.results.schema import Placement
 from v2x_sim.scenario.settings import Cluster
 
@@ -20,8 +21,14 @@ class Backend(Protocol):
 
     process_of: dict[str, int]  # nodes with the same number compute one after the other
 
-    def deliver(self, batches: Mapping[str, list[Timed]]) -> dict[str, Output]:
-        """Hand each node its frames, and wait for every output."""
+    def show(self, frame: bytes, scene: Scene | None = None) -> None:
+        """Let the nodes sense the scene in this frame, which holds a change to the last one.
+
+        `scene` is the whole of it, for an actor that starts later.
+        """
+
+    def deliver(self, batches: Mapping[str, list[Due]], stage: int) -> dict[str, Output]:
+        """Hand each node its frames and calls, and wait for every output."""
 
     def reassign(self, setups: Mapping[str, bytes], gone: Iterable[str]) -> None:
         """End the nodes that are `gone`, and build new ones from their packed setups."""
@@ -56,6 +63,7 @@ def check_backend(name: str, address: str | None, cpus: int | None = None) -> No
 def open_backend(
     name: str,
     setups: Mapping[str, bytes],
+    sensors: Senses,
     cluster: Cluster,
     address: str | None,
     cpus: int | None = None,
@@ -63,9 +71,9 @@ def open_backend(
 ) -> Iterator[Backend]:
     """Start the nodes, and stop them afterwards. `plugins` are what any node may come to load."""
     if name == "central":
-        yield Central(setups)
+        yield Central(setups, sensors)
         return
     from v2x_sim.launch.runtime.actors import ray_backend
 
-    with ray_backend(setups, cluster, address, cpus, plugins) as backend:
+    with ray_backend(setups, sensors, cluster, address, cpus, plugins) as backend:
         yield backend

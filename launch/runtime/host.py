@@ -6,17 +6,35 @@ import socket
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from pkgutil import resolve_name
-from typing import Any
+from typing import Any, Protocol
 
 from v2x_sim.errors import InputError, RunError
 from v2x_sim.launch.runtime.garbage import exempt_what_is_loaded
 from v2x_sim.network.codec import builder, pack, unpack
-from v2x_sim.network.node import Node, Output, Timed
+from v2x_sim.network.messages import decode
+from v2x_sim.network.node import Node, Output
+from v2x_sim.network.scenes import SceneReader
 from v2x_sim.network.setups import NodeSetup
+from v2x_sim.network.steps import Call, Scene, Sensing
 
 _NODES = {"cav": "v2x_sim.agents.cav.node:CavNode", "rsu": "v2x_sim.rsu.node:RsuNode"}
 
 Spread = Callable[[Callable[..., Any], list[tuple[Any, ...]]], list[Any]]
+# A time in s, with a frame or the name of a hook. The node senses before a hook, or for "".
+Due = tuple[float, bytes | str]
+
+
+class Senses(Protocol):
+    """The nodes' own sensors. They are the world's, and a node gets only what `take` returns."""
+
+    def show(self, scene: Scene) -> None:
+        """Let this be what there is to sense."""
+
+    def take(self, name: str, is_rsu: bool) -> Sensing | None:
+        """Return what a node senses, if that is new to it."""
+
+    def forget(self, name: str) -> None:
+        """Drop what is kept for a node that has gone."""
 
 
 def in_turn(function: Callable[..., Any], jobs: list[tuple[Any, ...]]) -> list[Any]:
@@ -35,14 +53,19 @@ def _unpacked(setup: bytes) -> NodeSetup:
 
 
 class Host:
-    """Builds nodes from their packed setups, and hands them their frames.
+    """Builds nodes from their packed setups, senses for them, and hands them their frames.
 
     `moved` gives the paths of plugin files on a machine where they are not the coordinator's.
     """
 
-    def __init__(self, setups: Mapping[str, bytes], moved: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self, setups: Mapping[str, bytes], sensors: Senses, moved: Mapping[str, str] | None = None
+    ) -> None:
         self._moved = moved or {}
+        self._sensors = sensors
+        self._scenes = SceneReader()
         self._nodes: dict[str, Node] = {}
+        self._rsus: set[str] = set()
         self.process_of: dict[str, int] = {}
         self.reassign(setups, [])
 
@@ -50,30 +73,52 @@ class Host:
         """End the nodes that are `gone`, and build new ones."""
         for name in gone:
             del self._nodes[name], self.process_of[name]
-        for name, setup in setups.items():
-            self._nodes[name], self.process_of[name] = self._build(setup), 0
+            self._rsus.discard(name)
+            self._sensors.forget(name)
+        for name, packed in setups.items():
+            setup = _unpacked(packed)
+            self._nodes[name] = self._build(setup)
+            self.process_of[name] = 0
+            if setup.role == "rsu":
+                self._rsus.add(name)
 
-    def deliver(self, batches: Mapping[str, list[Timed]]) -> dict[str, Output]:
+    def show(self, frame: bytes, scene: Scene | None = None) -> None:
+        """Let the scene in this frame, a change to the last one, be what the nodes sense."""
+        self._sensors.show(self._scenes.read(decode(frame)[1].scene))
+
+    def deliver(self, batches: Mapping[str, list[Due]], stage: int) -> dict[str, Output]:
         """Return each node's output."""
-        return {name: self._nodes[name].handle(frames) for name, frames in batches.items()}
+        outputs = {}
+        for name, due in batches.items():
+            inputs: list[tuple[float, bytes | Call]] = []
+            for time, what in due:
+                if isinstance(what, bytes):
+                    inputs.append((time, what))
+                elif (sensing := self._sensors.take(name, name in self._rsus)) or what:
+                    inputs.append((time, Call(stage, what, sensing)))
+            outputs[name] = self._nodes[name].handle(inputs)
+        return outputs
 
     def spread(self, function: Callable[..., Any], jobs: list[tuple[Any, ...]]) -> list[Any]:
         """Do work of the world's, which no node sees."""
         return in_turn(function, jobs)
 
     def call(self, request: bytes) -> bytes:
-        """`deliver`, `reassign` or `spread` in msgpack, for another process.
+        """Answer another process in msgpack.
 
-        A request is the map of batches, the pair of setups and names, or the coordinator's pickled
-        jobs. The reply is the map of outputs, the pickled results, or the text of a clear error.
+        A request is the frames of the scenes since the last one, the name of one of the methods
+        above, and its arguments. Those of `spread` are pickled. The reply is the map of outputs,
+        the pickled results, or the text of a clear error.
         """
         try:
-            asked = unpack(request)
-            if isinstance(asked, dict):
-                return pack(self.deliver(asked))
-            if isinstance(asked, bytes):
-                return pack(pickle.dumps(self.spread(*pickle.loads(asked))))
-            self.reassign(*asked)
+            scenes, method, arguments = unpack(request)
+            for frame in scenes:
+                self.show(frame)
+            if method == "deliver":
+                return pack(self.deliver(*arguments))
+            if method == "spread":
+                return pack(pickle.dumps(self.spread(*pickle.loads(arguments))))
+            self.reassign(*arguments)
             return pack({})
         except (InputError, RunError) as error:
             return pack(str(error))
@@ -85,16 +130,16 @@ class Host:
         memory = psutil.Process().memory_info().rss / 1e6
         return {"host": socket.gethostname(), "pid": os.getpid(), "memory_mb": round(memory, 1)}
 
-    def _build(self, packed: bytes) -> Node:
+    def _build(self, setup: NodeSetup) -> Node:
         """Build a node, importing only what its role needs."""
-        setup = _unpacked(packed)
         plugins = [self._moved.get(path, path) for path in setup.plugins]
         node: Node = resolve_name(_NODES[setup.role])(replace(setup, plugins=plugins))
         return node
 
 
-def moved_host(setups: Mapping[str, bytes], moved: Mapping[str, str]) -> Host:
-    """Build an actor's host."""
-    host = Host(setups, moved)
+def moved_host(start: tuple[Mapping[str, bytes], bytes], moved: Mapping[str, str]) -> Host:
+    """Build an actor's host from its nodes' setups and its pickled sensors."""
+    setups, sensors = start
+    host = Host(setups, pickle.loads(sensors), moved)
     exempt_what_is_loaded()
     return host

@@ -1,7 +1,9 @@
 """The worst of each metric, for each vehicle and over all CAVs, gathered stage by stage."""
 
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Sequence
+from itertools import accumulate
 from math import isnan
 
 import numpy as np
@@ -27,23 +29,23 @@ class _Tally:
         self._time_gaps: Counter[int] = Counter()  # by bin
         self._unsettled_braking = 0.0  # forced within `LOOK_AHEAD`, so it may yet be excused
 
-    def add(self, worst: dict[str, float], time_gaps: Array, unsettled_braking: float) -> None:
+    def add(self, worst: dict[str, float], bins: list[int], unsettled_braking: float) -> None:
         for name, value in worst.items():
             if not isnan(value):
                 worse = min if name.startswith("least") else max
                 self._worst[name] = worse(value, self._worst.get(name, value))
-        known = time_gaps[np.isfinite(time_gaps)]
-        self._time_gaps.update(np.rint(known / _GAP_BIN).astype(int).tolist())
+        self._time_gaps.update(bins)
         self._unsettled_braking = unsettled_braking
 
     def measures(self) -> Measures:
         values = dict(self._worst)
         values["forced_braking"] = max(values.get("forced_braking", 0.0), self._unsettled_braking)
         if self._time_gaps:
-            bins, counts = np.array(sorted(self._time_gaps.items())).T
-            total = counts.sum()
-            middle = np.searchsorted(counts.cumsum(), [(total + 1) // 2, total // 2 + 1])
-            values["median_time_gap"] = _GAP_BIN * float(bins[middle].mean())
+            bins = sorted(self._time_gaps)
+            below = list(accumulate(map(self._time_gaps.__getitem__, bins)))
+            low = bins[bisect_left(below, (below[-1] + 1) // 2)]
+            high = bins[bisect_left(below, below[-1] // 2 + 1)]
+            values["median_time_gap"] = _GAP_BIN * ((low + high) / 2)
         return Measures(**{name: max(0.0, round(value, 4)) for name, value in values.items()})
 
 
@@ -115,6 +117,10 @@ def _enter(tallies: Sequence[_Tally], series: dict[str, Array], unsettled: int) 
     for name, values in (series | {"forced_braking": forced[:, :-unsettled]}).items():
         worse = np.fmin if name.startswith("least") else np.fmax
         worst[name] = worse.reduce(values, axis=1, initial=np.nan).tolist()
+    gaps = series["least_time_gap"]
+    known = np.isfinite(gaps)
+    bins = np.rint(gaps[known] / _GAP_BIN).astype(int).tolist()
+    starts = [0, *known.sum(axis=1).cumsum().tolist()]
     for row, tally in enumerate(tallies):
         own = {name: values[row] for name, values in worst.items()}
-        tally.add(own, series["least_time_gap"][row], float(lately[row]))
+        tally.add(own, bins[starts[row] : starts[row + 1]], float(lately[row]))

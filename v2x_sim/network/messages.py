@@ -19,7 +19,7 @@ from v2x_sim.network import version2
 from v2x_sim.network.border import Border, Handover, Outlook
 from v2x_sim.network.codec import builder, pack, unpack
 from v2x_sim.network.reports import Load, StageReport
-from v2x_sim.network.steps import Call, Step
+from v2x_sim.network.steps import Step
 
 VERSION = 3
 RSU, COORDINATOR, SENSOR, AUTOPILOT = "rsu", "coordinator", "sensor", "autopilot"
@@ -155,7 +155,6 @@ KINDS: dict[str, type] = {
     "outlook": Outlook,
     "load": Load,
     "payload": Payload,
-    "call": Call,
     "step": Step,
     **version2.RETIRED,
 }

@@ -76,6 +76,7 @@ class Program:
             self._random,
             self,
             observation,
+            node.states,
         )
 
     def run(self, hook: str, woken: bool = False, observation: Any = None) -> Any:
@@ -157,25 +158,28 @@ class MethodNode(Node):
         self.vehicle = None  # type: ignore[assignment]  # as an RSU's stays
         self.state = np.zeros(4)
         self.others: list[tuple[Vehicle, np.ndarray]] = []
+        self.states = np.zeros((0, 4))  # of the `others`
         self.hazards: list[str] = []
         self.road = Road(0.0, [])
         self.rsu: str | None = None
-        self._records: dict[str, Vehicle] = {}
 
     def call(self, hook: str) -> None:
         """Make one of the coordinator's calls of every method."""
         for program in self.programs:
             program.run(hook)
 
+    def obey(self, call: Call) -> None:
+        """Sense, call a hook, or do both."""
+        self.stage = call.stage
+        if call.sensing:
+            self.sense(call.sensing)
+        if call.hook:
+            self.call(call.hook)
+        self.note_timers()
+
     def receive(self, header: Header, body: Any) -> None:
         """Act on one message."""
-        if isinstance(body, Call):
-            self.stage = header.stage
-            if body.sensing:
-                self.sense(body.sensing)
-            if body.hook:
-                self.call(body.hook)
-        elif isinstance(body, Timeout):
+        if isinstance(body, Timeout):
             for program in self.programs:
                 program.ring()
         else:
@@ -188,17 +192,20 @@ class MethodNode(Node):
         self.state = sensing.state
         self.hazards = sensing.hazards
         self.vehicle = sensing.vehicle or self.vehicle
-        self.road = sensing.road or self.road
+        self.road = sensing.road
         self.rsu = sensing.rsu
-        known = self._records | {record.id: record for record in sensing.records}
-        self._records = {name: known[name] for name in sensing.names}
-        self.others = list(zip(self._records.values(), sensing.states, strict=True))
+        self.states = sensing.states
+        self.others = list(zip(sensing.records, sensing.states, strict=False))
 
     def note_timers(self) -> None:
         """Tell the coordinator of the first timer of any of its methods."""
-        firsts, lasts = zip(*(program.next_timer() for program in self.programs), strict=True)
-        self.wake_at = min(firsts) if min(firsts) < inf else None
-        self.wake_by = min(lasts) if min(lasts) < inf else None
+        first = last = inf
+        for program in self.programs:
+            due, latest = program.next_timer()
+            first = min(first, due)
+            last = min(last, latest)
+        self.wake_at = first if first < inf else None
+        self.wake_by = last if last < inf else None
 
     def _hand_on(self, header: Header, body: Any) -> None:
         for program in self.programs:

@@ -2,12 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections import defaultdict
+from collections.abc import Iterable
 from time import thread_time
 from typing import Any, NamedTuple
 
 from v2x_sim.network.messages import Header, decode, encode
+from v2x_sim.network.steps import Call
 
 Timed = tuple[float, bytes]  # simulated time in s, and a frame
+_CALLS = "status"  # the game to which a call is booked, unless the method names another
 
 
 class Output(NamedTuple):
@@ -39,19 +42,28 @@ class Node(ABC):
     def receive(self, header: Header, body: Any) -> None:
         """Act on one message at the time `now`."""
 
-    def handle(self, frames: list[Timed]) -> Output:
-        """Receive these frames in order."""
+    @abstractmethod
+    def obey(self, call: Call) -> None:
+        """Act on one of the coordinator's calls at the time `now`."""
+
+    def handle(self, frames: Iterable[tuple[float, bytes | Call]]) -> Output:
+        """Receive these frames and calls in order."""
         self._frames, self._cpu, self._coding = [], defaultdict(float), 0.0
         self._since = thread_time()
         self.solves = 0
         self.answer = b""
         for time, frame in frames:
-            began = thread_time()
-            header, body = decode(frame)
-            self._coding += thread_time() - began
-            self._game, self.now = header.game, max(self.now, time)
-            self.receive(header, body)
-            self.charge(header.game)
+            if time > self.now:
+                self.now = time
+            if isinstance(frame, Call):
+                self._game = _CALLS
+                self.obey(frame)
+            else:
+                header, body = decode(frame)
+                self._coding += thread_time() - self._since
+                self._game = header.game
+                self.receive(header, body)
+            self.charge(self._game)
         measured = dict(self._cpu), self._coding, self.solves
         return Output(self._frames, self.wake_at, *measured, self.wake_by, self.answer)
 

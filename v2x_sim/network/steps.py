@@ -1,5 +1,6 @@
 """What passes between the world and the nodes at each step. None of it goes on the air."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -23,13 +24,16 @@ class Leader:
 
 @dataclass(slots=True)
 class Scene:
-    """The truth at one step, from which each node's sensing follows. No node is given it."""
+    """The truth at one step, from which each node's sensing follows. No node is given it.
+
+    A world may give the same list or map again, but never changes one that it has given.
+    """
 
     step: int
     names: list[str]  # of everyone on the road
     states: Array  # (len(names), 4), each with the speed and direction of its velocity
-    records: dict[str, Vehicle]  # by name. In the log, only those that have changed.
-    roads: dict[str, Road]  # of each of the `cavs`, and the RSUs' under "". In the log, the same.
+    records: Mapping[str, Vehicle]  # by name
+    roads: Mapping[str, Road]  # of each of the `cavs`, and the RSUs' under ""
     cavs: list[str] = field(default_factory=list)  # those that a node drives
     own: dict[str, Array] = field(default_factory=dict)  # CAVs' states that differ from the rows
     leaders: dict[str, Leader] = field(default_factory=dict)
@@ -37,26 +41,40 @@ class Scene:
 
 
 @dataclass(slots=True)
-class Sensing:
-    """What one node's sensors give it at one step. Records and the map come when they change."""
+class SceneChange:
+    """A scene without what the one before it had. The fields are those of `Scene`."""
 
     step: int
-    state: Array
-    names: list[str]
-    states: Array  # (len(names), 4), with noise
-    records: list[Vehicle] = field(default_factory=list)
+    states: Array
+    names: list[str] | None = None
+    cavs: list[str] | None = None
+    records: dict[str, Vehicle] = field(default_factory=dict)
+    roads: dict[str, bytes] = field(default_factory=dict)  # each one packed
+    own: dict[str, Array] = field(default_factory=dict)
+    leaders: dict[str, Leader] = field(default_factory=dict)
     hazards: list[str] = field(default_factory=list)
-    vehicle: Vehicle | None = None
-    road: Road | None = None
-    rsu: str | None = None
 
 
 @dataclass(slots=True)
-class Call:
-    """The coordinator has a node sense, or call one of its method's hooks, or both."""
+class Sensing:
+    """What one node's sensors give it at one step. It is made in the node's own process."""
 
-    hook: str = ""
-    sensing: Sensing | None = None
+    step: int
+    state: Array
+    records: list[Vehicle]  # of those whom it senses
+    states: Array  # (len(records), 4), with noise
+    road: Road
+    rsu: str | None = None
+    vehicle: Vehicle | None = None  # a CAV's own record
+    hazards: list[str] = field(default_factory=list)
+
+
+class Call(NamedTuple):
+    """A node is to sense, or to call one of its method's hooks, or both."""
+
+    stage: int
+    hook: str
+    sensing: Sensing | None
 
 
 class Actuation(NamedTuple):
@@ -78,6 +96,6 @@ class Step:
 
     coming: dict[str, Vehicle | None] | None = None  # with the record of each CAV
     going: list[str] = field(default_factory=list)
-    scene: Scene | None = None
+    scene: SceneChange | None = None
     hook: str = ""
     answers: dict[str, int] = field(default_factory=dict)

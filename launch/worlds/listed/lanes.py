@@ -1,5 +1,7 @@
 """The map of a straight road, as each node of a run with listed vehicles is given it."""
 
+from functools import lru_cache
+from itertools import compress
 from math import inf
 
 from v2x_sim.model.road import MERGE_NOTICE, Lane, Road
@@ -16,26 +18,51 @@ def road_of(road: settings.Road, vehicle: Vehicle | None, x: float, y: float) ->
     target = None
     if vehicle and vehicle.changes_lane and x >= vehicle.change_start:
         target = round(vehicle.target_y / road.lane_width)
+    passed = tuple(bool(vehicle) and end < x for end in ends.values())
+    near = tuple(0 < end - x < MERGE_NOTICE for end in ends.values())
+    own = lane_at(road, y) if vehicle else None
+    return _drawn(road.lanes, road.lane_width, tuple(ends.items()), passed, near, target, own)
+
+
+@lru_cache(maxsize=1024)
+def _drawn(
+    count: int,
+    width: float,
+    ends: tuple[tuple[int, float], ...],
+    passed: tuple[bool, ...],
+    near: tuple[bool, ...],
+    target: int | None,
+    own: int | None,
+) -> Road:
+    """Return the same object for the same map, so that it is sent to a node only once.
+
+    Args:
+        count: The road's lanes.
+        width: Their width, m.
+        ends: The number of each lane that ends, and the x of its end, m.
+        passed: Whether each of those ends lies behind the vehicle.
+        near: Whether each lies less than `MERGE_NOTICE` ahead.
+        target: The lane that the route leads to, if it names one from here.
+        own: The vehicle's lane.
+    """
+    end_of = dict(ends)
+    closed = set(compress(end_of, passed))
+    merging = set(compress(end_of, near))
     lanes = []
-    for number in range(road.lanes):
+    for number in range(count):
         changes = 0 if target is None else target - number
-        if number in ends and not changes and road.lanes > 1:
+        if number in end_of and not changes and count > 1:
             changes = 1 if number == 0 else -1
-        merged_into = any(
-            abs(lane - number) == 1 and 0 < end - x < MERGE_NOTICE for lane, end in ends.items()
+        lane = Lane(
+            number,
+            number * width,
+            entry=inf if number in closed else -inf,
+            end=end_of.get(number, inf),
+            changes=changes,
+            merged_into=not merging.isdisjoint((number - 1, number + 1)),
         )
-        end = ends.get(number, inf)
-        lanes.append(
-            Lane(
-                number,
-                number * road.lane_width,
-                entry=inf if vehicle and end < x else -inf,
-                end=end,
-                changes=changes,
-                merged_into=merged_into,
-            )
-        )
-    return Road(road.lane_width, lanes, lane_at(road, y) if vehicle else None)
+        lanes.append(lane)
+    return Road(width, lanes, own)
 
 
 def lane_at(road: settings.Road, y: float) -> int:

@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 
 from v2x_sim.launch.worlds.listed.humans import Humans
-from v2x_sim.launch.worlds.listed.lanes import lane_at, road_of
+from v2x_sim.launch.worlds.listed.lanes import road_of
 from v2x_sim.model.arrays import Array, X, Y
 from v2x_sim.model.bicycle import bicycle_step
 from v2x_sim.model.vehicle import Vehicle
@@ -42,10 +42,14 @@ class World:
         self._public = [fleet.public[name] for name in self.names]
         self.step = 0
         self._visible = self.states[:, 0]  # the present states, infinite for who is absent
+        self._along = self._visible[:, X]
         self._cavs = fleet.of_kind("cav")
         self._driving = [name for name in fleet.of_kind("hv") if name not in fleet.replays]
         self._roads = {"": road_of(scenario.road, None, 0.0, 0.0)}
+        self._cav_rows = np.array([self.index[name] for name in self._cavs], dtype=int)
+        self._lanes = np.full(len(self._cavs), -1.0)  # of the CAVs, in the last scene
         self._records = fleet.public
+        self._in_scene: tuple[list[str], dict[str, Vehicle]] = [], {}
         self._lengths = np.array([vehicle.length for vehicle in fleet.vehicles.values()])
 
     def now(self) -> dict[str, Array]:
@@ -58,15 +62,22 @@ class World:
         road = self._scenario.road
         present = self.present[:, self.step]
         opens = self.step % self._scenario.stage_steps == 0
-        roads = self._roads = dict(self._roads)
-        for name in self._cavs:
-            x, y = self.states[self.index[name], self.step, [X, Y]].tolist()
-            if opens or roads[name].own != lane_at(road, y):
-                roads[name] = road_of(road, self._records[name], x, y)
+        places = self.states[self._cav_rows, self.step]
+        lanes = np.clip(np.rint(places[:, Y] / road.lane_width), 0, road.lanes - 1)
+        renewed = {}
+        for number in np.flatnonzero(opens | (lanes != self._lanes)).tolist():
+            name = self._cavs[number]
+            x, y, _, _ = places[number].tolist()
+            renewed[name] = road_of(road, self._records[name], x, y)
+        self._lanes = lanes
+        if renewed:
+            self._roads = self._roads | renewed
         names = list(compress(self.names, present.tolist()))
+        if names != self._in_scene[0]:
+            self._in_scene = names, {name: self._records[name] for name in names}
+        names, records = self._in_scene
         states = self.states[present, self.step]
-        records = {name: self._records[name] for name in names}
-        return Scene(self.step, names, states, records, roads, self._cavs)
+        return Scene(self.step, names, states, records, self._roads, self._cavs)
 
     def advance(self, actuations: Mapping[str, Actuation]) -> None:
         """Move everyone on by one step, each CAV as its actuation says."""
@@ -74,6 +85,7 @@ class World:
         into_stage = step % self._scenario.stage_steps
         controls = self.controls[:, step]
         self._visible = np.where(self.present[:, [step]], self.states[:, step], np.inf)
+        self._along = self._visible[:, X].copy()
         for name in self._driving:
             row = self.index[name]
             see = partial(self._see, name)
@@ -91,13 +103,13 @@ class World:
             self.advance({})
 
     def _see(self, name: str) -> list[tuple[Vehicle, Array]]:
-        states, me = self._visible, self.index[name]
-        near = [
-            i
-            for i in np.flatnonzero(np.abs(states[:, X] - states[me, X]) < _DRIVER_SIGHT).tolist()
-            if i != me
-        ]
-        return list(zip(map(self._public.__getitem__, near), states[near], strict=True))
+        states = self._visible
+        me = self.index[name]
+        near = np.abs(self._along - self._along[me]) < _DRIVER_SIGHT
+        near[me] = False
+        rows = near.nonzero()[0]
+        records = map(self._public.__getitem__, rows.tolist())
+        return list(zip(records, states.take(rows, axis=0), strict=False))
 
     def _advance(self) -> None:
         states, controls = self.states[:, self.step], self.controls[:, self.step]

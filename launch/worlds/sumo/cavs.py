@@ -12,7 +12,7 @@ from v2x_sim.launch.worlds.sumo.lane_changes import LaneChanges
 from v2x_sim.launch.worlds.sumo.navigation import Navigator
 from v2x_sim.launch.worlds.sumo.road_users import RoadUser, type_of
 from v2x_sim.launch.worlds.sumo.session import Site
-from v2x_sim.model.arrays import ACCELERATION, SPEED, Array
+from v2x_sim.model.arrays import SPEED, Array
 from v2x_sim.model.road import Road
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.steps import Actuation
@@ -90,8 +90,9 @@ class Cavs:
             actuation = actuations[name]
             speed = float(cav.user.state[SPEED])
             highest = (cav.navigator.highest_next_speed() - speed) / dt
-            control = np.array([min(actuation.acceleration, highest), actuation.steering])
-            self._handover.drive(cav.user.sumo_id, max(speed + dt * control[ACCELERATION], 0.0))
+            acceleration = min(actuation.acceleration, highest)
+            control = np.array([acceleration, actuation.steering])
+            self._handover.drive(cav.user.sumo_id, max(speed + dt * acceleration, 0.0))
             has_room = cav.navigator.has_room
             self._lane_changes.steer(cav.user, actuation.lane, control, has_room, others)
             controls[name] = control

@@ -82,15 +82,20 @@ class Figures:
         """Take each one's time to collision in the steps just made: (users, steps), s, or NaN."""
         counted = np.arange(self._step - times.shape[1], self._step) >= self._warm_up
         before, self._in_conflict = self._in_conflict, set()
-        for user, own in zip(users, np.nan_to_num(times, nan=inf), strict=True):
-            critical, least = own < CRITICAL_TIME, float(own.min(where=counted, initial=inf))
-            began = critical & ~np.r_[user.sumo_id in before, critical[:-1]]
-            self._conflicts[user.equipped] += int((began & counted).sum())
-            self._least_time[user.equipped] = min(self._least_time[user.equipped], least)
-            if critical[-1]:
+        times = np.nan_to_num(times, nan=inf)
+        critical = times < CRITICAL_TIME
+        was_critical = np.column_stack([[u.sumo_id in before for u in users], critical[:, :-1]])
+        conflicts = (critical & ~was_critical & counted).sum(axis=1).tolist()
+        least_counted = times.min(axis=1, where=counted, initial=inf).tolist()
+        least = times.min(axis=1).tolist()
+        for row, user in enumerate(users):
+            kind = user.equipped
+            self._conflicts[kind] += conflicts[row]
+            self._least_time[kind] = min(self._least_time[kind], least_counted[row])
+            if critical[row, -1]:
                 self._in_conflict.add(user.sumo_id)
             if trip := self.trips.open.get(user.sumo_id):
-                trip.least_time_to_collision = min(trip.least_time_to_collision, float(own.min()))
+                trip.least_time_to_collision = min(trip.least_time_to_collision, least[row])
 
     def result(self, **control: Any) -> TrafficResult:
         """Return the figures. `control` holds the fields that concern who drove."""

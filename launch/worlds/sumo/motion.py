@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import ceil
 
 import numpy as np
@@ -29,6 +29,14 @@ class Frame:
     users: dict[str, RoadUser]
     states: dict[str, Array]
     controls: dict[str, Array]  # of the CAVs that our nodes drove on from these states
+    rows: Array = field(init=False)  # the states in one array, shape (n, 4)
+
+    def __post_init__(self) -> None:
+        self.stack()
+
+    def stack(self) -> None:
+        """Make `rows` from the `states`."""
+        self.rows = np.array(list(self.states.values())).reshape(-1, 4)
 
 
 class SumoWorld:
@@ -98,7 +106,7 @@ class SumoWorld:
         scene = Scene(
             self.step,
             list(frame.states),
-            velocities(frame.users, frame.states),
+            velocities(frame.users, frame.rows),
             records,
             roads,
             list(driven),
@@ -137,6 +145,7 @@ class SumoWorld:
         for frame in self.frames:
             for name in self.displaced & frame.states.keys():
                 frame.states[name] = moved(frame.states[name], -period)
+            frame.stack()
         self._remember()
 
     def _remember(self) -> None:

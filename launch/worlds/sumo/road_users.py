@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from v2x_sim.launch.worlds.sumo.stretch import Lane, Stretch
-from v2x_sim.model.arrays import SPEED, Array, X, Y
+from v2x_sim.model.arrays import Array
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.messages import RESERVED_NAMES, RSU
 from v2x_sim.scenario.sumo import Sumo
@@ -134,10 +134,11 @@ class RoadUsers:
         user.oncoming = lane.has_opposite and self._is_oncoming(user.sumo_id, lane, position)
         front = lane.x_at(position)
         x = front + length / 2 if user.oncoming else front - length / 2
+        last_x, last_y, last_speed, _ = user.state.tolist()
         if period := self._stretch.period:
-            user.lapped = not met and x < user.state[X] - period / 2
+            user.lapped = not met and x < last_x - period / 2
             x += period * user.lapped
-        if not met and abs(x - user.state[X]) > _DISPLACED + self._dt * user.state[SPEED]:
+        if not met and abs(x - last_x) > _DISPLACED + self._dt * last_speed:
             return False
 
         if lane is not user.lane:
@@ -147,7 +148,7 @@ class RoadUsers:
         number = (lane.number_at(position) + self._number_at_rear(user)) / 2
         y = width * (number + user.offset / lane.width)
 
-        across = 0.0 if met else y - user.state[Y]
+        across = 0.0 if met else y - last_y
         user.sliding = across / self._dt if abs(across) < _JUMP * width else 0.0
         arriving = user.offset * user.sliding <= 0  # its nose goes no further than the centre
         swing = min(_SWING, abs(user.offset)) if arriving else _SWING

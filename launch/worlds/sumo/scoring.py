@@ -29,8 +29,8 @@ def driven_in(
     present = np.zeros((len(records), len(frames)), dtype=bool)
     states = np.zeros((*present.shape, 4))
     for k, frame in enumerate(frames):
-        rows = [row_of[name] for name in frame.states]
-        states[rows, k] = np.reshape(list(frame.states.values()), (-1, 4))
+        rows = np.fromiter(map(row_of.__getitem__, frame.states), int, len(frame.states))
+        states[rows, k] = frame.rows
         present[rows, k] = True
     last_seen = np.maximum.accumulate(present * np.arange(len(frames)), axis=1)
     nearest = np.maximum(last_seen, present.argmax(axis=1)[:, None])
@@ -41,9 +41,10 @@ def driven_in(
     dt = np.array([vehicle.dt for vehicle in records.values()])
     controls[..., ACCELERATION] = np.diff(states[..., SPEED]) / dt[:, None]
     for k, frame in enumerate(frames):
-        for name, control in frame.controls.items():
-            controls[row_of[name], k] = control
-            automated[row_of[name], k] = True
+        if frame.controls:
+            rows = np.fromiter(map(row_of.__getitem__, frame.controls), int, len(frame.controls))
+            controls[rows, k] = list(frame.controls.values())
+            automated[rows, k] = True
     return Driven(
         Trajectories(list(records.values()), states, controls, present, unforced=automated),
         first_step,

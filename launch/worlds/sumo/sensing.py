@@ -15,16 +15,17 @@ from v2x_sim.network.steps import Leader
 _SAME_GAP = 0.05  # m
 
 
-def velocities(users: Mapping[str, RoadUser], states: Mapping[str, Array]) -> Array:
+def velocities(users: Mapping[str, RoadUser], states: Array) -> Array:
     """Return the `states`, shape (n, 4), with the speed and direction in which each really moves.
 
     SUMO slides its vehicles sideways. The `users` come first among the states.
     """
-    rows = np.reshape(list(states.values()), (-1, 4))
-    for row, user in zip(rows, users.values(), strict=False):
+    rows = states.copy()
+    for row, user in enumerate(users.values()):
         if user.sliding and not user.oncoming:
-            row[HEADING] = atan2(user.sliding, row[SPEED])
-            row[SPEED] = hypot(row[SPEED], user.sliding)
+            speed = float(states[row, SPEED])
+            rows[row, HEADING] = atan2(user.sliding, speed)
+            rows[row, SPEED] = hypot(speed, user.sliding)
     return rows
 
 

@@ -41,14 +41,14 @@ def disturb(monkeypatch, act, *, stage=2, times=1):
     """Call `act(placement)` just before an RSU gets answers of this stage. Return its calls."""
     deliver, calls = Actors.deliver, []
 
-    def disturbed(backend, batches):
+    def disturbed(backend, batches, *more):
         from v2x_sim.network.messages import peek
 
-        arriving = [peek(frame) for frames in batches.values() for _, frame in frames]
+        arriving = [peek(f) for due in batches.values() for _, f in due if isinstance(f, bytes)]
         if len(calls) < times and any(k == "strategy" and h.stage >= stage for k, h in arriving):
             calls.append(backend.placement())
             act(calls[-1])
-        return deliver(backend, batches)
+        return deliver(backend, batches, *more)
 
     monkeypatch.setattr(Actors, "deliver", disturbed)
     return calls

@@ -62,14 +62,24 @@ class Belief:
     def human(self, point: Array | None = None) -> tuple[Vehicle, Array, Array]:
         """Return the vehicle, its weights and its state at a `point` (P,), or at the mean."""
         point = self.mean if point is None else point
+        weights = unit(np.exp(np.clip(point[LOGS], -_WIDEST_LOG, _WIDEST_LOG)))
+        return self.vehicle(point), weights, self.state(point)
+
+    def vehicle(self, point: Array | None = None) -> Vehicle:
+        """Return the first part of `human`."""
+        point = self.mean if point is None else point
         vehicle = self.assumed
         if self.covariance[TIME_GAP, TIME_GAP] > 0:
             vehicle = replace(vehicle, time_gap=max(float(point[TIME_GAP]), _LEAST_TIME_GAP))
         if self.covariance[DESIRED_SPEED, DESIRED_SPEED] > 0:
             vehicle = replace(vehicle, desired_speed=max(float(point[DESIRED_SPEED]), 0.0))
-        state = point[STATE].copy()
-        state[SPEED] = min(max(state[SPEED], 0.0), vehicle.max_speed)
-        return vehicle, unit(np.exp(np.clip(point[LOGS], -_WIDEST_LOG, _WIDEST_LOG))), state
+        return vehicle
+
+    def state(self, point: Array | None = None) -> Array:
+        """Return the last part of `human`."""
+        state = (self.mean if point is None else point)[STATE].copy()
+        state[SPEED] = min(max(state[SPEED], 0.0), self.assumed.max_speed)
+        return state
 
     def with_weights(self, weights: Array) -> "Belief":
         """Return the belief with weights that another estimator found."""

@@ -9,8 +9,12 @@ recorded lane changes (NGSIM US-101):
 the last 3 s (m) are toward it. The drift tells a lane change from a driver who rides near the line.
 """
 
+from math import atan, atan2, expm1, sqrt
+from typing import Any
+
 import numpy as np
 
+from v2x_sim.compiling import compiled, kernel
 from v2x_sim.drivers.situation import LATERAL_SPEED
 from v2x_sim.model.arrays import HEADING, SPEED, Array, Mask, X, Y
 from v2x_sim.model.reference import reference_path
@@ -43,13 +47,19 @@ def probabilities(offset: Array, speed: Array, drift: Array, width: float, lanes
         width: The width of a lane, in m.
         lanes: Whether a lane lies to its left, and to its right, shape (..., 2).
     """
+    left, right = _odds(offset, speed, drift, width)
+    odds = np.stack([np.ones_like(left), left * lanes[..., 0], right * lanes[..., 1]], axis=-1)
+    return odds / odds.sum(axis=-1, keepdims=True)
+
+
+def _odds(offset: Any, speed: Any, drift: Any, width: float) -> tuple[Any, Any]:
+    """Return the odds of going left and of going right. It takes numbers as well as arrays."""
     toward = (
         _PER_SPEED * speed + _PER_DRIFT * np.tanh(drift / _DRIFT_SCALE) - _PER_DISTANCE * offset
     )
-    scores = _BIAS + _PER_DISTANCE * width / 2 + np.stack([toward, -toward], axis=-1)
-    odds = np.exp(np.minimum(scores, 30.0)) * lanes
-    odds = np.concatenate([np.ones_like(odds[..., :1]), odds], axis=-1)
-    return odds / odds.sum(axis=-1, keepdims=True)
+    centred = _BIAS + _PER_DISTANCE * width / 2
+    left, right = np.exp(np.minimum([centred + toward, centred - toward], 30.0))
+    return left, right
 
 
 def on_course(vehicle: Vehicle, motion: Array) -> bool:
@@ -81,33 +91,54 @@ def intents(
     speed = float(motion[LATERAL_SPEED])
     width = vehicle.lane_width
     centre = lane_centre(vehicle, y)
-    times = vehicle.dt * np.arange(len(x))
     lane = round(centre / width)
-    beside = np.array([lane + 1 < lanes, lane > 0] if lanes else [True, True])
-    found = probabilities(np.array(y - centre), np.array(speed), np.array(drift), width, beside)
-    reach = _STEEPEST * (x - x[0])
-
-    def toward(goal: float, rate: float) -> Array:
-        """Return a path to the y `goal`, at `rate` m/s for most of the way and then easing in."""
-        way = abs(goal - y) + 1e-9
-        gone = np.minimum(rate * times, reach) / way
-        return y + (goal - y) * gone / (1.0 + gone**4) ** 0.25
-
-    settling = np.clip(speed * _SETTLING * -np.expm1(-times / _SETTLING), -reach, reach)
-    inside = max(abs(y - centre), (width - vehicle.width) / 2)
-    paths = {"keep": np.clip(y + settling, centre - inside, centre + inside)}
-    if speed * (centre - y) > 0:
-        paths["keep"] = toward(centre, abs(speed))
-    for name in INTENTS[1:]:
-        side = SIDES[name]
-        paths[name] = toward(centre + side * width, max(side * speed, _CHANGING_SPEED))
+    left, right = map(float, _odds(y - centre, speed, drift, width))
+    has_left = lane + 1 < lanes or not lanes
+    has_right = lane > 0 or not lanes
+    odds = [1.0, left if has_left else 0.0, right if has_right else 0.0]
+    found = [each / sum(odds) for each in odds]
+    sizes = float(centre), float(width), float(vehicle.width), float(vehicle.dt)
+    paths = dict(zip(INTENTS, _paths(x.astype(float), y, speed, *sizes), strict=True))
     if vehicle.changes_lane and on_course(vehicle, motion):
         line = reference_path(vehicle, x)[0]
         side = int(np.sign(lane_centre(vehicle, line[-1]) - centre))
+        times = vehicle.dt * np.arange(len(x))
         paths[INTENTS[side]] = line + (y - line[0]) * np.exp(-times / 2.0)
         if side:
-            found = (1.0 - _DECLARED) * found + _DECLARED * np.eye(3)[side]
-    return dict(zip(INTENTS, found.tolist(), strict=True)), paths
+            found = [(1.0 - _DECLARED) * each for each in found]
+            found[side] += _DECLARED
+    return dict(zip(INTENTS, found, strict=True)), paths
+
+
+@compiled
+def _paths(
+    x: Array, y: float, speed: float, centre: float, lane_width: float, width: float, dt: float
+) -> Array:
+    """Return the y of each of `INTENTS` at each x, in m, shape (3, len(x)).
+
+    The vehicle is now at `y` in the lane with this `centre`, and moves to the left at `speed`.
+    """
+    paths = np.empty((3, len(x)))
+    inside = max(abs(y - centre), (lane_width - width) / 2)
+    for k in range(len(x)):
+        time = dt * k
+        reach = _STEEPEST * (x[k] - x[0])
+        if speed * (centre - y) > 0:
+            paths[0, k] = _toward(y, centre, min(abs(speed) * time, reach))
+        else:
+            settling = min(max(speed * _SETTLING * -expm1(-time / _SETTLING), -reach), reach)
+            paths[0, k] = min(max(y + settling, centre - inside), centre + inside)
+        for row, side in ((1, 1.0), (2, -1.0)):
+            rate = max(side * speed, _CHANGING_SPEED)
+            paths[row, k] = _toward(y, centre + side * lane_width, min(rate * time, reach))
+    return paths
+
+
+@kernel
+def _toward(y: float, goal: float, moved: float) -> float:
+    """Return where a vehicle is that has `moved` so far from y toward its goal, easing in."""
+    gone = moved / (abs(goal - y) + 1e-9)
+    return y + (goal - y) * gone / sqrt(sqrt(1.0 + gone**4))
 
 
 def with_lateral(vehicle: Vehicle, states: Array, y: Array) -> tuple[Array, Array]:
@@ -118,11 +149,22 @@ def with_lateral(vehicle: Vehicle, states: Array, y: Array) -> tuple[Array, Arra
         states: The straight trajectory, shape (steps + 1, 4).
         y: Where it is to lie across the road, in m, shape (steps + 1,).
     """
-    moved = states.copy()
-    along = states[:, SPEED]
-    across = np.gradient(y, vehicle.dt)
-    moved[:, Y] = y
-    moved[:, HEADING] = np.arctan2(across, np.maximum(along, 1.0))
-    acceleration, turn = np.diff(moved[:, [SPEED, HEADING]], axis=0).T / vehicle.dt
-    steering = np.arctan(turn * vehicle.length / np.maximum(along[:-1], 1.0))
-    return moved, np.column_stack([acceleration, steering])
+    return _moved(states.copy(), y.copy(), float(vehicle.length), float(vehicle.dt))
+
+
+@compiled
+def _moved(states: Array, y: Array, length: float, dt: float) -> tuple[Array, Array]:
+    """Move the `states` across in place, and return them with their controls."""
+    last = len(states) - 1
+    for k in range(last + 1):
+        before = max(k - 1, 0)
+        after = min(k + 1, last)
+        across = (y[after] - y[before]) / ((after - before) * dt)
+        states[k, Y] = y[k]
+        states[k, HEADING] = atan2(across, max(states[k, SPEED], 1.0))
+    controls = np.empty((last, 2))
+    for k in range(last):
+        turn = (states[k + 1, HEADING] - states[k, HEADING]) / dt
+        controls[k, 0] = (states[k + 1, SPEED] - states[k, SPEED]) / dt
+        controls[k, 1] = atan(turn * length / max(states[k, SPEED], 1.0))
+    return states, controls

@@ -54,6 +54,7 @@ class Learner(ABC):
         self._name = belief.assumed.id
         self._estimator = estimator_of(setup)
         self._note = NOTHING_OBSERVED
+        self._of_weights: tuple[object, HumanReport] | None = None  # and what it follows from
 
     @abstractmethod
     def learn(self, context: StageContext, samples: Array) -> Task["Learner"]:
@@ -101,7 +102,7 @@ class Learner(ABC):
     @property
     def state(self) -> Array:
         """The human's estimated state, shape (4,)."""
-        return self._belief.human()[2]
+        return self._belief.state()
 
     @property
     def position_variance(self) -> float:
@@ -116,27 +117,40 @@ class Learner(ABC):
         """Add a track's positions to the latest ones. An offline recording is not the past."""
         if self._setup.online:
             kept = round(_REMEMBERED / self._belief.assumed.dt)
-            self._positions = np.vstack([self._positions, samples[:, :2]])[-kept:]
+            self._positions = np.concatenate([self._positions, samples[:, :2]])[-kept:]
 
     def _game_name(self, context: StageContext, phase: str) -> str:
         return context.named(phase, self._name, len(self._roster.humans))
 
     def _report_of(self, belief: Belief, game: str, note: str) -> HumanReport:
         """Return a report of what was learned, which lacks the prediction."""
-        vehicle, weights, _ = belief.human()
+        # Under the road terms a track seldom says anything of the weights, so this part is kept.
+        logs = belief.mean[LOGS].tobytes(), belief.covariance[LOGS, LOGS].tobytes()
+        grounds = logs, belief.style, belief.assumed.style
+        if self._of_weights is None or self._of_weights[0] != grounds:
+            self._of_weights = grounds, self._report_of_weights(belief)
+        vehicle = belief.vehicle()
+        return replace(
+            self._of_weights[1],
+            game=game,
+            time_gap=vehicle.time_gap,
+            desired_speed=vehicle.desired_speed,
+            note=note,
+            traits={},
+            intents={},
+            alternatives={},
+        )
+
+    def _report_of_weights(self, belief: Belief) -> HumanReport:
         fitted = self._estimator == "fit"
         nothing = np.zeros(0)
         return HumanReport(
-            weights=weights,
+            weights=belief.human()[1],
             predicted=nothing,
             predicted_controls=nothing,
             spread=nothing,
             margin=nothing,
-            game=game,
             covariance=belief.total_covariance()[LOGS, LOGS] if fitted else None,
             styles=belief.styles(),
             undetermined=belief.undetermined() if fitted else [],
-            time_gap=vehicle.time_gap,
-            desired_speed=vehicle.desired_speed,
-            note=note,
         )

@@ -10,12 +10,13 @@ A stage drives n steps. Beyond them later stages can still react, so the room st
 cushion, online only, lets the next stage find its own margin although the estimate has moved.
 """
 
+from functools import lru_cache
 from math import log
 from statistics import NormalDist
 
 import numpy as np
 
-from v2x_sim.model.arrays import Array, X, Y
+from v2x_sim.model.arrays import Array, Indices, X, Y
 from v2x_sim.network.setups import RsuSetup
 
 _CUSHION = 0.3
@@ -36,13 +37,22 @@ def safety_margin(spread: Array, setup: RsuSetup, road_terms: bool = False) -> A
         road_terms: Whether the human is predicted by the road terms.
     """
     guarded = setup.risk > 0 and setup.cognition == "level2"
-    sigmas = -NormalDist().inv_cdf(setup.risk) if guarded else 0.0
-    if guarded and road_terms:
-        sigmas = laplace_quantile(1.0 - 2.0 * setup.risk)
-    driven = np.minimum(np.arange(len(spread)), setup.stage_steps)
-    margin = sigmas * spread[driven]
+    sigmas = _sigmas(setup.risk, road_terms) if guarded else 0.0
+    driven, widening = _growth(len(spread), setup.stage_steps, _CUSHION if setup.online else 0.0)
+    margin = sigmas * spread.take(driven, axis=0)
     if road_terms:
         margin[:, Y] = np.minimum(margin[:, Y], _MOST_ACROSS)
     margin[:, X] += setup.margin
-    cushion = _CUSHION if setup.online else 0.0
-    return margin * (1.0 + cushion * driven[:, None] / setup.stage_steps)
+    return margin * widening
+
+
+@lru_cache(maxsize=16)
+def _sigmas(risk: float, road_terms: bool) -> float:
+    return laplace_quantile(1.0 - 2.0 * risk) if road_terms else -NormalDist().inv_cdf(risk)
+
+
+@lru_cache(maxsize=16)
+def _growth(count: int, stage_steps: int, cushion: float) -> tuple[Indices, Array]:
+    """Return min(k, n) for each of `count` steps k, and the cushion's factor, shape (count, 1)."""
+    driven = np.minimum(np.arange(count), stage_steps)
+    return driven, 1.0 + cushion * driven[:, None] / stage_steps

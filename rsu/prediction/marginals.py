@@ -59,11 +59,11 @@ def _along(row: Array, belief: Belief) -> tuple[float, float]:
 
 def of_traits(belief: Belief, model: DriverModel) -> dict[str, Marginal]:
     """Return a driver's own traits in the road terms, or nothing if they are not learned."""
-    means = belief.mean[TRAITS]
-    stds = np.sqrt(belief.covariance.diagonal()[TRAITS])
+    means = belief.mean[TRAITS].tolist()
+    stds = np.sqrt(belief.covariance.diagonal()[TRAITS]).tolist()
     columns = zip(model.table.items(), model.parameters, means, stds, strict=False)
     return {
-        name: Marginal(float(start), trait.personal, float(mean), float(std), not trait.signed)
+        name: Marginal(float(start), trait.personal, mean, std, not trait.signed)
         for (name, trait), start, mean, std in columns
         if std
     }

@@ -2,20 +2,29 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from v2x_sim.drivers.perception import from_here, others_in_game
 from v2x_sim.drivers.population import bundled, typical_of
-from v2x_sim.drivers.situation import COLUMNS, GOAL, LATERAL_SPEED, Situations, situation_of
-from v2x_sim.drivers.speed_profile import courses, speed_profile
+from v2x_sim.drivers.situation import (
+    COLUMNS,
+    GOAL,
+    LATERAL_SPEED,
+    Situations,
+    attended,
+    situation_of,
+)
+from v2x_sim.drivers.speed_profile import courses
 from v2x_sim.model.arrays import ACCELERATION, SPEED, Array, X, Y
+from v2x_sim.model.styles import typical_weights
 from v2x_sim.model.vehicle import Vehicle, lane_centre
 from v2x_sim.network.codec import pack
 from v2x_sim.network.reports import LIKELY_INTENT, HumanReport
-from v2x_sim.network.setups import RsuSetup
+from v2x_sim.network.setups import Assumption, RsuSetup
 from v2x_sim.rsu.prediction import marginals
-from v2x_sim.rsu.prediction.belief import TRAITS, Belief
+from v2x_sim.rsu.prediction.belief import TRAITS, Belief, first_belief
 from v2x_sim.rsu.prediction.custom import CustomEstimator
 from v2x_sim.rsu.prediction.intent import (
     DRIFT_SECONDS,
@@ -123,18 +132,20 @@ class RoadLearner(Learner):
         rules = self._setup.rules
         state = self.state
         situation = around.situation(me.id, near, rules.steps, me.dt)
+        lanes = me.lane_y, me.target_y
         if me.changes_lane:
             as_declared = on_course(me, self._tracked)
         else:
             as_declared = self._likeliest == "keep"
-            me = replace(me, lane_y=float(state[Y]), target_y=float(state[Y]))
+            lanes = float(state[Y]), float(state[Y])
+        top_speed = max(me.max_speed, state[SPEED])
+        me = replace(me, lane_y=lanes[0], target_y=lanes[1], time_gap=0.0, max_speed=top_speed)
         others = []
         if self._plays_game and as_declared:
             vehicles, motions = around.of(near)
             parameters = self._model.parameters
             own = situation.own[0]
             others = others_in_game(me, own, vehicles, motions, parameters, rules.steps)
-        me = replace(me, time_gap=0.0, max_speed=max(me.max_speed, state[SPEED]))
         me = from_here(me, state)
         vehicles = {other.vehicle.id: other.vehicle for other in others}
         self._scene = RoadScene(vehicles, {}, {}, rules, me, others, self._model, situation)
@@ -152,7 +163,7 @@ class RoadLearner(Learner):
         if last is not None:
             scene = self._scene
             weights = self._custom.estimate(belief, scene, last, samples) if self._custom else None
-            belief = self._model.learn(belief, scene, last, samples, setup.learning.noise_std)
+            belief = self._model.learn(belief, last, samples, setup.learning.noise_std)
             if weights is not None:
                 belief = belief.with_weights(weights)
         if setup.online:
@@ -219,12 +230,22 @@ class RoadLearner(Learner):
         return intents(self._belief.assumed, self._tracked, self._drift, x, self._setup.lanes)
 
 
+@cache
 def load_machine_code() -> None:
     """Run the compiled functions once, so that no stage's time includes their loading."""
-    motion = track(np.ones(2), np.zeros((2, 2)), 0.1, 4.0)[-1, :COLUMNS]
-    alone = situation_of(motion, np.zeros((0, COLUMNS)), 2, 0.1)
-    speed_profile(bundled().parameters[None, None], alone)
-    courses(bundled().parameters, alone)
+    car = Vehicle("", "hv")
+    positions = np.zeros((2, 2))
+    tracked = track(np.ones(2), positions, 0.1, car.length)[-1]
+    alone = situation_of(tracked[:COLUMNS], np.zeros((0, COLUMNS)), 2, car.dt)
+    attended(alone.own[0], alone.others[0])
+    model = DriverModel.of(bundled())
+    courses(model.parameters, alone)
+    assumption = Assumption(typical_weights(car))
+    belief = model.first_belief(first_belief(car, assumption, positions, 0.1, 0.0), learns=True)
+    ahead = model.forecast(belief.mean, alone)
+    model.learn(belief, ahead, positions, 0.1)
+    model.spread(belief, tracked, ahead.controls[:, ACCELERATION])
+    with_lateral(car, ahead.states, intents(car, tracked, 0.0, ahead.states[:, X], 0)[1]["keep"])
 
 
 def _constant_velocity(parameters: Array, situations: Situations) -> Array:

@@ -1,7 +1,7 @@
 """Learning and predicting a driver under the road terms, in a run or from a recording.
 
-The driver's own traits are part of its `Belief`, and `update.condition` learns them from each
-stage's track as it learns weights. Between stages they relax toward the population's, so that a
+The driver's own traits are part of its `Belief`, and `posterior` learns them from each
+stage's track. Between stages they relax toward the population's, so that a
 driver who changes is followed. The state comes from the tracker, which trusts no model.
 
 The band's half width at a time t ahead is
@@ -16,19 +16,30 @@ population's factor makes it hold 95% of them.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
+from math import atan2, exp, expm1, hypot, sqrt
 
 import numpy as np
 
+from v2x_sim.compiling import compiled
 from v2x_sim.drivers import traits
 from v2x_sim.drivers.population import Population
 from v2x_sim.drivers.situation import LATERAL_SPEED, Situations
-from v2x_sim.drivers.speed_profile import speed_profile, travel
+from v2x_sim.drivers.speed_profile import speed_profile
 from v2x_sim.drivers.traits import PERSONAL
 from v2x_sim.model.arrays import SPEED, Array, X, Y
-from v2x_sim.rsu.prediction.belief import DESIRED_SPEED, STATE, TIME_GAP, TRAITS, Belief
-from v2x_sim.rsu.prediction.perceived import Forecast, Scene
+from v2x_sim.rsu.prediction.belief import (
+    DESIRED_SPEED,
+    LEAST_NOISE,
+    STATE,
+    TIME_GAP,
+    TRAITS,
+    Belief,
+)
+from v2x_sim.rsu.prediction.perceived import Forecast
+from v2x_sim.rsu.prediction.posterior import posterior
 from v2x_sim.rsu.prediction.tracker import STDS
-from v2x_sim.rsu.prediction.update import Track, condition, drift_std
+from v2x_sim.rsu.prediction.update import drift_covariance, drift_std
 
 BAND_SIGMAS = 1.959964  # standard deviations in a 95% band
 _FIRST_PROCESS_NOISE = 0.6  # m/s^2
@@ -44,6 +55,8 @@ _LATERAL_DRIFT = 0.12  # m/s at which the band widens across the road
 _LATERAL_SHARE = 0.3  # of the lateral speed, which is added to that
 _MOST_LATERAL = 0.5  # m: a move beyond that is another intent
 _NUDGE = 0.01  # of a log-parameter
+_NUDGES = _NUDGE * np.eye(PERSONAL + 1, PERSONAL, -1)  # none, and then one for each trait
+_FIRST_STATE = STATE.start
 
 
 @dataclass(frozen=True)
@@ -67,7 +80,7 @@ class DriverModel:
         """Return the road terms of a population."""
         return cls(traits.TRAITS, speed_profile, population.parameters, population.band_factor)
 
-    @property
+    @cached_property
     def personal(self) -> list[traits.Trait]:
         """The traits that are a driver's own."""
         return list(self.table.values())[:PERSONAL]
@@ -97,7 +110,8 @@ class DriverModel:
             own: The guesses, as log-parameters, shape (N, PERSONAL).
             situation: The driver's situation, as a batch of one.
         """
-        parameters = np.tile(self.parameters, (1, len(own), 1))
+        parameters = np.empty((1, len(own), len(self.parameters)))
+        parameters[0] = self.parameters
         parameters[0, :, :PERSONAL] = own
         return self.law(parameters, situation)[0]
 
@@ -108,33 +122,16 @@ class DriverModel:
             point: The belief's parameters, at which the course is linearised.
             situation: The driver's situation, as a batch of one.
         """
-        nudges = _NUDGE * np.eye(PERSONAL + 1, PERSONAL, -1)
-        profiles = self.speed_profiles(point[TRAITS] + nudges, situation)
-        own = situation.own[0]
-        steps = situation.steps
-        dt = situation.dt
-        distance, speed = travel(profiles, own[SPEED], dt)
-        states = np.zeros((steps + 1, 4))
-        controls = np.zeros((steps, 2))
-        states[:, X] = own[X] + distance[0]
-        states[:, Y] = own[Y]
-        states[:, SPEED] = speed[0]
-        controls[:, 0] = profiles[0]
-        derivative = np.zeros((steps + 1, 4, len(point)))
-        derivative[:, :, STATE] = np.eye(4)
-        derivative[:, X, STATE.start + SPEED] = dt * np.arange(steps + 1)
-        derivative[:, X, TRAITS] = (distance[1:] - distance[0]).T / _NUDGE
-        derivative[:, SPEED, TRAITS] = (speed[1:] - speed[0]).T / _NUDGE
+        profiles = np.ascontiguousarray(self.speed_profiles(point[TRAITS] + _NUDGES, situation))
+        x, y, speed = situation.own[0, [X, Y, SPEED]].tolist()
+        states, controls, derivative = _driven(profiles, x, y, speed, situation.dt, len(point))
         return Forecast(point, states, controls, derivative, None)
 
-    def learn(
-        self, belief: Belief, scene: Scene, last: Forecast, positions: Array, noise: float
-    ) -> Belief:
+    def learn(self, belief: Belief, last: Forecast, positions: Array, noise: float) -> Belief:
         """Return the belief after a track, with its state still where the track begins.
 
         Args:
             belief: What was believed of the driver there.
-            scene: Who was in its game there.
             last: Its forecast from there.
             positions: Its x and y after each step since, in m, shape (n, 2).
             noise: The standard deviation of a position, in m.
@@ -142,30 +139,29 @@ class DriverModel:
         steps = len(positions)
         dt = belief.assumed.dt
         drift = drift_std(max(steps, 2), dt)
-        blurred = float(np.hypot(noise, _MODEL_ERROR * drift * belief.process_noise))
-        end = steps + 1  # what lies beyond the track would only add unknowns
-        seen = Forecast(
-            last.point, last.states[:end], last.controls[:steps], last.derivative[:end], None
-        )
-        update = condition(belief, scene, seen, Track.of(positions[:, :2], blurred, False))
-        error = positions[-1, X] - last.states[steps, X]
-        share = -np.expm1(-steps * dt / _NOISE_MEMORY) * min(steps * dt / _SHORTEST_LESSON, 1) ** 4
-        variance = (1.0 - share) * belief.process_noise**2 + share * (error / drift) ** 2
-        process_noise = max(float(np.sqrt(variance)), _LEAST_PROCESS_NOISE)
-        return replace(update.at_start, process_noise=process_noise)
+        blurred = max(hypot(noise, _MODEL_ERROR * drift * belief.process_noise), LEAST_NOISE)
+        errors = belief.process_noise**2 * drift_covariance(steps, dt)
+        errors.flat[:: steps + 1] += blurred**2
+        jacobian = last.derivative[1 : steps + 1, X].copy()
+        missed = positions[:, X] - last.states[1 : steps + 1, X]
+        misfit = missed - jacobian @ (belief.mean - last.point)
+        mean, covariance = posterior(belief.mean, belief.covariance, jacobian, misfit, errors)
+
+        share = -expm1(-steps * dt / _NOISE_MEMORY) * min(steps * dt / _SHORTEST_LESSON, 1) ** 4
+        variance = (1.0 - share) * belief.process_noise**2 + share * (missed[-1] / drift) ** 2
+        process_noise = max(sqrt(variance), _LEAST_PROCESS_NOISE)
+        return replace(belief, mean=mean, covariance=covariance, process_noise=process_noise)
 
     def forget(self, belief: Belief, seconds: float) -> Belief:
         """Return the belief after the traits have relaxed toward the population's for `seconds`."""
         mean = belief.mean.copy()
-        kept = np.ones(len(belief.mean))
-        centre = self.parameters
-        kept[TRAITS] = np.exp([-seconds / trait.lasts for trait in self.personal])
-        mean[TRAITS] += (1.0 - kept[TRAITS]) * (centre[:PERSONAL] - mean[TRAITS])
-        covariance = belief.covariance * np.outer(kept, kept)
-        learned = belief.covariance.diagonal()[TRAITS] > 0
-        covariance[TRAITS, TRAITS] += np.diag(
-            learned * (1.0 - kept[TRAITS] ** 2) * self.prior_std() ** 2
-        )
+        kept = np.ones(len(mean))
+        kept[TRAITS] = [exp(-seconds / trait.lasts) for trait in self.personal]
+        mean[TRAITS] += (1.0 - kept[TRAITS]) * (self.parameters[:PERSONAL] - mean[TRAITS])
+        covariance = belief.covariance * (kept[:, None] * kept)
+        for i, trait in enumerate(self.personal, -PERSONAL):
+            if belief.covariance[i, i] > 0:
+                covariance[i, i] += (1.0 - kept[i] ** 2) * trait.personal**2
         return replace(belief, mean=mean, covariance=covariance)
 
     def spread(self, belief: Belief, tracked: Array, accelerations: Array) -> Array:
@@ -176,25 +172,19 @@ class DriverModel:
             tracked: The tracker's latest row.
             accelerations: The predicted ones, in m/s^2, shape (steps,).
         """
-        dt = belief.assumed.dt
-        times = dt * np.arange(len(accelerations) + 1)
-        braking = np.maximum(-accelerations[: round(3.0 / dt)], 0.0).mean()
-        x_std, y_std, _, lateral_std = tracked[STDS]
-        along = x_std + _SPEED_DRIFT * belief.process_noise * times
-        along += (_STEADY_DRIFT + _BRAKING_DRIFT * braking) * times**2 * np.minimum(times / 3, 1)
-        across = np.hypot(
-            _LATERAL_DRIFT + _LATERAL_SHARE * abs(tracked[LATERAL_SPEED]), lateral_std
-        )
-        return np.column_stack(
-            [
-                self.band_factor * along / BAND_SIGMAS,
-                np.hypot(y_std, np.minimum(across * times, _MOST_LATERAL)),
-            ]
+        x_std, y_std, _, lateral_std = tracked[STDS].tolist()
+        widening = _LATERAL_DRIFT + _LATERAL_SHARE * abs(tracked[LATERAL_SPEED])
+        return _spread(
+            accelerations.astype(float),
+            float(belief.assumed.dt),
+            (x_std, y_std),
+            (_SPEED_DRIFT * belief.process_noise, hypot(widening, lateral_std)),
+            float(self.band_factor),
         )
 
     def values(self, own: Array) -> dict[str, float]:
         """Return every trait's value, for a driver's `own` log-parameters of shape (PERSONAL,)."""
-        decoded = traits.decode(self.table, np.r_[own, self.parameters[PERSONAL:]])
+        decoded = traits.decode(self.table, np.concatenate([own, self.parameters[PERSONAL:]]))
         return dict(zip(self.table, decoded.tolist(), strict=True))
 
 
@@ -202,9 +192,76 @@ def at_present(belief: Belief, tracked: Array) -> Belief:
     """Return the belief with its state taken from one row of the tracker."""
     mean = belief.mean.copy()
     covariance = belief.covariance.copy()
-    heading = np.arctan2(tracked[LATERAL_SPEED], max(tracked[SPEED], 1.0))
-    mean[STATE] = tracked[X], tracked[Y], tracked[SPEED], heading
+    x, y, speed, lateral_speed = tracked[: LATERAL_SPEED + 1].tolist()
+    x_std, _, speed_std, _ = tracked[STDS].tolist()
+    mean[STATE] = x, y, speed, atan2(lateral_speed, max(speed, 1.0))
     covariance[STATE] = 0.0
     covariance[:, STATE] = 0.0
-    covariance[STATE, STATE] = np.diag(tracked[STDS] ** 2 * [1, 0, 1, 0])
+    covariance[_FIRST_STATE + X, _FIRST_STATE + X] = x_std**2
+    covariance[_FIRST_STATE + SPEED, _FIRST_STATE + SPEED] = speed_std**2
     return replace(belief, mean=mean, covariance=covariance)
+
+
+@compiled
+def _driven(
+    profiles: Array, x: float, y: float, speed: float, dt: float, size: int
+) -> tuple[Array, Array, Array]:
+    """Return the states, controls and derivative of a `Forecast`, by forward Euler.
+
+    Args:
+        profiles: The accelerations under each row of `_NUDGES`, shape (PERSONAL + 1, steps).
+        x: Where the driver is along the road, in m.
+        y: Where it is across, in m.
+        speed: Its speed, in m/s.
+        dt: The length of a step, in s.
+        size: The number of the belief's parameters.
+    """
+    steps = profiles.shape[1]
+    states = np.zeros((steps + 1, 4))
+    controls = np.zeros((steps, 2))
+    derivative = np.zeros((steps + 1, 4, size))
+    distance = 0.0
+    for k in range(steps + 1):
+        states[k, X] = x + distance
+        states[k, Y] = y
+        states[k, SPEED] = speed
+        for i in range(4):
+            derivative[k, i, _FIRST_STATE + i] = 1.0
+        derivative[k, X, _FIRST_STATE + SPEED] = dt * k
+        if k == steps:
+            break
+        controls[k, 0] = profiles[0, k]
+        distance += dt * speed
+        speed += dt * profiles[0, k]
+        for trait in range(PERSONAL):
+            i = size - PERSONAL + trait
+            change = (profiles[trait + 1, k] - profiles[0, k]) / _NUDGE
+            derivative[k + 1, X, i] = derivative[k, X, i] + dt * derivative[k, SPEED, i]
+            derivative[k + 1, SPEED, i] = derivative[k, SPEED, i] + dt * change
+    return states, controls, derivative
+
+
+@compiled
+def _spread(
+    accelerations: Array,
+    dt: float,
+    stds: tuple[float, float],
+    rates: tuple[float, float],
+    band_factor: float,
+) -> Array:
+    """Return the result of `DriverModel.spread`.
+
+    `stds` are the standard errors of x and y now, in m, and `rates` how fast each grows, in m/s.
+    """
+    counted = min(round(3.0 / dt), len(accelerations))
+    braking = 0.0
+    for k in range(counted):
+        braking += max(-accelerations[k], 0.0) / counted
+    spread = np.empty((len(accelerations) + 1, 2))
+    for k in range(len(spread)):
+        time = dt * k
+        along = stds[0] + rates[0] * time
+        along += (_STEADY_DRIFT + _BRAKING_DRIFT * braking) * time**2 * min(time / 3, 1.0)
+        spread[k, X] = band_factor * along / BAND_SIGMAS
+        spread[k, Y] = hypot(stds[1], min(rates[1] * time, _MOST_LATERAL))
+    return spread

@@ -10,13 +10,24 @@ away, and a sudden braking or swerve shows within a few samples. The tracker kno
 driver's cost, desired speed or declared lane.
 """
 
-from math import exp, log
+from math import exp, log, sqrt
 
 import numpy as np
 
 from v2x_sim.compiling import compiled, kernel
-from v2x_sim.drivers.situation import COLUMNS, MEMORIES
-from v2x_sim.model.arrays import Array
+from v2x_sim.drivers.situation import (
+    ACCELERATION,
+    COLUMNS,
+    GOAL,
+    LATERAL_SPEED,
+    LENGTH,
+    MEMORIES,
+    RECENT_SPEED,
+    ROUGHNESS,
+    USUAL_SPEED,
+    WOBBLE,
+)
+from v2x_sim.model.arrays import SPEED, Array, X, Y
 
 # Each mode's `lasting` (s) and jerk density (m^2/s^5).
 _ALONG = np.array([[30.0, 0.01], [10.0, 0.5], [3.0, 10.0]])
@@ -54,16 +65,34 @@ def track(gaps: Array, positions: Array, noise: float, length: float) -> Array:
             `STDS` are the standard deviations of x, y, speed and lateral speed.
     """
     noise = max(float(noise), LEAST_NOISE)
-    x = _filter(gaps, positions[:, 0].copy(), noise, _ALONG, _SPEED_STD)
-    y = _filter(gaps, positions[:, 1].copy(), noise, _ACROSS, _LATERAL_SPEED_STD)
-    speed, recent, usual = np.maximum(x[:, [1, _AVERAGES, _AVERAGES + 1]], 0.0).T
-    goal = y[:, 0] + _HEADS_FOR * y[:, 1]
-    lengths = np.full(len(x), length)
-    roughness = x[:, _ROUGHNESS]
-    wobble = x[:, _ROUGHNESS + 1 : _VARIANCES].min(axis=1)
-    motion = (x[:, 0], y[:, 0], speed, y[:, 1], x[:, 2], recent, usual, roughness, wobble)
-    stds = [np.sqrt(axis[:, _VARIANCES + i]) for i in (0, 2) for axis in (x, y)]
-    return np.column_stack([*motion, goal, lengths, *stds])
+    return _track(gaps.astype(float), np.array(positions.T, order="C"), noise, float(length))
+
+
+@compiled
+def _track(gaps: Array, axes: Array, noise: float, length: float) -> Array:
+    """Return the rows of `track` for the x and the y in `axes`, shape (2, n)."""
+    along = _filter(gaps, axes[0], noise, _ALONG, _SPEED_STD)
+    across = _filter(gaps, axes[1], noise, _ACROSS, _LATERAL_SPEED_STD)
+    rows = np.empty((len(gaps), COLUMNS + 4))
+    for k in range(len(gaps)):
+        x = along[k]
+        y = across[k]
+        row = rows[k]
+        row[X] = x[0]
+        row[Y] = y[0]
+        row[SPEED] = max(x[1], 0.0)
+        row[LATERAL_SPEED] = y[1]
+        row[ACCELERATION] = x[2]
+        row[RECENT_SPEED] = max(x[_AVERAGES], 0.0)
+        row[USUAL_SPEED] = max(x[_AVERAGES + 1], 0.0)
+        row[ROUGHNESS] = x[_ROUGHNESS]
+        row[WOBBLE] = min(x[_ROUGHNESS + 1], x[_ROUGHNESS + 2])
+        row[GOAL] = y[0] + _HEADS_FOR * y[1]
+        row[LENGTH] = length
+        for i in range(2):
+            row[COLUMNS + 2 * i] = sqrt(x[_VARIANCES + 2 * i])
+            row[COLUMNS + 2 * i + 1] = sqrt(y[_VARIANCES + 2 * i])
+    return rows
 
 
 @compiled
@@ -78,8 +107,18 @@ def _filter(gaps: Array, samples: Array, noise: float, modes: Array, speed_std: 
     mixed = np.empty_like(means)
     spreads = np.empty_like(covariances)
     scores = np.empty(len(modes))
+    columns = np.empty_like(means)  # the last column of each mode's F
+    noises = np.empty_like(covariances)  # each mode's Q
+    fading = np.empty(2)  # of the two averages, in a step
+    dt = redrawn = np.nan
     for k in range(len(samples)):
-        dt = gaps[k]
+        if gaps[k] != dt:
+            dt = gaps[k]
+            redrawn = 1.0 - exp(-dt / _DWELL)
+            for m in range(len(modes)):
+                _discretise(modes[m, 0], modes[m, 1], dt, columns[m], noises[m])
+            for i in range(2):
+                fading[i] = 1.0 - exp(-dt / MEMORIES[i])
         before = last[0]
         acceleration = last[2]
         spread = (last[_VARIANCES] + dt * dt * last[_VARIANCES + 2] + noise**2) ** 0.5
@@ -98,8 +137,10 @@ def _filter(gaps: Array, samples: Array, noise: float, modes: Array, speed_std: 
                 covariances[m, 2, 2] = min(modes[m, 0] * modes[m, 1] / 2.0, 1.0)
         else:
             for m in range(len(modes)):
-                chance = _mix(means, covariances, chances, weights, m, dt, mixed[m], spreads[m])
-                _predict(mixed[m], spreads[m], modes[m, 0], modes[m, 1], dt)
+                chance = _mix(
+                    means, covariances, chances, weights, m, redrawn, mixed[m], spreads[m]
+                )
+                _predict(mixed[m], spreads[m], columns[m], noises[m], dt)
                 scores[m] = log(chance) + _correct(mixed[m], spreads[m], samples[k], noise)
             best = max(scores[0], scores[1], scores[2])
             total = 0.0
@@ -113,7 +154,7 @@ def _filter(gaps: Array, samples: Array, noise: float, modes: Array, speed_std: 
                     for j in range(3):
                         covariances[m, i, j] = spreads[m, i, j]
             last[_AGE] += dt
-        _mix(means, covariances, chances, weights, -1, dt, mixed[0], spreads[0])
+        _mix(means, covariances, chances, weights, -1, redrawn, mixed[0], spreads[0])
         for i in range(3):
             last[i] = mixed[0, i]
             last[_VARIANCES + i] = spreads[0, i // 2, (i + 1) // 2]
@@ -121,7 +162,7 @@ def _filter(gaps: Array, samples: Array, noise: float, modes: Array, speed_std: 
         young = dt / last[_AGE] if last[_AGE] else 1.0
         speed = (last[0] - before) / dt if last[_AGE] else last[1]
         for i in range(2):
-            share = max(1.0 - exp(-dt / MEMORIES[i]), young)
+            share = max(fading[i], young)
             last[_AVERAGES + i] += share * (speed - last[_AVERAGES + i])
         share = max(dt / (dt + _ROUGHNESS_MEMORY), young)
         jerk = abs(last[2] - acceleration) / dt if last[_AGE] else 0.0
@@ -139,59 +180,72 @@ def _mix(
     chances: Array,
     weights: Array,
     mode: int,
-    dt: float,
+    redrawn: float,
     mean: Array,
     out: Array,
 ) -> float:
-    """Merge the modes that lead to `mode` in `dt`, or all of them for -1, and return its chance.
+    """Merge the modes that lead to `mode` in a step, or all of them for -1, and return its chance.
 
     The merged mean and covariance are written to `mean` and `out`. `weights` is scratch space.
+    `redrawn` is the chance that the mode is drawn anew in the step.
     """
-    redrawn = 1.0 - exp(-dt / _DWELL)
     total = 0.0
     for m in range(len(chances)):
         leads = 1.0 if mode < 0 else redrawn / len(chances) + (1.0 - redrawn) * (m == mode)
         weights[m] = leads * chances[m]
         total += weights[m]
+    for m in range(len(chances)):
+        weights[m] /= total
     for i in range(3):
-        mean[i] = 0.0
+        merged = 0.0
         for m in range(len(chances)):
-            mean[i] += weights[m] / total * means[m, i]
+            merged += weights[m] * means[m, i]
+        mean[i] = merged
     for i in range(3):
-        for j in range(3):
-            out[i, j] = 0.0
+        for j in range(i + 1):
+            merged = 0.0
             for m in range(len(chances)):
                 apart = (means[m, i] - mean[i]) * (means[m, j] - mean[j])
-                out[i, j] += weights[m] / total * (covariances[m, i, j] + apart)
+                merged += weights[m] * (covariances[m, i, j] + apart)
+            out[i, j] = merged
+            out[j, i] = merged
     return total
 
 
 @kernel
-def _predict(mean: Array, covariance: Array, lasting: float, density: float, dt: float) -> None:
-    """Advance one mode by `dt` in place, with the process noise Q of white jerk.
-
-    mean <- F mean,  covariance <- F covariance F^T + Q
-    """
-    kept = exp(-dt / lasting)
-    on_speed = lasting * (1.0 - kept)
-    on_position = lasting * (dt - on_speed)
-    for i in range(3):
-        _transition(covariance[i], dt, on_position, on_speed, kept)
-    for i in range(3):
-        _transition(covariance[:, i], dt, on_position, on_speed, kept)
-    _transition(mean, dt, on_position, on_speed, kept)
+def _discretise(lasting: float, density: float, dt: float, column: Array, noise: Array) -> None:
+    """Write the last `column` of a mode's transition F over `dt`, and its process `noise` Q."""
+    column[2] = exp(-dt / lasting)
+    column[1] = lasting * (1.0 - column[2])
+    column[0] = lasting * (dt - column[1])
     for i in range(3):
         for j in range(3):
             power = 5 - i - j
-            covariance[i, j] += density * dt**power / (power * (1 + (i == 0)) * (1 + (j == 0)))
+            noise[i, j] = density * dt**power / (power * (1 + (i == 0)) * (1 + (j == 0)))
 
 
 @kernel
-def _transition(vector: Array, dt: float, on_position: float, on_speed: float, kept: float) -> None:
-    """Multiply a vector by F in place. The last three arguments are F's last column."""
-    vector[0] += dt * vector[1] + on_position * vector[2]
-    vector[1] += on_speed * vector[2]
-    vector[2] *= kept
+def _predict(mean: Array, covariance: Array, column: Array, noise: Array, dt: float) -> None:
+    """Advance one mode by `dt` in place, with the results of `_discretise`.
+
+    mean <- F mean,  covariance <- F covariance F^T + Q
+    """
+    for i in range(3):
+        _transition(covariance[i], dt, column)
+    for i in range(3):
+        _transition(covariance[:, i], dt, column)
+    _transition(mean, dt, column)
+    for i in range(3):
+        for j in range(3):
+            covariance[i, j] += noise[i, j]
+
+
+@kernel
+def _transition(vector: Array, dt: float, column: Array) -> None:
+    """Multiply a vector in place by the F with this last `column`."""
+    vector[0] += dt * vector[1] + column[0] * vector[2]
+    vector[1] += column[1] * vector[2]
+    vector[2] *= column[2]
 
 
 @kernel
@@ -201,7 +255,8 @@ def _correct(mean: Array, covariance: Array, sample: float, noise: float) -> flo
     error = sample - mean[0]
     shared = (covariance[0, 0], covariance[1, 0], covariance[2, 0])
     for i in range(3):
-        mean[i] += shared[i] * error / variance
+        gain = shared[i] / variance
+        mean[i] += gain * error
         for j in range(3):
-            covariance[i, j] -= shared[i] * shared[j] / variance
+            covariance[i, j] -= gain * shared[j]
     return -0.5 * (error * error / variance + log(variance))

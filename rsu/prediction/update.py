@@ -157,9 +157,17 @@ def process_noise_moves(belief: Belief, forecast: Forecast) -> Array:
     return np.concatenate([along, across], axis=2)
 
 
+@lru_cache(maxsize=64)
 def drift_std(steps: int, dt: float) -> float:
     """Return how far a process noise of 1 m/s^2 moves x in `steps` steps of `dt` s, in m rms."""
     return float(np.linalg.norm(_unit_process_noise(steps, dt)[-1, X]))
+
+
+@lru_cache(maxsize=64)
+def drift_covariance(steps: int, dt: float) -> Array:
+    """Return the covariance that it gives the x after steps 1 to n, in m^2, shape (n, n)."""
+    moves = _unit_process_noise(steps, dt)[1:, X]
+    return moves @ moves.T
 
 
 @lru_cache(maxsize=64)

@@ -9,7 +9,8 @@ from math import cos, exp, sin
 
 import numpy as np
 
-from v2x_sim.model.arrays import SPEED, Array, X, Y
+from v2x_sim.compiling import compiled
+from v2x_sim.model.arrays import SPEED, Array, Indices, X, Y
 from v2x_sim.model.vehicle import Vehicle
 
 # After x, y and speed, as in a state:
@@ -31,6 +32,8 @@ NOBODY = 1e4  # m ahead, at which an empty slot's vehicle is put
 _MERGING = 2.6  # m: a vehicle that comes no closer than this stays in its own lane
 _SAME_VEHICLE = 2.5  # m along the road: a recording may hold a double of the driver
 _EMPTY_ROAD = 0.5  # vehicles' worth of belief that the traffic moves as the driver does
+_MOST_FASTER = 5.0  # m/s by which one vehicle counts as faster or slower than the driver
+_NO_PATHS = np.zeros((0, 0, 2))
 
 
 @dataclass(frozen=True)
@@ -69,7 +72,7 @@ class Situations:
         return self.plans.shape[2] - 1
 
 
-def attended(own: Array, others: Array, paths: Array | None = None) -> np.ndarray:
+def attended(own: Array, others: Array, paths: Array | None = None) -> Indices:
     """Return the indices of the vehicles that a driver minds, nearest first.
 
     They are ahead of it, and in its lane or on their way there, by their `GOAL` or by their plans.
@@ -80,16 +83,7 @@ def attended(own: Array, others: Array, paths: Array | None = None) -> np.ndarra
         others: The other vehicles' motions, shape (n, COLUMNS).
         paths: Their planned x and y, in m, shape (n, steps + 1, 2), with NaN where none is known.
     """
-    ahead = others[:, X] - own[X]
-    low = np.minimum(others[:, Y], others[:, GOAL])
-    high = np.maximum(others[:, Y], others[:, GOAL])
-    if paths is not None and len(paths):
-        low = np.fmin(low, np.fmin.reduce(paths[:, :, Y], axis=1))
-        high = np.fmax(high, np.fmax.reduce(paths[:, :, Y], axis=1))
-    apart = np.maximum(low - max(own[Y], own[GOAL]), min(own[Y], own[GOAL]) - high)
-    least = _SAME_VEHICLE * (np.abs(others[:, Y] - own[Y]) < IN_LANE)
-    rows = np.flatnonzero((ahead > least) & (ahead < SIGHT) & (apart < _MERGING))
-    return rows[np.argsort(ahead[rows], kind="stable")][:SLOTS]
+    return _attended(*_contiguous(own, others, paths))
 
 
 def situation_of(
@@ -99,18 +93,69 @@ def situation_of(
 
     The other arguments are those of `attended`.
     """
-    rows = attended(own, others, paths)
-    slots = np.tile(own, (1, SLOTS, 1))
-    slots[0, :, X] += NOBODY
-    slots[0, : len(rows)] = others[rows]
-    plans = np.full((1, SLOTS, steps + 1, 2), np.nan)
-    if paths is not None:
-        plans[0, : len(rows)] = paths[rows]
-    ahead = others[:, X] - own[X]
-    weights = np.exp(-((2 * ahead / SIGHT) ** 2)) * (ahead > _SAME_VEHICLE)
-    faster = np.clip(others[:, RECENT_SPEED] - own[RECENT_SPEED], -5.0, 5.0)
-    flow = weights @ faster / (_EMPTY_ROAD + weights.sum())
-    return Situations(own[None].copy(), slots, plans, np.array([flow]), dt)
+    slots, plans, flow = _situation(*_contiguous(own, others, paths), int(steps))
+    return Situations(own[None].copy(), slots, plans, flow, dt)
+
+
+def _contiguous(own: Array, others: Array, paths: Array | None) -> tuple[Array, Array, Array]:
+    """Return the arrays in the one layout that is compiled for."""
+    paths = _NO_PATHS if paths is None else np.ascontiguousarray(paths, float)
+    return np.ascontiguousarray(own, float), np.ascontiguousarray(others, float), paths
+
+
+@compiled
+def _attended(own: Array, others: Array, paths: Array) -> Indices:
+    rows = np.empty(SLOTS + 1, np.intp)
+    count = 0
+    for j in range(len(others)):
+        low = min(others[j, Y], others[j, GOAL])
+        high = max(others[j, Y], others[j, GOAL])
+        for k in range(paths.shape[1]):
+            y = paths[j, k, Y]  # NaN fails both tests
+            low = y if y < low else low
+            high = y if y > high else high
+        apart = max(low - max(own[Y], own[GOAL]), min(own[Y], own[GOAL]) - high)
+        least = _SAME_VEHICLE if abs(others[j, Y] - own[Y]) < IN_LANE else 0.0
+        ahead = others[j, X] - own[X]
+        if least < ahead < SIGHT and apart < _MERGING:
+            place = count
+            while place and others[rows[place - 1], X] - own[X] > ahead:
+                rows[place] = rows[place - 1]
+                place -= 1
+            rows[place] = j
+            count = min(count + 1, SLOTS)
+    return rows[:count]
+
+
+@compiled
+def _situation(own: Array, others: Array, paths: Array, steps: int) -> tuple[Array, Array, Array]:
+    """Return the `others`, `plans` and `flow` of one driver's `Situations`."""
+    rows = _attended(own, others, paths)
+    slots = np.empty((1, SLOTS, COLUMNS))
+    plans = np.empty((1, SLOTS, steps + 1, 2))
+    for slot in range(SLOTS):
+        taken = slot < len(rows)
+        for column in range(COLUMNS):
+            slots[0, slot, column] = others[rows[slot], column] if taken else own[column]
+        if not taken:
+            slots[0, slot, X] += NOBODY
+        for k in range(steps + 1):
+            known = taken and k < paths.shape[1]
+            for axis in range(2):
+                plans[0, slot, k, axis] = paths[rows[slot], k, axis] if known else np.nan
+
+    weighted = 0.0
+    weights = 0.0
+    for j in range(len(others)):
+        ahead = others[j, X] - own[X]
+        if ahead > _SAME_VEHICLE:
+            weight = exp(-((2 * ahead / SIGHT) ** 2))
+            faster = others[j, RECENT_SPEED] - own[RECENT_SPEED]
+            weighted += weight * min(max(faster, -_MOST_FASTER), _MOST_FASTER)
+            weights += weight
+    flow = np.empty(1)
+    flow[0] = weighted / (_EMPTY_ROAD + weights)
+    return slots, plans, flow
 
 
 def motion_of(

@@ -66,4 +66,4 @@ def encode(traits: Traits, values: dict[str, float] | None = None) -> Array:
 def decode(traits: Traits, parameters: Array) -> Array:
     """Return the values of log-parameters. Both have the shape (..., P), for P traits."""
     signed = [trait.signed for trait in traits.values()]
-    return np.where(signed, parameters, np.exp(np.clip(parameters, -20.0, 20.0)))
+    return np.where(signed, parameters, np.exp(np.minimum(np.maximum(parameters, -20.0), 20.0)))

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from v2x_sim.drivers.situation import Situations
-from v2x_sim.game.rules import Rules
 from v2x_sim.model.styles import typical_weights
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.setups import Assumption
 from v2x_sim.rsu.prediction.belief import Belief, first_belief
-from v2x_sim.rsu.prediction.perceived import Forecast, Scene
+from v2x_sim.rsu.prediction.perceived import Forecast
 from v2x_sim.rsu.prediction.recorded.sensing import DT, Sensed, last_sample
 from v2x_sim.rsu.prediction.road_terms import DriverModel, at_present
 from v2x_sim.traffic.tracks import INSTANT, Array, Track
@@ -82,9 +81,8 @@ def follow(
     belief = model.first_belief(belief, learns)
     last = None
     for stage in stages:
-        scene = Scene({}, {}, {}, Rules(stage.situations[0].steps))
         if last is not None and len(stage.positions):
-            belief = model.learn(belief, scene, last, stage.positions, noise)
+            belief = model.learn(belief, last, stage.positions, noise)
         belief = at_present(model.forget(belief, stage.elapsed), stage.tracked)
         last = model.forecast(belief.mean, stage.situations[plans])
         yield stage, belief, last

@@ -11,6 +11,8 @@ from typing import Any
 
 from v2x_sim.errors import InputError, RunError
 
+MODULE_PREFIX = "_v2x_sim_plugin_"  # gives a plugin's file a name that shadows no module
+
 
 def load_plugin(reference: str, method: str | None, allowed: Sequence[str]) -> Any:
     """Return the class named `module:Class`. `allowed` lists Python files and module names."""
@@ -38,7 +40,7 @@ def blaming(reference: str, where: str = "") -> Iterator[None]:
 
 
 def _import_file(path: Path) -> ModuleType:
-    name = f"_v2x_sim_plugin_{path.stem}"  # a name of its own, so that it shadows no module
+    name = MODULE_PREFIX + path.stem
     spec = spec_from_file_location(name, path)
     assert spec and spec.loader
     module = sys.modules[name] = module_from_spec(spec)

@@ -5,11 +5,13 @@ nodes that are due, and a message for a method without `receive` waits for that 
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from time import perf_counter, thread_time
 from zlib import crc32
 
+from v2x_sim.launch.coordinator.profile import Profile, Round
 from v2x_sim.launch.coordinator.setups import Casting
 from v2x_sim.launch.runtime.base import Backend
-from v2x_sim.launch.runtime.host import Due
+from v2x_sim.launch.runtime.host import Due, nothing
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.messages import SENSOR, Header, encode
 from v2x_sim.network.node import Output, Timed
@@ -33,6 +35,8 @@ class Dispatcher:
         self.cavs: dict[str, str] = {}
         self.rsus: list[str] = []
         self.stage = 0
+        self.meanwhile: Callable[[], None] = nothing  # is done during each call to the nodes
+        self.profile = Profile(detailed=False)
 
     def assign(self, cavs: Mapping[str, Vehicle], rsus: Sequence[str]) -> None:
         """End the nodes of those who have gone, and start one for each newcomer."""
@@ -85,7 +89,7 @@ class Dispatcher:
                 self._held[name] += frames
             else:
                 due[name] = [(frames[0][0], ""), *frames]
-        return self._backend.deliver(due, self.stage) if due else {}
+        return self._deliver(due) if due else {}
 
     def hand(self, batches: Mapping[str, list[Timed]]) -> dict[str, Output]:
         """As `deliver`, for a sensor's message, which no node may leave for later."""
@@ -93,12 +97,12 @@ class Dispatcher:
             name: [*self._waiting(name), (frames[0][0], ""), *frames]
             for name, frames in batches.items()
         }
-        return self._backend.deliver(due, self.stage) if due else {}
+        return self._deliver(due) if due else {}
 
     def call(self, hook: str, time: float, names: Iterable[str]) -> dict[str, Output]:
         """Have these nodes call one hook of their methods at `time`, and return their outputs."""
         due: dict[str, list[Due]] = {name: [*self._waiting(name), (time, hook)] for name in names}
-        outputs = self._backend.deliver(due, self.stage) if due else {}
+        outputs = self._deliver(due) if due else {}
         if self._note and outputs:
             self._note(self._frame(Step(hook=hook, answers=checksums(outputs))), True)
         return outputs
@@ -108,6 +112,27 @@ class Dispatcher:
         if frames:
             self._held[name] = []
         return frames or ()
+
+    def _deliver(self, due: Mapping[str, list[Due]]) -> dict[str, Output]:
+        backend = self._backend
+        if not self.profile.detailed:
+            return backend.deliver(due, self.stage, self.meanwhile)
+        beside = 0.0
+
+        def meanwhile() -> None:
+            nonlocal beside
+            since = thread_time()
+            self.meanwhile()
+            beside = thread_time() - since
+
+        before = dict(backend.usage.busy)
+        began = perf_counter()
+        outputs = backend.deliver(due, self.stage, meanwhile)
+        wall = perf_counter() - began
+        busy = [total - before.get(number, 0.0) for number, total in backend.usage.busy.items()]
+        longest = self.profile.book_nodes(outputs, set(self.rsus))
+        self.profile.rounds.append(Round(len(due), sum(busy), max(busy), longest, beside, wall))
+        return outputs
 
     def _frame(self, step: Step) -> bytes:
         return encode(Header(SENSOR, SENSOR, self.stage), step)

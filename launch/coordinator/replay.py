@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -102,7 +102,7 @@ class _Feeder:
     """
 
     def __init__(self, casting: Casting) -> None:
-        self._backend = Central({}, casting.sensors())
+        self._backend = Central(replace(casting.cast(), setups={}))
         self._nodes = Dispatcher(self._backend, casting)
         self.differing = ""
 

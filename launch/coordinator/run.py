@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 
@@ -10,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from v2x_sim.errors import InputError
 from v2x_sim.game.loading import load_solver
 from v2x_sim.launch.coordinator.disk import SumoOutputs, reporting_full_disk
+from v2x_sim.launch.coordinator.profile import SCORING, Profile
 from v2x_sim.launch.coordinator.setups import Casting
 from v2x_sim.launch.coordinator.simulation import Simulation
 from v2x_sim.launch.coordinator.timing import channel_of
@@ -37,15 +39,21 @@ def run_scenario(
     force: bool = False,
     cpus: int | None = None,
     on_stage: Callable[[StageResult], None] | None = None,
+    profile: Profile | None = None,
 ) -> Result:
-    """Run it. Every check on the input comes before anything is started or written."""
+    """Run it. Every check on the input comes before anything is started or written.
+
+    A `profile` is filled in with where the time went.
+    """
     check_backend(backend, address, cpus)
     allowed = checked_plugins(scenario, plugins)
+    profile = profile or Profile(detailed=False)
+    run = partial(_run, scenario, backend, out, address, allowed, force, cpus, on_stage, profile)
     if not out:
-        return _run(scenario, backend, None, address, allowed, force, cpus, on_stage)
+        return run()
     with claimed(out):
         check_folder(out, force)
-        result = _run(scenario, backend, out, address, allowed, force, cpus, on_stage)
+        result = run()
         save_result(out, result)
     return result
 
@@ -59,8 +67,10 @@ def _run(
     force: bool,
     cpus: int | None,
     on_stage: Callable[[StageResult], None] | None,
+    profile: Profile,
 ) -> Result:
     """Run a checked scenario. `out` is claimed, and gets every file but the result."""
+    called = perf_counter()
     fleet = fleet_of(scenario)
     casting = Casting(scenario, fleet, allowed)
     channel = scenario.channel
@@ -76,28 +86,30 @@ def _run(
             outputs.check_room()
         notes = [*scenario_notes(scenario), *casting.notes]
         began = perf_counter()
-        where = scenario.cluster, address, cpus, allowed
-        nodes = stack.enter_context(
-            open_backend(backend, casting.at_start(), casting.sensors(), *where)
-        )
+        opening = open_backend(backend, casting.cast(), scenario.cluster, address, cpus)
+        nodes = stack.enter_context(opening)
         startup = perf_counter() - began
         log = None
         if out:
             start_folder(out, scenario, force)
             log = stack.enter_context(closing(LogWriter(out / LOG_NAME)))
-        simulation = Simulation(casting, traffic, nodes, radio, log)
+        simulation = Simulation(casting, traffic, nodes, radio, log, profile)
         collect = stack.enter_context(collecting_between_stages())
-        while not traffic.finished:
-            stage = simulation.stage()
+
+        def after_stage(stage: StageResult) -> None:
             collect()
-            if log:
-                log.flush()
             if outputs:
                 outputs.check_room()
             if on_stage:
                 on_stage(stage)
-        simulation.exchange.close()
-        result = traffic.result(backend, startup, nodes.placement())
+
+        started = perf_counter()
+        simulation.run(after_stage)
+        with profile.part(SCORING):
+            result = traffic.result(backend, startup, nodes.placement())
+        profile.startup = started - called
+        profile.wall = perf_counter() - started
+        profile.usage = nodes.usage
         result.fresh_share = simulation.fresh_share
         result.notes = [*notes, *result.notes]
         if outputs:

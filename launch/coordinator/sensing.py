@@ -4,7 +4,6 @@ Each process that has nodes gets a copy of `Sensors`, and senses for its own. So
 only plain values of the scenario, and one node's sensing may never depend on another's.
 """
 
-from bisect import bisect_left
 from dataclasses import dataclass
 from math import inf
 from typing import TYPE_CHECKING
@@ -13,7 +12,7 @@ import numpy as np
 
 from v2x_sim.launch.coordinator.stretches import Stretches
 from v2x_sim.model.arrays import Array, X
-from v2x_sim.model.sight import sight_of
+from v2x_sim.model.sight import rows_near, sight_of
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.steps import Scene, Sensing
 from v2x_sim.seeds import stream
@@ -23,7 +22,6 @@ if TYPE_CHECKING:  # an actor does not load the scenario's schema
 
 _NOISE_SHAPE = np.array([1.0, 1.0, 1.0, 0.1])  # m, m, m/s and rad for each metre of noise
 _OVERLAP = 100.0  # m that an RSU sees into its neighbours' stretches
-_ROUNDING = 1e-3  # m
 
 
 @dataclass
@@ -100,7 +98,7 @@ class Sensors:
         x, _, speed, _ = own.tolist()
         leader = scene.leaders.get(name)
         left_out = (row, self._rows.get(leader.vehicle.id)) if leader else (row,)
-        rows = self._rows_near(x, sight_of(vehicle, speed))
+        rows = rows_near(self._order, self._along, x, sight_of(vehicle, speed))
         for each in left_out:
             if each in rows:
                 rows.remove(each)
@@ -128,17 +126,6 @@ class Sensors:
         records, states = self._in(visible.nonzero()[0].tolist())
         states = _with_noise(states, self._roadside_noise, told.random)
         return Sensing(scene.step, np.array([x, 0, 0, 0.0]), records, states, scene.roads[""], name)
-
-    def _rows_near(self, x: float, reach: float) -> list[int]:
-        """Return the rows of those less than `reach` from x along the road, m, in rising order."""
-        along = self._along
-        first = bisect_left(along, x - reach - _ROUNDING)
-        end = bisect_left(along, x + reach + _ROUNDING)
-        while first < end and not abs(along[first] - x) < reach:
-            first += 1
-        while first < end and not abs(along[end - 1] - x) < reach:
-            end -= 1
-        return sorted(self._order[first:end])
 
     def _in(self, rows: list[int]) -> tuple[list[Vehicle], Array]:
         records = self._records

@@ -6,6 +6,7 @@ from v2x_sim.errors import InputError
 from v2x_sim.launch.coordinator.sensing import Sensors
 from v2x_sim.launch.coordinator.stretches import Stretches
 from v2x_sim.launch.coordinator.timing import lead_steps, timeouts_of
+from v2x_sim.launch.runtime.host import Cast
 from v2x_sim.methods import BUILT_IN, Method, options_for
 from v2x_sim.model.arrays import X
 from v2x_sim.model.styles import typical_weights, unit
@@ -62,19 +63,20 @@ class Casting:
         stretches = self.stretches
         return {stretches.name(n): Place(stretches.x(n)) for n in numbers} if stretches else {}
 
-    def sensors(self) -> Sensors:
-        """Return the nodes' own sensors, before the first scene."""
-        return Sensors(self.scenario, self.stretches, self.rsus_sense)
-
-    def at_start(self) -> dict[str, bytes]:
-        """Return the setup of each node that the run starts with, by name."""
+    def cast(self) -> Cast:
+        """Return the nodes that the run starts with, and what a back end needs for later ones."""
         fleet = self.fleet
         setups = {}
         if stretches := self.stretches:
             moving = fleet.of_kind("cav") + fleet.of_kind("hv")
             numbers = {stretches.number_at(fleet.starts[name][X]) for name in moving} or {1}
             setups = {name: self.rsu(name) for name in self.places(sorted(numbers))}
-        return setups | {name: self.cav(fleet.vehicles[name]) for name in fleet.of_kind("cav")}
+        for name in sorted(fleet.of_kind("cav"), key=lambda name: fleet.starts[name][X]):
+            setups[name] = self.cav(fleet.vehicles[name])
+        sumo = self.scenario.sumo
+        has_cavs = sumo and sumo.controller == "game" and (sumo.cav_share or sumo.cav_types)
+        sensors = Sensors(self.scenario, stretches, self.rsus_sense)
+        return Cast(setups, sensors, self._plugins, expects_cavs=bool(has_cavs))
 
     def cav(self, vehicle: Vehicle) -> bytes:
         """Return a CAV's setup. One that the scenario does not list has its style's weights.

@@ -2,22 +2,29 @@
 
 At each step the world is sensed, the RSUs observe, the CAVs give their commands, and those move
 the world. Messages and timers wake nodes in between. The steps are grouped into stages: nodes come
-and go as one opens, and it is scored as it ends.
+and go as one opens. Its scoring, and whatever else no node waits for, is put off until the nodes
+next compute, so that on Ray the two run side by side.
 
 In a waiting world, the clock of the steps stands still until a stage's negotiation is over.
 """
 
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
+from time import perf_counter
 
 from v2x_sim.launch.coordinator import timing
 from v2x_sim.launch.coordinator.dispatcher import Dispatcher
 from v2x_sim.launch.coordinator.exchange import Exchange
 from v2x_sim.launch.coordinator.fallbacks import Fallbacks
+from v2x_sim.launch.coordinator.profile import EXCHANGE, LOG, SCORING, WORLD, Profile
 from v2x_sim.launch.coordinator.referee import Referee
 from v2x_sim.launch.coordinator.sensor import Sensor
 from v2x_sim.launch.coordinator.setups import Casting
 from v2x_sim.launch.runtime.base import Backend
+from v2x_sim.launch.runtime.host import nothing
 from v2x_sim.launch.scoring.ledger import Ledger
 from v2x_sim.launch.scoring.radio import radio_result
 from v2x_sim.launch.worlds.interface import Outcome, Snapshot, Traffic
@@ -30,7 +37,7 @@ from v2x_sim.network.ieee80211p import Place
 from v2x_sim.network.messages import COORDINATOR, Drive, Header, Observation
 from v2x_sim.network.radio import Radio
 from v2x_sim.network.steps import CONTROL, OBSERVE, OPEN_STAGE, Actuation
-from v2x_sim.results.schema import StageResult
+from v2x_sim.results.schema import RadioResult, StageResult
 
 _ROUNDING = 1e-9  # s
 
@@ -45,6 +52,7 @@ class Simulation:
         backend: Backend,
         radio: Radio,
         log: LogWriter | None,
+        profile: Profile,
     ) -> None:
         scenario = self._scenario = casting.scenario
         self._casting = casting
@@ -56,6 +64,8 @@ class Simulation:
         self._running = timing.is_running(scenario)
         self._sensor = casting.stretches and Sensor(scenario, casting.stretches, self._lead)
         self._nodes = Dispatcher(backend, casting, self._note_step if log else None)
+        self._nodes.profile = self._profile = profile
+        self._chores: deque[Callable[[], None]] = deque()  # to be done before anyone moves
         self.exchange = Exchange(
             self._nodes, radio, log, scenario.clock, timing.link_delay(scenario)
         )
@@ -71,17 +81,25 @@ class Simulation:
         """The share of the stages of our game's CAVs so far that got a fresh plan."""
         return self._fresh / self._cav_stages if self._cav_stages else None
 
-    def stage(self) -> StageResult:
-        """Open, drive and score the next stage."""
+    def run(self, on_stage: Callable[[StageResult], None]) -> None:
+        """Drive to the end. `on_stage` gets each stage once it is scored and in the log."""
+        with self._profile.part(EXCHANGE):
+            while not self._traffic.finished:
+                self._stage(on_stage)
+            self._do_chores()
+            self.exchange.close()
+
+    def _stage(self, on_stage: Callable[[StageResult], None]) -> None:
+        """Open and drive the next stage, and leave the rest of it as chores."""
         scenario = self._scenario
         traffic = self._traffic
-        first = traffic.step
-        steps = min(scenario.stage_steps, scenario.steps - first)
+        steps = min(scenario.stage_steps, scenario.steps - traffic.step)
         referee, observed = self._open_stage()
         opened = self._now
         if not self._running:
             self.exchange.finish_negotiation()
-        traffic.begin(referee.report(), self._backend.spread)
+        with self._profile.part(WORLD):
+            traffic.begin(referee.report(), self._backend.spread)
         for step in range(steps):
             if step:
                 self._sense()
@@ -91,20 +109,69 @@ class Simulation:
             self.exchange.run_until(self._now + _ROUNDING)
         self.exchange.finish_negotiation()
 
+        radio = None
+        end = max(opened + scenario.stage_steps * scenario.dt, self.exchange.time)
+        if load := self._radio.close(end):
+            self.exchange.note(Header(COORDINATOR, COORDINATOR, referee.stage), load)
+            radio = radio_result(load, self._nodes.rsus, self.exchange.delivery)
+        with self._profile.part(SCORING):
+            judge = traffic.close_stage()
+        scored: list[StageResult] = []
+
+        def score() -> None:
+            with self._profile.part(SCORING):
+                scored.append(judge(self._outcome(referee, observed, radio)))
+
+        def write() -> None:
+            with self._profile.part(LOG):
+                if self._log:
+                    self._log.flush()
+                on_stage(scored[0])
+
+        self._chores += score, write
+
+    def _outcome(
+        self, referee: Referee, observed: dict[str, Array], radio: RadioResult | None
+    ) -> Outcome:
         report = referee.report()
         drives = referee.drives
         plans = {name: held.controls for name, held in drives.items() if held.controls is not None}
         fallbacks = self._fallbacks.close_stage(referee.stage, drives, report.unplanned)
-        stage = traffic.score(Outcome(first, report, referee.ledger, plans, observed, fallbacks))
-        stage.lead_steps = self._lead
-        stage.cpu_ms = referee.ledger.cpu_ms()
-        stage.air_bytes = sum(game["bytes"] for game in referee.ledger.traffic.values())
-        self._note_ages(stage, referee.stage, drives)
-        end = max(opened + scenario.stage_steps * scenario.dt, self.exchange.time)
-        if load := self._radio.close(end):
-            self.exchange.note(Header(COORDINATOR, COORDINATOR, referee.stage), load)
-            stage.radio = radio_result(load, self._nodes.rsus, self.exchange.delivery)
-        return stage
+
+        def complete(stage: StageResult) -> None:
+            stage.lead_steps = self._lead
+            stage.cpu_ms = referee.ledger.cpu_ms()
+            stage.air_bytes = sum(game["bytes"] for game in referee.ledger.traffic.values())
+            stage.radio = radio
+            self._note_ages(stage, referee.stage, drives)
+
+        return Outcome(report, referee.ledger, plans, observed, fallbacks, complete)
+
+    def _do_chores(self) -> None:
+        while self._chores:
+            self._chores.popleft()()
+
+    def _do_a_chore(self, ledger: Ledger) -> None:
+        """Do the first chore, in time that does not count toward the stage of this ledger."""
+        if self._chores:
+            began = perf_counter()
+            self._chores.popleft()()
+            ledger.leave_out(perf_counter() - began)
+
+    def _prepare_step(self) -> None:
+        """Do all that must be done before the world moves, and needs no command."""
+        self._do_chores()
+        with self._profile.part(WORLD):
+            self._traffic.prepare()
+
+    @contextmanager
+    def _meanwhile(self, work: Callable[[], None]) -> Iterator[None]:
+        """Have the calls to the nodes that are made inside do this work while they wait."""
+        self._nodes.meanwhile = work
+        try:
+            yield
+        finally:
+            self._nodes.meanwhile = nothing
 
     def _open_stage(self) -> tuple[Referee, dict[str, Array]]:
         """Start the nodes of those who are on the road, and let each open the stage.
@@ -114,7 +181,8 @@ class Simulation:
         scenario = self._scenario
         casting = self._casting
         nodes = self._nodes
-        truth = self._traffic.snapshot()
+        with self._profile.part(WORLD):
+            truth = self._traffic.snapshot()
         cavs = {name: each for name, each in truth.vehicles.items() if each.kind == "cav"}
         numbers = self._sensor.in_service(truth) if self._sensor else []
         places = casting.places(numbers)
@@ -135,9 +203,11 @@ class Simulation:
         wishes = {name: builder(Vehicle)(unpack(data)) for name, data in answers.items() if data}
         self._traffic.announce(wishes)
 
-        seen = self._observe(truth, wishes, numbers)
+        with self._profile.part(WORLD):
+            seen = self._observe(truth, wishes, numbers)
         if casting.has_hook(OPEN_STAGE, None):
-            self.exchange.open_rsus(self._now, dict(zip(nodes.rsus, seen, strict=True)))
+            with self._meanwhile(partial(self._do_a_chore, ledger)):
+                self.exchange.open_rsus(self._now, dict(zip(nodes.rsus, seen, strict=True)))
         return referee, {name: track for own in seen for name, track in own.tracks.items()}
 
     def _observe(
@@ -156,7 +226,8 @@ class Simulation:
     def _sense(self) -> None:
         """Go on to the time of the world's present step, and show the nodes its scene."""
         self._now = max(self._traffic.step * self._scenario.dt, self.exchange.time)
-        scene = self._traffic.scene()
+        with self._profile.part(WORLD):
+            scene = self._traffic.scene()
         scene.hazards = self._hazards
         self._driven = scene.cavs
         self._nodes.show(scene)
@@ -169,13 +240,16 @@ class Simulation:
         if self._casting.has_hook(OBSERVE, None):
             exchange.call(OBSERVE, now, self._nodes.rsus)
         exchange.run_until(now + _ROUNDING)
-        answers = exchange.call(CONTROL, now, self._driven)
+        with self._meanwhile(self._prepare_step):
+            answers = exchange.call(CONTROL, now, self._driven)
+        self._do_chores()  # if there was no CAV to wait for
         actuations = {name: Actuation(*unpack(data)) for name, data in answers.items()}
         for name, actuation in actuations.items():
             if actuation.fallback:
                 self._fallbacks.add(name, step, *actuation.fallback)
         self._hazards = [name for name, actuation in actuations.items() if actuation.hazard]
-        self._traffic.advance(actuations)
+        with self._profile.part(WORLD):
+            self._traffic.advance(actuations)
         exchange.run_until(max((step + 1) * self._scenario.dt - _ROUNDING, now + _ROUNDING))
 
     def _note_step(self, frame: bytes, is_call: bool) -> None:

@@ -33,10 +33,11 @@ class Line:
         self._unsent = memoryview(b"")
 
     def ask(self, request: bytes) -> None:
-        """Begin to send a request. A fault shows in `answer`."""
+        """Send a request, as far as the actor takes it. A fault shows in `answer`."""
         self._unsent = memoryview(_LENGTH.pack(len(request)) + request)
         with suppress(OSError):
-            self._send()
+            while self._unsent:
+                self._send()
 
     def answer(self, worry: Callable[[], None]) -> bytes:
         """Return the reply. Raises ConnectionError if the actor is gone."""

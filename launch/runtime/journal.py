@@ -1,38 +1,45 @@
-"""Every request that the actors have answered, from which a dead one is rebuilt."""
+"""The requests that one actor has answered, from which it is rebuilt if it dies."""
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from tempfile import SpooledTemporaryFile, gettempdir
+from zlib import crc32
 
 from v2x_sim.errors import RunError
+from v2x_sim.network.node import Output
 
-_HEAD = struct.Struct("<II")  # the actor's number, and the request's length
-_IN_MEMORY_BYTES = 16_000_000
+_LENGTH = struct.Struct("<I")
+_IN_MEMORY_BYTES = 4_000_000
 
 
 class Journal:
-    """It moves to a nameless temporary file once it is large."""
+    """It moves to a nameless temporary file once it is large.
 
-    def __init__(self) -> None:
+    Attributes:
+        setups: The nodes that the actor was built with, before the first request.
+        checksum: Of all the answers.
+    """
+
+    def __init__(self, setups: Mapping[str, bytes]) -> None:
+        self.setups = setups
+        self.checksum = 0
         self._file = SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
 
-    def add(self, actor: int, request: bytes) -> None:
-        """Append a request."""
+    def add(self, request: bytes, outputs: Mapping[str, Output]) -> None:
+        """Append a request, and count its outputs in the checksum."""
         try:
-            self._file.write(_HEAD.pack(actor, len(request)) + request)
+            self._file.write(_LENGTH.pack(len(request)) + request)
         except OSError as error:
             raise RunError(f"{gettempdir()}: cannot be written: {error.strerror}") from None
+        self.checksum = checksum_with(outputs, self.checksum)
 
-    def requests(self, actor: int) -> Iterator[bytes]:
-        """Yield one actor's requests in order. Add nothing meanwhile."""
+    def requests(self) -> Iterator[bytes]:
+        """Yield the requests in order. Add nothing meanwhile."""
         self._file.seek(0)
         try:
-            while head := self._file.read(_HEAD.size):
-                number, size = _HEAD.unpack(head)
-                request = self._file.read(size)
-                if number == actor:
-                    yield request
+            while head := self._file.read(_LENGTH.size):
+                yield self._file.read(*_LENGTH.unpack(head))
         finally:
             self._file.seek(0, 2)
 
@@ -40,3 +47,12 @@ class Journal:
         """Forget everything."""
         with suppress(OSError):
             self._file.close()
+
+
+def checksum_with(outputs: Mapping[str, Output], checksum: int) -> int:
+    """Return a checksum continued by what these nodes answered and sent."""
+    for output in outputs.values():
+        checksum = crc32(output.answer, checksum)
+        for _, frame in output.frames:
+            checksum = crc32(frame, checksum)
+    return checksum

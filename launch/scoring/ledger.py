@@ -24,6 +24,7 @@ class Ledger:
         self._cpu_share = float(not clock_computes)
         self._paths: dict[str, float] = defaultdict(float)  # each node's longest chain so far
         self._longest = 0.0
+        self._left_out = 0.0  # s of the present call
         self._slowest: dict[str, float] = defaultdict(float)  # CAV in each game's present round
         self.games: dict[str, Account] = defaultdict(lambda: defaultdict(float))
         self.phases: dict[str, Account] = defaultdict(lambda: defaultdict(float))
@@ -63,6 +64,11 @@ class Ledger:
     def resume(self) -> None:
         """Book none of the time since the last call: it went into driving and the world."""
         self._booked_until = perf_counter()
+        self._left_out = 0.0
+
+    def leave_out(self, seconds: float) -> None:
+        """Do not book this much of the present call, in which the coordinator did other work."""
+        self._left_out += seconds
 
     def book_call(self, outputs: Mapping[str, Output]) -> None:
         """Book the time since the last call, in proportion to the CPU time that each game took."""
@@ -77,6 +83,9 @@ class Ledger:
                 by_game[game] += seconds
                 process[0] += seconds
         (cpu, coding), whole = max(busy.values()), max(sum(by_game.values()), 1e-12)
+        if self._left_out:  # actors computed meanwhile
+            wall = max(wall - self._left_out, cpu)
+            self._left_out = 0.0
         for game, seconds in by_game.items():
             share = seconds / whole
             for account in (self.games[game], self.phases[phase_of(game)]):

@@ -1,6 +1,6 @@
 """What a run needs of the road: the `Traffic` interface."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -30,19 +30,19 @@ class Snapshot:
 class Outcome:
     """What a stage's negotiation led to, for the scoring."""
 
-    first_step: int
     report: StageReport  # of all RSUs together
     ledger: Ledger
     plans: dict[str, Array]  # the controls that each CAV held, from `first_step` on
     observed: dict[str, Array]  # the sensor's samples of the snapshot's tracks
     fallbacks: list[Fallback]
+    complete: Callable[[StageResult], None]  # adds what only the run knows, such as its radio
 
 
 class Traffic(Protocol):
     """Everything on the road.
 
-    Each stage calls `snapshot`, `announce` and `begin`, then `scene` and `advance` for each of its
-    steps, and at last `score`.
+    Each stage calls `snapshot`, `announce` and `begin`, then `scene`, `prepare` and `advance` for
+    each of its steps, and at last `close_stage`.
     """
 
     @property
@@ -65,11 +65,17 @@ class Traffic(Protocol):
     def begin(self, report: StageReport, spread: Spread) -> None:
         """Let the humans make up their minds for the stage."""
 
+    def prepare(self) -> None:
+        """Do the part of this step that needs no CAV's command. Else `advance` does it."""
+
     def advance(self, actuations: Mapping[str, Actuation]) -> None:
         """Move everyone on by one step. There is an actuation for each CAV of the scene."""
 
-    def score(self, outcome: Outcome) -> StageResult:
-        """Judge the stage that has been driven. The run adds its plans' ages and its radio."""
+    def close_stage(self) -> Callable[[Outcome], StageResult]:
+        """End the stage that has been driven, and return the function that judges it.
+
+        The next stage may open before that is called, but nobody may move.
+        """
 
     def result(self, backend: str, startup: float, placement: dict[str, Placement]) -> Result:
         """Return the finished run's result. `startup` is in seconds."""

@@ -10,6 +10,8 @@ from mcap.writer import IndexType, Writer
 from v2x_sim.errors import RunError
 from v2x_sim.log.record import KEYS, LOG_FORMAT, PROFILE, Record
 
+_MOST_WAITING = 50_000  # records
+
 
 class LogWriter:
     """One topic for each kind of message."""
@@ -17,6 +19,7 @@ class LogWriter:
     def __init__(self, path: Path) -> None:
         self._path, self._count = path, 0
         self._channels: dict[str, int] = {}
+        self._waiting: list[tuple[str, Record]] = []
         self._pack = msgpack.Packer().pack
         with self._reporting():
             self._stream = path.open("wb")
@@ -26,7 +29,18 @@ class LogWriter:
         self.flush()
 
     def add(self, kind: str, record: Record) -> None:
-        """Append a record."""
+        """Append a record. It is written by the next `flush`, or once many wait."""
+        self._waiting.append((kind, record))
+        if len(self._waiting) >= _MOST_WAITING:
+            self._write_waiting()
+
+    def _write_waiting(self) -> None:
+        waiting = self._waiting
+        self._waiting = []
+        for kind, record in waiting:
+            self._write(kind, record)
+
+    def _write(self, kind: str, record: Record) -> None:
         nanoseconds = round(record.time * 1e9)
         self._count += 1
         try:
@@ -41,12 +55,14 @@ class LogWriter:
 
     def flush(self) -> None:
         """Put everything so far into the file."""
+        self._write_waiting()
         with self._reporting():
             self._writer.flush()
 
     def close(self) -> None:
         """Write the index, and close the file."""
         try:
+            self._write_waiting()
             with self._reporting():
                 self._writer.finish()
                 self._stream.flush()

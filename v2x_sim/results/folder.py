@@ -12,11 +12,12 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from v2x_sim.errors import InputError
-from v2x_sim.files import read_text, write_whole
+from v2x_sim.files import read_text, write_whole, writing_whole
 from v2x_sim.log.record import LOG_NAME
 from v2x_sim.results.locking import locked
 from v2x_sim.results.reading import attach
 from v2x_sim.results.schema import Result
+from v2x_sim.results.spool import Spool
 from v2x_sim.results.stages import STAGES_NAME, SUMO_LOG_NAME, TRIPS_NAME
 from v2x_sim.results.stored import RunFiles
 from v2x_sim.scenario.loading import load_scenario, scenario_text
@@ -94,7 +95,15 @@ def start_folder(folder: Path, scenario: Scenario, force: bool) -> None:
 
 def save_result(folder: Path, result: Result) -> None:
     """Write `result.json` whole, or not at all. The run's other files must be closed."""
-    write_whole(folder / RESULT_NAME, result.model_dump_json())
+    spools = {name: part for name, part in result if isinstance(part, Spool)}
+    with writing_whole(folder / RESULT_NAME) as stream:
+        stream.write(result.model_dump_json(exclude=set(spools)).encode().removesuffix(b"}"))
+        for name, spool in spools.items():
+            stream.write(f',"{name}":['.encode())
+            for number, line in enumerate(spool.lines()):
+                stream.write(b"," + line if number else line)
+            stream.write(b"]")
+        stream.write(b"}")
     result._origin = replace(result._origin, files=result._origin.files or RunFiles(folder))
     assert result._origin.files is not None
     result._origin.files.seal(*_READ_LATER)

@@ -34,6 +34,8 @@ def attach(result: Result, scenario: Scenario, files: RunFiles | None) -> None:
         result.vehicles = Stored(partial(_vehicles, files, result.traffic.steps, deadlocked))
         result.stages = Stored(partial(_stages, files))
         return
+    if isinstance(result.vehicles, Stored):  # a large run's, which have their sizes
+        return
     for vehicle, entry in zip(result.vehicles, scenario.vehicles, strict=True):
         vehicle.length = entry.length
         vehicle.width = entry.width

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, PrivateAttr, field_serializer
 
+from v2x_sim.results.spool import Spool
 from v2x_sim.results.stored import Origin, Stored
 from v2x_sim.results.traffic_schema import TrafficResult
 
@@ -392,6 +393,8 @@ class Result(_Part):
 
     @field_serializer("vehicles", "stages", mode="wrap")
     def _leave_on_disk(self, entries: Any, serialise: Any) -> Any:
+        if isinstance(entries, Spool):
+            return serialise(list(entries))
         return serialise([] if isinstance(entries, Stored) else entries)
 
     @property

@@ -3,6 +3,7 @@
 from typing import Any
 
 from v2x_sim.results.schema import Incident, Result
+from v2x_sim.results.stored import Stored
 from v2x_sim.results.wording import UNSAFE, incident_in_words
 
 _NOBODY = "no vehicle set out for the controlled road, so there was nothing to judge"
@@ -14,7 +15,11 @@ def judged(dt: float, empty: bool = False, **fields: Any) -> Result:
 
     `dt` is the step, s. `empty` says that no vehicle took part.
     """
+    on_disk = {name: value for name, value in fields.items() if isinstance(value, Stored)}
+    fields |= {name: [] for name in on_disk}  # or they would be read into memory
     result = Result(safe=False, arrived=False, **fields)
+    for name, entries in on_disk.items():
+        setattr(result, name, entries)
     unsafe = _NOBODY if empty else _first_incident(result, dt)
     late = _NOBODY if empty else "; ".join(_not_arrived(result, dt))
     result.safe = not unsafe

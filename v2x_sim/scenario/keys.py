@@ -16,7 +16,7 @@ from v2x_sim.scenario.step_defaults import observation_at, online_at
 from v2x_sim.scenario.sumo import REPLACED, Sumo, with_sumo_defaults
 from v2x_sim.scenario.table import PLUGIN, AnyCase, MethodName, Position, Table
 
-MOST_VEHICLES = 1000
+MOST_VEHICLES = 5000
 MOST_STEPS = 36_000
 MOST_SUMO_STEPS = 864_000
 

@@ -262,10 +262,10 @@ class Certificate(Table):
 class Cluster(Table):
     """Where actors run. No setting here changes a result."""
 
-    cavs_per_actor: int = Field(default=1, ge=1)
-    """CAVs that share one Ray actor. With `sumo` the default is 20."""
-    rsus_per_actor: int = Field(default=1, ge=1)
-    """RSUs that share one Ray actor."""
+    cavs_per_actor: int | None = Field(default=None, ge=1)
+    """CAVs that share one Ray actor. By default they share one actor for each core."""
+    rsus_per_actor: int | None = Field(default=None, ge=1)
+    """RSUs that share one Ray actor, with the same default."""
     placement: Annotated[Literal["spread", "pack"], AnyCase] = "spread"
     """`spread` deals actors over the cluster's machines; `pack` keeps them on one."""
     transport: Annotated[Literal["direct", "ray"], AnyCase] = "direct"

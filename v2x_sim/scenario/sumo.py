@@ -31,7 +31,6 @@ _STORED_BY_PATH = re.compile(r"launch[/\\]scenarios[/\\]sumo[/\\][^/\\]+$")
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "safety": {"zone": "bodies", "merge_time_gap": 0.5},
     "certificate": {"enabled": False},
-    "cluster": {"cavs_per_actor": 20},
 }
 
 

@@ -16,7 +16,6 @@ Entry = dict[str, Any]
 
 STEPS_PER_SECOND = 10
 MOST_LANES = 20
-MOST_ACTORS = 8
 FASTEST_CAV = 80.0  # m/s
 OBSTACLE_REACH = 1000.0  # m to either side of the scenario's origin
 VERGE = 2.0  # m beside the road, in which an obstacle still matters
@@ -152,7 +151,6 @@ def scenario_toml(
     """
     path = road.recording.path
     source = "".join(c for c in path.stem if c.isprintable())[:150]
-    cavs = sum(entry["kind"] == "cav" for entry in vehicles)
     close = bool(obstacles) or any("track" in entry for entry in vehicles)
     data = {
         "name": f"{source} at {time:.1f} s",
@@ -160,7 +158,6 @@ def scenario_toml(
         "steps": max(math.ceil(round(duration * STEPS_PER_SECOND, 6)), 2),
         "road": {"lanes": road.lanes, "lane_width": road.lane_width},
         "safety": {"zone": "bodies"} | ({"close_starts": True} if close else {}),
-        "cluster": {"cavs_per_actor": max(math.ceil(cavs / MOST_ACTORS), 1)},
     }
     everything = data | {"vehicles": vehicles, "obstacles": obstacles}
     parse_scenario(everything, f"{path}: the scene at {time:.1f} s")

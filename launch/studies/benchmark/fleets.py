@@ -96,9 +96,8 @@ def large_runs(quick: bool, overrides: dict[str, Any]) -> Section:
     size, steps, cavs = (20, 60, 4) if quick else (100, 600, 32)
     section, seconds = Section("Large runs on Ray"), steps * _STEP_SECONDS
     for seed in range(1 if quick else 3):
-        run = timed_run(
-            "highway", RAY, seed, {"traffic.vehicles": size, "steps": steps, **overrides}
-        )
+        changes = {"traffic.vehicles": size, "steps": steps, "cluster.cavs_per_actor": 10}
+        run = timed_run("highway", RAY, seed, changes | overrides)
         critical = [stage.total.critical_path_ms / 1e3 for stage in run.stages]
         section.rows.append(
             {"seed": seed, "vehicles": size, "driven_s": seconds, "critical_path_s": sum(critical)}

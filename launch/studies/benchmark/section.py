@@ -42,7 +42,8 @@ class Section:
 def timed_run(scene: str, variant: str, seed: int, overrides: Mapping[str, Any]) -> Result:
     """Run a bundled scene with no certificate and no log file, as a variant of the benchmark."""
     method = "joint" if variant == JOINT else "prices"
-    changes = {"certificate.enabled": False, "solver.method": method, **overrides}
+    changes = {"certificate.enabled": False, "solver.method": method}
+    changes |= {"cluster.cavs_per_actor": 1, **overrides}
     changes["cluster.transport"] = "ray" if variant == RAY_CALLS else "direct"
     scenario = load_scenario(bundled_scenarios()[scene], seed=seed, overrides=changes)
     return run_scenario(scenario, backend="ray" if variant in (RAY, RAY_CALLS) else "central")

@@ -10,6 +10,7 @@ from v2x_sim.launch.worlds.listed.humans import Humans
 from v2x_sim.launch.worlds.listed.lanes import road_of
 from v2x_sim.model.arrays import Array, X, Y
 from v2x_sim.model.bicycle import bicycle_step
+from v2x_sim.model.sight import rows_near
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.steps import Actuation, Scene
 from v2x_sim.scenario.fleet import Fleet
@@ -41,8 +42,9 @@ class World:
         self._simulated = np.array([[name not in fleet.replays] for name in self.names])
         self._public = [fleet.public[name] for name in self.names]
         self.step = 0
-        self._visible = self.states[:, 0]  # the present states, infinite for who is absent
-        self._along = self._visible[:, X]
+        self._prepared = -1  # the last step for which the humans have chosen
+        self._order: list[int] = []  # the rows of those present then, from the rear to the front
+        self._along: list[float] = []  # their x, m
         self._cavs = fleet.of_kind("cav")
         self._driving = [name for name in fleet.of_kind("hv") if name not in fleet.replays]
         self._roads = {"": road_of(scenario.road, None, 0.0, 0.0)}
@@ -79,22 +81,32 @@ class World:
         states = self.states[present, self.step]
         return Scene(self.step, names, states, records, self._roads, self._cavs)
 
-    def advance(self, actuations: Mapping[str, Actuation]) -> None:
-        """Move everyone on by one step, each CAV as its actuation says."""
+    def prepare(self) -> None:
+        """Let each human choose its control for this step, unless it has."""
         step = self.step
+        if self._prepared == step:
+            return
+        self._prepared = step
         into_stage = step % self._scenario.stage_steps
-        controls = self.controls[:, step]
-        self._visible = np.where(self.present[:, [step]], self.states[:, step], np.inf)
-        self._along = self._visible[:, X].copy()
+        states = self.states[:, step]
+        rows = np.flatnonzero(self.present[:, step])
+        rows = rows[states[rows, X].argsort(kind="stable")]
+        self._order = rows.tolist()
+        self._along = states[rows, X].tolist()
         for name in self._driving:
             row = self.index[name]
-            see = partial(self._see, name)
-            controls[row] = self._humans.control(
-                name, step, into_stage, self.states[row, step], see
+            see = partial(self._see, row)
+            self.controls[row, step] = self._humans.control(
+                name, step, into_stage, states[row], see
             )
             self.unprompted[row, step] = self._humans.brakes_on_a_whim(name)
-        for name, actuation in actuations.items():
-            controls[self.index[name]] = actuation.acceleration, actuation.steering
+
+    def advance(self, actuations: Mapping[str, Actuation]) -> None:
+        """Move everyone on by one step, each CAV as its actuation says."""
+        self.prepare()
+        if actuations:
+            rows = [self.index[name] for name in actuations]
+            self.controls[rows, self.step] = [actuation[:2] for actuation in actuations.values()]
         self._advance()
 
     def drive(self, steps: int) -> None:
@@ -102,14 +114,12 @@ class World:
         for _ in range(steps):
             self.advance({})
 
-    def _see(self, name: str) -> list[tuple[Vehicle, Array]]:
-        states = self._visible
-        me = self.index[name]
-        near = np.abs(self._along - self._along[me]) < _DRIVER_SIGHT
-        near[me] = False
-        rows = near.nonzero()[0]
-        records = map(self._public.__getitem__, rows.tolist())
-        return list(zip(records, states.take(rows, axis=0), strict=False))
+    def _see(self, me: int) -> list[tuple[Vehicle, Array]]:
+        states = self.states[:, self.step]
+        rows = rows_near(self._order, self._along, float(states[me, X]), _DRIVER_SIGHT)
+        rows = [row for row in rows if row != me]
+        records = map(self._public.__getitem__, rows)
+        return list(zip(records, states[rows], strict=False))
 
     def _advance(self) -> None:
         states, controls = self.states[:, self.step], self.controls[:, self.step]

@@ -1,6 +1,6 @@
 """What only a world of listed vehicles can tell the scorer: their aims, and their lanes."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -45,25 +45,28 @@ def locate(road: Road, incident: Incident, recent: Trajectories, index: int) -> 
     incident.position = round(float(state[X]), 2)
 
 
-def conclude(scenario: Scenario, whole: Trajectories, record: DrivingRecord) -> list[VehicleResult]:
-    """Enter in the record what only the whole run shows, and return the vehicles as driven."""
+def conclude(
+    scenario: Scenario, whole: Trajectories, record: DrivingRecord
+) -> Iterator[VehicleResult]:
+    """Enter in the record what only the whole run shows, and yield the vehicles as driven."""
     record.reconsider(whole)
-    scripted = [entry.id for entry in scenario.vehicles if entry.driver in _SCRIPTED]
+    scripted = {entry.id for entry in scenario.vehicles if entry.driver in _SCRIPTED}
     deadlocked = set()
     for deadlock in final_deadlocks(whole, scripted, scenario.road.lanes):
         locate(scenario.road, deadlock, whole, deadlock.first_step)
         record.log.add("deadlocks", deadlock)
         deadlocked.update(deadlock.vehicles)
-    vehicles = []
     for entry in scenario.vehicles:
         row = whole.rows[entry.id]
         has_aim = entry.lane_change is not None and entry.id not in scripted
         off_target = abs(whole.states[row, -1, Y] - whole.vehicles[row].target_y)
         reached_lane = bool(off_target <= _ARRIVED_WITHIN) or not has_aim
         first, last = np.flatnonzero(whole.present[row])[[0, -1]].tolist()
-        vehicle = VehicleResult(
+        yield VehicleResult(
             id=entry.id,
             kind=entry.kind,
+            length=entry.length,
+            width=entry.width,
             states=whole.states[row].tolist(),
             controls=whole.controls[row].tolist(),
             arrived=reached_lane and entry.id not in deadlocked,
@@ -71,5 +74,3 @@ def conclude(scenario: Scenario, whole: Trajectories, record: DrivingRecord) -> 
             last_step=last if last < scenario.steps else None,
             measures=record.measures.of(entry.id),
         )
-        vehicles.append(vehicle)
-    return vehicles

@@ -2,7 +2,7 @@
 
 import gzip
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import cached_property, partial
 from pathlib import Path
@@ -13,6 +13,7 @@ import numpy as np
 
 from v2x_sim.errors import RunError
 from v2x_sim.launch.runtime.host import Spread
+from v2x_sim.launch.scoring.driving import Driven
 from v2x_sim.launch.scoring.incident_log import IncidentLog
 from v2x_sim.launch.scoring.scorer import Scorer
 from v2x_sim.launch.scoring.stage import StageFacts
@@ -20,6 +21,7 @@ from v2x_sim.launch.worlds.interface import Outcome, Snapshot
 from v2x_sim.launch.worlds.sumo.deadlocks import Deadlocks
 from v2x_sim.launch.worlds.sumo.incidents import SumoIncidents
 from v2x_sim.launch.worlds.sumo.motion import SumoWorld
+from v2x_sim.launch.worlds.sumo.road_users import RoadUser
 from v2x_sim.launch.worlds.sumo.scoring import driven_in, locate, track_of
 from v2x_sim.launch.worlds.sumo.session import Session, Site, command_line, survey
 from v2x_sim.model.arrays import Array
@@ -92,7 +94,6 @@ class SumoTraffic:
         """Return who is on the road now. RSUs are told of nobody where no CAV can come."""
         if not self.step:
             self._began = perf_counter()
-        self._close_stage()
         world = self._world
         settings = self._settings
         world.open_stage()
@@ -115,38 +116,57 @@ class SumoTraffic:
         if not self._stages:
             self._open_files()
 
+    def prepare(self) -> None:
+        """Do nothing: SUMO's drivers decide within its step."""
+
     def advance(self, actuations: Mapping[str, Actuation]) -> None:
         """Move everyone on by one step."""
         with self._writing():
             self._world.advance(actuations)
             self._watch(set(actuations))
 
-    def score(self, outcome: Outcome) -> StageResult:
-        """Judge the stage that has been driven."""
+    def close_stage(self) -> Callable[[Outcome], StageResult]:
+        """End the stage that has been driven, and return the function that judges it."""
         world = self._world
-        users = {name: user for frame in world.frames for name, user in frame.users.items()}
+        users: dict[str, RoadUser] = {}
+        for frame in world.frames:
+            users |= frame.users
         records = {name: user.vehicle for name, user in users.items()} | world.records
-        first = outcome.first_step
+        stage_steps = self._scenario.stage_steps
+        first = (self.step - 1) // stage_steps * stage_steps
         driven = driven_in(world.frames, records, first, self.step - first)
         weights = {n: typical_weights(v) for n, v in world.records.items() if v.kind == "cav"}
-        facts = StageFacts(
-            driven,
-            Fleet(records, records, {}, weights),
-            outcome.report,
-            outcome.ledger,
-            outcome.plans,
-            outcome.fallbacks,
-            {name: (track, self._tracks[name]) for name, track in outcome.observed.items()},
-        )
+        fleet = Fleet(records, records, {}, weights)
+        judge = partial(self._score, driven, fleet, users, self._tracks)
         self._tracks = {
             name: strategy(driven.states[name], driven.controls[name])
             for name, vehicle in world.records.items()
             if vehicle.is_predicted and driven.present[name].all()
         }
+        return judge
+
+    def _score(
+        self,
+        driven: Driven,
+        fleet: Fleet,
+        users: Mapping[str, RoadUser],
+        tracks: Mapping[str, Array],
+        outcome: Outcome,
+    ) -> StageResult:
+        """Judge a stage, and write it. `tracks` are those that its snapshot had."""
+        facts = StageFacts(
+            driven,
+            fleet,
+            outcome.report,
+            outcome.ledger,
+            outcome.plans,
+            outcome.fallbacks,
+            {name: (track, tracks[name]) for name, track in outcome.observed.items()},
+        )
         record = self._scorer.score(facts)
 
         driving = self._scorer.driving
-        for name, vehicle in records.items():
+        for name, vehicle in fleet.vehicles.items():
             user = users.get(name)  # the end of a lane has none
             if user and user.image:  # the RSU predicts it too, but it is nobody of its own
                 record.stage.humans.pop(name, None)
@@ -156,12 +176,15 @@ class SumoTraffic:
                 record.vehicles.append(track_of(vehicle, equipped, driven, measures))
         if real := {name: user for name, user in users.items() if not user.image}:
             times = np.array([driving.times_to_collision[name] for name in real])
-            world.figures.note_times_to_collision(list(real.values()), times)
+            self._world.figures.note_times_to_collision(list(real.values()), times)
+        outcome.complete(record.stage)
+        self._scorer.close_stage()
+        with self._writing():
+            self._stages.write(record.model_dump_json().encode() + b"\n")
         return record.stage
 
     def result(self, backend: str, startup: float, placement: dict[str, Placement]) -> Result:
         """End the simulation, and return the run's result."""
-        self._close_stage()
         world = self._world
         log = self._log
         log.add("deadlocks", *self._deadlocks.finish(self.step))
@@ -214,11 +237,6 @@ class SumoTraffic:
         self._session.printed.seek(0)
         with path.open("wb") as stream:
             shutil.copyfileobj(self._session.printed, stream)
-
-    def _close_stage(self) -> None:
-        if record := self._scorer.close_stage():
-            with self._writing():
-                self._stages.write(record.model_dump_json().encode() + b"\n")
 
     @contextmanager
     def _writing(self) -> Iterator[None]:

@@ -175,7 +175,7 @@ def test_a_replay_notices_a_method_that_drives_differently(tmp_path):
 
 def test_on_ray_each_method_runs_in_its_own_actor_and_drives_the_same():
     mixed = {"vehicles__cav1__method": "game", "vehicles__cav2__method": "methods:Where"}
-    mixed |= {"steps": 24, "channel__preset": "its-g5"}
+    mixed |= {"steps": 24, "channel__preset": "its-g5", "cluster__cavs_per_actor": 1}
     central = run("Advised", **mixed)
     on_ray = run("Advised", backend="ray", **mixed)
     for name, path in states(central).items():

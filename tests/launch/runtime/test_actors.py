@@ -1,12 +1,14 @@
 import os
 import signal
 
+import msgpack
 import psutil
 import pytest
 
 import v2x_sim
 from tests.launch.runtime.support import PACKED, assert_same_trajectories, disturb, short_run
 from v2x_sim import InputError, RunError, read_log
+from v2x_sim.launch.runtime import actors
 from v2x_sim.launch.runtime.actors import MOST_RESTARTS, Actors
 from v2x_sim.launch.runtime.pool import run_in_pool
 from v2x_sim.launch.runtime.ray_session import ray_session
@@ -32,7 +34,7 @@ def killing(*nodes, by=signal.SIGKILL):
 
 
 def test_ray_agrees_with_central_and_gives_each_node_a_light_process():
-    result = short_run()
+    result = short_run("ray", {"cluster.cavs_per_actor": 1})
     assert_same_trajectories(result, short_run("central"))
     assert len({place.pid for place in result.placement.values()} - {os.getpid()}) == 4
     assert all(result.placement[cav].memory_mb < 250 for cav in ("cav1", "cav2", "cav3"))
@@ -44,7 +46,7 @@ def test_killed_and_stopped_actors_leave_a_lossy_run_as_it_is_on_central(
 ):
     def act(placement):
         killing("rsu", "cav1")(placement)
-        killing("cav3", by=signal.SIGSTOP)(placement)
+        killing("cav2", by=signal.SIGSTOP)(placement)
 
     calls = disturb(monkeypatch, act)
     cluster = {"cluster.cavs_per_actor": 2, "cluster.transport": transport}
@@ -54,13 +56,13 @@ def test_killed_and_stopped_actors_leave_a_lossy_run_as_it_is_on_central(
     assert logged == list(read_log(tmp_path / "central"))
     assert any(message.fate == "loss" for message in logged)
     assert {"turn", "strategy", "broadcast"} <= {message.kind for message in logged}
-    for node in ("rsu", "cav1", "cav3"):
+    for node in ("rsu", "cav1", "cav2"):
         assert result.placement[node].pid != calls[0][node].pid
         assert (calls[0][node].restarts, result.placement[node].restarts) == (0, 1)
         assert not psutil.pid_exists(calls[0][node].pid)
     assert "rsu: its process died" in caplog.text
-    assert "cav1, cav2: its process died" in caplog.text
-    assert "cav3: its process was stopped" in caplog.text
+    assert "cav1, cav3: its process died" in caplog.text  # which are neighbours
+    assert "cav2: its process was stopped" in caplog.text
 
 
 def test_rsus_that_start_during_a_run_get_an_actor_and_are_rebuilt(monkeypatch):
@@ -71,6 +73,48 @@ def test_rsus_that_start_during_a_run_get_an_actor_and_are_rebuilt(monkeypatch):
     assert_same_trajectories(result, short_run("central", road))
     assert result.placement["rsu-2"].restarts == 1
     assert "rsu-1" not in result.placement  # everyone has left its stretch
+
+
+REMEMBERING = """
+import threading
+import v2x_sim
+
+class Mine:
+    def __init__(self, locks=False):
+        self.lock = threading.Lock() if locks else None
+        self.sum = 0.0
+
+    def control(self, view):
+        self.sum += view.random.normal(0.0, 0.01) + 1e-5 * view.states[:, 0].sum()
+        return v2x_sim.Command(self.sum)
+"""
+
+
+@pytest.mark.parametrize("locks", [False, True])
+def test_a_late_death_replays_two_stages_unless_a_method_cannot_be_pickled(
+    monkeypatch, tmp_path, locks
+):
+    monkeypatch.setattr(actors, "CHECKPOINT_S", 0.0)
+    monkeypatch.setattr(actors, "_CHECKPOINT_SHARE", float("inf"))
+    replayed = {}
+    replay = Actors._replay
+
+    def counting(backend, actor, journal):
+        requests = map(msgpack.unpackb, journal.requests())
+        calls = [arguments for _, method, arguments in requests if method == "deliver"]
+        kind = "rsu" if "rsu" in calls[0][0] else "cavs"
+        replayed[kind] = {stage for _, stage in calls}
+        return replay(backend, actor, journal)
+
+    monkeypatch.setattr(Actors, "_replay", counting)
+    disturb(monkeypatch, killing("rsu", "cav1"), stage=4)
+    plugin = tmp_path / "mine.py"
+    plugin.write_text(REMEMBERING)
+    changes = {**PACKED, "steps": 60, "vehicles.cav3.method": "mine:Mine"}
+    changes["control.options"] = {"locks": locks}
+    result = short_run("ray", changes, plugins=[plugin])
+    assert_same_trajectories(result, short_run("central", changes, plugins=[plugin]))
+    assert replayed == {"rsu": {3, 4}, "cavs": {1, 2, 3, 4} if locks else {3, 4}}
 
 
 def test_an_actor_that_keeps_dying_ends_the_run_with_its_name(monkeypatch):
@@ -127,6 +171,7 @@ def test_humans_who_are_spread_over_the_rsus_actors_drive_as_on_central(monkeypa
     monkeypatch.setattr(Actors, "spread", lambda *a: calls.append(len(a[2])) or spread(*a))
     road = {"roadside.spacing_m": 150, "traffic.human_share": 0.4, "traffic.density": 20.0}
     road |= {"traffic.vehicles": 16, "steps": 36, "cluster.cavs_per_actor": 16}
+    road |= {"cluster.rsus_per_actor": 1}
     ray, central = (v2x_sim.run("highway", backend=b, overrides=road) for b in ("ray", "central"))
     assert_same_trajectories(ray, central)
     assert min(calls) >= 4

@@ -35,8 +35,7 @@ class Profile:
         nodes: Their CPU time by kind, "cav" or "rsu", and phase.
         rounds: Every call to the nodes.
         usage: What the back end has counted.
-        startup: The wall clock until the first stage.
-        wall: The wall clock from there until the result is made.
+        wall: The wall clock from the first stage until the result is saved, but for ending Ray.
     """
 
     def __init__(self, detailed: bool = True) -> None:
@@ -45,7 +44,6 @@ class Profile:
         self.nodes: dict[tuple[str, str], float] = defaultdict(float)
         self.rounds: list[Round] = []
         self.usage = Usage()
-        self.startup = 0.0
         self.wall = 0.0
         self._part = ""
         self._since = 0.0

@@ -54,7 +54,10 @@ def run_scenario(
     with claimed(out):
         check_folder(out, force)
         result = run()
-        save_result(out, result)
+        began = perf_counter()
+        with profile.part(SCORING):
+            save_result(out, result)
+        profile.wall += perf_counter() - began
     return result
 
 
@@ -70,7 +73,6 @@ def _run(
     profile: Profile,
 ) -> Result:
     """Run a checked scenario. `out` is claimed, and gets every file but the result."""
-    called = perf_counter()
     fleet = fleet_of(scenario)
     casting = Casting(scenario, fleet, allowed)
     channel = scenario.channel
@@ -107,7 +109,6 @@ def _run(
         simulation.run(after_stage)
         with profile.part(SCORING):
             result = traffic.result(backend, startup, nodes.placement())
-        profile.startup = started - called
         profile.wall = perf_counter() - started
         profile.usage = nodes.usage
         result.fresh_share = simulation.fresh_share

@@ -1,7 +1,6 @@
-"""A long road of many RSUs: Ray against one process, growth with the fleet, and more cores."""
+"""A long road of many RSUs: Ray against one process, and growth with the fleet."""
 
 from time import perf_counter
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,6 @@ from v2x_sim.results.schema import Result
 from v2x_sim.scenario.schema import Scenario
 
 _SPACING = 300.0  # m
-_CORES = (4, 8, 16, 32, 64)
 
 
 def scale(quick: bool) -> Section:
@@ -31,13 +29,10 @@ def scale(quick: bool) -> Section:
             | {"critical_path_ms": float(np.median(paths))}
             | {"p99_ms": float(np.percentile(paths, 99))}
             | {"allocated_mb": peak_mb(highway(size, 24, 0, _SPACING))}
-            | _projected(central, central_s)
         )
     section.remarks += [
         f"Ray had {cores} cores. The critical path is a stage's computing alone: its median and "
         "99th percentile, derived from CPU times. Memory is the peak that two stages allocate.",
-        "The columns of cores are derived, not measured: the coordinator's own time, plus the "
-        "critical path, plus the nodes' other work shared evenly. Transport is left out.",
     ]
     return section
 
@@ -54,11 +49,3 @@ def _timed(scenario: Scenario, backend: str, cpus: int | None) -> tuple[Result, 
 def _apart(one: Result, two: Result) -> float:
     pairs = zip(one.vehicles, two.vehicles, strict=True)
     return max(float(np.abs(np.subtract(a.states, b.states)).max()) for a, b in pairs)
-
-
-def _projected(central: Result, seconds: float) -> dict[str, Any]:
-    """Brent's bound: T(p) = serial + path + (work - path) / p."""
-    totals = [stage.total for stage in central.stages]
-    work = sum(total.compute_ms + total.serialisation_ms for total in totals) / 1e3
-    path = sum(map(computing_ms, totals)) / 1e3
-    return {f"{p}_cores_s": seconds - work + path + (work - path) / p for p in _CORES}

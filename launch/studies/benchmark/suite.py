@@ -25,7 +25,7 @@ from v2x_sim.scenario.loading import load_scenario
 
 _ON_RAY = ("stages", "fleets", "large", "methods", "scale")
 PARTS = ("game", "solver", "accuracy", "dense", "copies", "growth", "paper", *_ON_RAY)
-_FORMAT = 1
+FORMAT = 1
 
 
 def run_benchmark(
@@ -57,7 +57,7 @@ def run_benchmark(
         "methods": lambda: methods.methods(quick, folder),
         "scale": lambda: scale.scale(quick),
     }
-    found = {"format": _FORMAT, "quick": quick, "latency_ms": latency_ms, "hardware": hardware()}
+    found = {"format": FORMAT, "quick": quick, "latency_ms": latency_ms, "hardware": hardware()}
     sections = found["parts"] = {}
     with claimed(folder), ExitStack() as stack:
         check_folder(folder, force)

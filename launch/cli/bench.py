@@ -106,6 +106,7 @@ def _print_section(section: dict[str, Any]) -> None:
                 [f"{row[n]:.4g}" if type(row[n]) is float else row[n] for n in shown]
                 for row in section["rows"]
             ],
+            left=2 if "what" in shown else 1,
         )
     for remark in section["remarks"]:
         print(remark)

@@ -97,7 +97,8 @@ def measure(
         startup = perf_counter() - began - profile.wall
         digest = sha256()
         for vehicle in result.vehicles:
-            digest.update(np.array(vehicle.states[vehicle.first_step : vehicle.steps_on_road.stop]))
+            on_road = vehicle.states[vehicle.first_step : vehicle.steps_on_road.stop]
+            digest.update(np.array(on_road).tobytes())
     columns = "critical_path_ms", "plan_rounds", "air_kb"
     means = dict(zip(columns, map(fmean, zip(*stages, strict=True)), strict=True))
     driven = steps_driven(scenario, result) * scenario.dt

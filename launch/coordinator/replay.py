@@ -60,6 +60,8 @@ def replay_run(folder: Path, plugins: Sequence[str], on_cut_off: Callable[[str],
     cuts: list[str] = []
     messages = read_with_steps(folder, cuts.append)
     scenario = load_scenario(folder / SCENARIO_NAME)
+    if not scenario.log.bodies:
+        raise InputError(f"{folder / SCENARIO_NAME}: log.bodies: a replay needs them; run it again")
     if ":" in scenario.learning.estimator:  # drivers and channels run outside the nodes
         load_plugin(scenario.learning.estimator, "estimate", plugins)
     feeder = _Feeder(Casting(scenario, fleet_of(scenario), plugins))

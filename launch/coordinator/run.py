@@ -94,7 +94,7 @@ def _run(
         log = None
         if out:
             start_folder(out, scenario, force)
-            log = stack.enter_context(closing(LogWriter(out / LOG_NAME)))
+            log = stack.enter_context(closing(LogWriter(out / LOG_NAME, scenario.log.bodies)))
         simulation = Simulation(casting, traffic, nodes, radio, log, profile)
         collect = stack.enter_context(collecting_between_stages())
 

@@ -63,7 +63,8 @@ class Simulation:
         self._lead = timing.lead_steps(scenario, casting.fleet)
         self._running = timing.is_running(scenario)
         self._sensor = casting.stretches and Sensor(scenario, casting.stretches, self._lead)
-        self._nodes = Dispatcher(backend, casting, self._note_step if log else None)
+        note = self._note_step if log and scenario.log.bodies else None
+        self._nodes = Dispatcher(backend, casting, note)
         self._nodes.profile = self._profile = profile
         self._chores: deque[Callable[[], None]] = deque()  # to be done before anyone moves
         self.exchange = Exchange(

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from math import exp
 
 import numpy as np
 
@@ -159,6 +160,7 @@ def score_human(name: str, facts: StageFacts) -> HumanResult:
         failure += f" ({'; '.join(' and '.join(names) for names in intention.conflicts)})"
     weights = fleet.weights[name] if intention else None
     known = _truth(name, facts, fleet)
+    band = _BAND * human.spread
     return HumanResult(
         learned_weights=human.weights.tolist(),
         true_weights=[] if weights is None else weights.tolist(),
@@ -171,11 +173,11 @@ def score_human(name: str, facts: StageFacts) -> HumanResult:
         desired_speed=human.desired_speed,
         note="; ".join(filter(None, [human.note, failure and f"its own game failed: {failure}"])),
         predicted_states=human.predicted.tolist(),
-        band=(_BAND * human.spread).round(6).tolist(),
+        band=band.round(3 if human.intents else 6).tolist(),
         margin=human.margin.round(4).tolist(),
         prediction_error=float(np.linalg.norm(error)) / (steps + 1),
         position_rms=float(np.sqrt((error[:, :2] ** 2).sum(axis=1).mean())),
-        observed=observed.tolist(),
+        observed=(observed.round(3) if human.intents else observed).tolist(),
         observation_error=observation_error,
         converged=not failure,
         believed=positions({other: np.nan_to_num(path) for other, path in believed.items()}),
@@ -201,13 +203,16 @@ def _truth(name: str, facts: StageFacts, fleet: Fleet) -> dict[str, float]:
 
 def _trait(found: Marginal, truth: float | None) -> TraitResult:
     """Turn means and deviations into intervals of values."""
-    moments = np.array([[found.prior_mean, found.prior_std], [found.mean, found.std]])
-    ends = moments @ [[1.0, 1.0, 1.0], [-_BAND, 0.0, _BAND]]
-    values = np.exp(np.clip(ends, -50.0, 50.0)) if found.logarithmic else ends
-    prior, posterior = ([float(f"{value:.5g}") for value in row] for row in values)
+
+    def interval(mean: float, std: float) -> list[float]:
+        ends = [mean - _BAND * std, mean, mean + _BAND * std]
+        if found.logarithmic:
+            ends = [exp(min(max(end, -50.0), 50.0)) for end in ends]
+        return [float(f"{end:.5g}") for end in ends]
+
     return TraitResult(
-        prior=prior,
-        posterior=posterior,
+        prior=interval(found.prior_mean, found.prior_std),
+        posterior=interval(found.mean, found.std),
         logarithmic=found.logarithmic,
         variance_left=round((found.std / found.prior_std) ** 2, 4),
         truth=truth,

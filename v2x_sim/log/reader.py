@@ -21,6 +21,7 @@ from v2x_sim.network.messages import Payload, decode, peek, version_of
 from v2x_sim.network.payloads import unpack_payload
 
 _LATEST = 1e9  # s: beyond any run, and within MCAP's nanoseconds
+NO_BODIES = "the run kept no bodies, since log.bodies was false"
 
 
 class _Fields(NamedTuple):
@@ -46,6 +47,7 @@ class Message(_Fields):
     """
 
     receptions: tuple[Reception, ...] = ()  # on the air: each addressee, its distance, any loss
+    cut_from: int | None = None  # the size of its frame, if the log has kept no body
 
     @property
     def heard(self) -> list[str]:
@@ -62,7 +64,7 @@ class Message(_Fields):
     @property
     def bytes(self) -> int:
         """The size of its frame."""
-        return len(self.frame)
+        return self.cut_from or len(self.frame)
 
     @property
     def latency_ms(self) -> float | None:
@@ -71,6 +73,8 @@ class Message(_Fields):
 
     def body(self) -> dict[str, Any]:
         """Return its content in JSON's types: arrays as lists, bytes in hex, infinity as None."""
+        if self.cut_from:
+            raise InputError(f"{LOG_NAME}: message {self.number}: {NO_BODIES}")
         try:
             old = version_of(self.frame) == 1
             stored = whole_body(self.kind, unpack(self.frame)[-1]) if old else decode(self.frame)[1]
@@ -148,9 +152,13 @@ def _message(number: int, data: bytes) -> Message:
         raise ValueError("a record is not a v2x-sim record") from None
     if not (timely and type(packets) is int and type(fate) is str and type(frame) is bytes):
         raise ValueError("a record has a wrong field")
+    if type(stored.get("size", 0)) is not int or stored.get("size", 0) < 0:
+        raise ValueError("a record has a wrong size")
     kind, header = peek(frame)
     message = Message(number, time, arrival, *header, kind, packets, fate, frame)
     message.receptions = receptions
+    if "size" in stored:
+        message.cut_from = stored["size"]
     return message
 
 

@@ -9,14 +9,17 @@ from mcap.writer import IndexType, Writer
 
 from v2x_sim.errors import RunError
 from v2x_sim.log.record import KEYS, LOG_FORMAT, PROFILE, Record
+from v2x_sim.network.messages import without_body
 
 _MOST_WAITING = 50_000  # records
+_ALWAYS_WHOLE = ("verdict", "load")  # the small kinds from which `log` makes its sums
 
 
 class LogWriter:
-    """One topic for each kind of message."""
+    """One topic for each kind of message. Without `bodies`, frames are cut to their headers."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, bodies: bool = True) -> None:
+        self._bodies = bodies
         self._path, self._count = path, 0
         self._channels: dict[str, int] = {}
         self._waiting: list[tuple[str, Record]] = []
@@ -46,7 +49,10 @@ class LogWriter:
         try:
             if kind not in self._channels:
                 self._channels[kind] = self._writer.register_channel(f"/{kind}", "msgpack", 0)
-            data = self._pack(dict(zip(KEYS, record, strict=True)))
+            stored = dict(zip(KEYS, record, strict=True))
+            if not (self._bodies or kind in _ALWAYS_WHOLE):
+                stored |= {"frame": without_body(record.frame), "size": len(record.frame)}
+            data = self._pack(stored)
             self._writer.add_message(
                 self._channels[kind], nanoseconds, data, nanoseconds, self._count
             )

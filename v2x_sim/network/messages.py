@@ -210,6 +210,15 @@ def peek(frame: bytes) -> tuple[str, Header]:
     return outline(frame)[:2]
 
 
+def without_body(frame: bytes) -> bytes:
+    """Return a frame of ours with an empty body."""
+    parts = msgpack.Unpacker(max_buffer_size=len(frame))
+    parts.feed(frame)
+    for _ in range(parts.read_array_header() - 1):
+        parts.skip()
+    return frame[: parts.tell()] + pack({})
+
+
 def version_of(frame: bytes) -> int:
     """Return the version of a frame that `peek` accepts."""
     version: int = msgpack.unpackb(frame, ext_hook=_skip)[0]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from v2x_sim.model.arrays import Array
 
 LIKELY_INTENT = 0.14  # the probability from which plans leave room for a human's intent
+_ROAD_DECIMALS = ("predicted", 3), ("predicted_controls", 4), ("spread", 4), ("margin", 3)
 
 
 @dataclass(slots=True)
@@ -54,6 +55,11 @@ class HumanReport:
     # Under the road terms:
     intents: dict[str, float] = field(default_factory=dict)  # each one's probability
     alternatives: dict[str, Array] = field(default_factory=dict)  # states of other likely intents
+
+    @property
+    def decimals(self) -> tuple[tuple[str, int], ...]:
+        """How the codec rounds its arrays. No driver is predicted to the millimetre on a road."""
+        return _ROAD_DECIMALS if self.intents else ()
 
 
 @dataclass(slots=True)

@@ -60,7 +60,9 @@ class MessageSample:
             return self._keep(message)
         for name, _, missed in message.receptions:  # the chart has an arrow for each addressee
             arrival = None if missed else message.arrival
-            self._keep(message._replace(receiver=name, arrival=arrival, fate=missed))
+            copy = message._replace(receiver=name, arrival=arrival, fate=missed)
+            copy.cut_from = message.cut_from
+            self._keep(copy)
 
     def _keep(self, message: Message) -> None:
         index = message.stage - 1
@@ -73,7 +75,7 @@ class MessageSample:
         body = None
         text_left = self._text_left[index]
         purse = int(party == self._favourite and text_left[1] > 0)
-        if text_left[purse] > 0:
+        if text_left[purse] > 0 and not message.cut_from:
             body = body_fields(message.frame)
             text_left[purse] -= sum(len(field.text) + len(field.values) for field in body)
         delay = None if message.arrival is None else round(1e6 * (message.arrival - message.time))

@@ -2,14 +2,14 @@
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from v2x_sim.errors import InputError
 from v2x_sim.files import read_text, write_whole, writing_whole
@@ -19,7 +19,7 @@ from v2x_sim.results.reading import attach
 from v2x_sim.results.schema import Result
 from v2x_sim.results.spool import Spool
 from v2x_sim.results.stages import STAGES_NAME, SUMO_LOG_NAME, TRIPS_NAME
-from v2x_sim.results.stored import RunFiles
+from v2x_sim.results.stored import RunFiles, Stored
 from v2x_sim.scenario.loading import load_scenario, scenario_text
 from v2x_sim.scenario.schema import Scenario
 
@@ -95,18 +95,26 @@ def start_folder(folder: Path, scenario: Scenario, force: bool) -> None:
 
 def save_result(folder: Path, result: Result) -> None:
     """Write `result.json` whole, or not at all. The run's other files must be closed."""
-    spools = {name: part for name, part in result if isinstance(part, Spool)}
+    lists = {"vehicles": result.vehicles, "stages": result.stages}
     with writing_whole(folder / RESULT_NAME) as stream:
-        stream.write(result.model_dump_json(exclude=set(spools)).encode().removesuffix(b"}"))
-        for name, spool in spools.items():
+        stream.write(result.model_dump_json(exclude=set(lists)).encode().removesuffix(b"}"))
+        for name, entries in lists.items():
             stream.write(f',"{name}":['.encode())
-            for number, line in enumerate(spool.lines()):
+            for number, line in enumerate(_in_json(entries)):
                 stream.write(b"," + line if number else line)
             stream.write(b"]")
         stream.write(b"}")
     result._origin = replace(result._origin, files=result._origin.files or RunFiles(folder))
     assert result._origin.files is not None
     result._origin.files.seal(*_READ_LATER)
+
+
+def _in_json(entries: Sequence[BaseModel]) -> Iterator[bytes]:
+    """Yield the entries that `result.json` holds. One by one is quicker, and takes less memory."""
+    if isinstance(entries, Spool):
+        yield from entries.lines()
+    elif not isinstance(entries, Stored):
+        yield from (entry.model_dump_json().encode() for entry in entries)
 
 
 def load_run(folder: str | os.PathLike[str]) -> tuple[Scenario, Result]:

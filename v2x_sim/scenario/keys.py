@@ -167,6 +167,7 @@ class ScenarioKeys(Table):
     drivers: settings.Drivers = settings.Drivers()
     safety: settings.Safety = settings.Safety()
     certificate: settings.Certificate = settings.Certificate()
+    log: settings.Log = settings.Log()
     cluster: settings.Cluster = settings.Cluster()
     sumo: Sumo | None = None
     vehicles: list[VehicleEntry] = Field(max_length=MOST_VEHICLES)

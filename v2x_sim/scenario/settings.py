@@ -259,6 +259,14 @@ class Certificate(Table):
     """A gain in cost that a human does not notice (epsilon_p)."""
 
 
+class Log(Table):
+    """What the message log keeps. No setting here changes a result."""
+
+    bodies: bool = True
+    """Whether it keeps what each message says, and the world's steps. Without them it still has
+    every message's route, size, times and fate, but cannot be replayed."""
+
+
 class Cluster(Table):
     """Where actors run. No setting here changes a result."""
 

@@ -8,7 +8,8 @@ from v2x_sim.network.codec import builder, unpack
 from v2x_sim.network.messages import Header, Observation
 from v2x_sim.network.method_node import MethodNode, Program
 from v2x_sim.network.setups import NodeSetup, RsuSetup
-from v2x_sim.network.steps import OPEN_STAGE
+from v2x_sim.network.steps import OPEN_STAGE, Sensing
+from v2x_sim.rsu.tracking import Tracking
 
 
 class RsuNode(MethodNode):
@@ -19,10 +20,20 @@ class RsuNode(MethodNode):
         settings = builder(RsuSetup)(unpack(setup.settings))
         settings = replace(settings, learning=replace(settings.learning, plugins=setup.plugins))
         self.rsu = setup.name
+        self._tracking = None
+        if setup.beacons.rsus_track:
+            self._tracking = Tracking(setup, settings.stage_steps, settings.rules.road)
         for name in setup.methods:
             roadside = Method.load(name, setup.plugins).roadside()
             assert roadside is not None
             self.programs.append(Program(self, name, roadside, settings))
+
+    def sense(self, sensing: Sensing) -> None:
+        """Take what the sensor gives, and follow the humans if it must find them itself."""
+        super().sense(sensing)
+        if self._tracking and self._picture:
+            here = self.step * self.setup.dt, float(self.state[0])
+            self._tracking.follow(*here, self.others, self._picture, self.road.lane_width)
 
     def receive(self, header: Header, body: Any) -> None:
         """Act on one message."""
@@ -31,6 +42,8 @@ class RsuNode(MethodNode):
             return
         self.stage = header.stage
         self.step = body.step
+        if self._tracking:
+            self._tracking.complete(body)
         for program in self.programs:
             program.run(OPEN_STAGE, observation=body)
         self.note_timers()

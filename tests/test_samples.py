@@ -20,7 +20,16 @@ from v2x_sim.results.stages import read_stages
 
 SAMPLES = Path(__file__).parent / "samples"
 each_run = pytest.mark.parametrize("folder", sorted(SAMPLES.glob("format-*")), ids=lambda f: f.name)
-SINCE_VERSION_3 = {"payload", "step", "turn", "strategy", "course", "lacking"}
+SINCE_VERSION_3 = {
+    "awareness",
+    "perception",
+    "payload",
+    "step",
+    "turn",
+    "strategy",
+    "course",
+    "lacking",
+}
 
 
 def holds(found, stored):

@@ -4,7 +4,7 @@ A `Controller` runs in each CAV's own node, and its `Roadside`, if it has one, i
 own method and the baselines are written against these same interfaces.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple, Protocol
 
@@ -13,6 +13,7 @@ import numpy as np
 from v2x_sim.model.arrays import Array
 from v2x_sim.model.road import Road
 from v2x_sim.model.vehicle import Vehicle
+from v2x_sim.perception.sight import NO_SIGHT, seen_along
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,8 +63,8 @@ class NodeView:
         step: The number of the step in which it was last sensed.
         name: This node's name: the CAV's id, or the RSU's.
         vehicle: The CAV's public facts. An RSU has None.
-        state: The CAV's own, exact. For an RSU it is (x, 0, 0, 0).
-        others: The vehicles and obstacles that it senses, each with its noisy state.
+        state: The CAV's own, exact but for its error of position. For an RSU it is (x, 0, 0, 0).
+        others: The vehicles and obstacles that it senses or has been told of, each with its state.
         hazards: The ids of those among them that show hazard lights.
         road: Its map.
         rsu: The name of the RSU in whose stretch it is. None if the run has no RSU.
@@ -73,6 +74,10 @@ class NodeView:
         port: Its node, which the methods below ask.
         observation: In an RSU's `open_stage`, the sensor's tracks since the last stage.
         states: The states of `others` as one array, in their order, shape (len(others), 4).
+        sight: Rectangles that it knows to hold nothing but `others`, from its own sensors and from
+            what others share. Each row has the least and greatest x, and the least and greatest y.
+        ages: For each of `others` that its own sensors do not see now, the time since it was
+            measured, s. It is known by radio or from memory, and has been moved on at its velocity.
     """
 
     time: float
@@ -90,11 +95,17 @@ class NodeView:
     port: Port
     observation: Any = None
     states: Array = field(default_factory=lambda: np.zeros((0, 4)))
+    sight: Array = field(default_factory=NO_SIGHT.copy)
+    ages: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def lane(self) -> int | None:
         """The number of the lane that holds the CAV's centre. An RSU has None."""
         return self.road.own
+
+    def seen(self, lane: int) -> tuple[float, float]:
+        """Return the x behind and the x ahead, m, beyond which anything may be in a lane."""
+        return seen_along(self.sight, float(self.state[0]), lane * self.road.lane_width)
 
     def send(self, payload: Any, to: str | None = None) -> int:
         """Put a msgpack value on the radio and in the log, and return the message's bytes.

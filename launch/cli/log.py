@@ -33,17 +33,18 @@ def log(
     number: Annotated[int | None, _option("--message", "N", "One message, decoded.")] = None,
     links: Annotated[bool, _option("--links", None, "Bytes, loss and latency a link.")] = False,
     convergence: Annotated[bool, _option("--convergence", None, "Each round's verdict.")] = False,
-    radio: Annotated[bool, _option("--radio", None, "802.11p: busy ratio, duty cycles.")] = False,
+    radio: Annotated[bool, _option("--radio", None, "Busy ratios and duty cycles.")] = False,
     delivery: Annotated[bool, _option("--delivery", None, "Delivery against distance.")] = False,
     foxglove: Annotated[Path | None, _option("--foxglove", "FILE", "Export for Foxglove.")] = None,
     as_json: Annotated[bool, Option("--json", help="Print one JSON object a line.")] = False,
     as_csv: Annotated[bool, Option("--csv", help="Print CSV.")] = False,
     force: common.Force = False,
+    pcap: Annotated[Path | None, _option("--pcap", "FILE", "Export for Wireshark.")] = None,
 ) -> None:
     """Show a run's messages.
 
-    --stage to --lost are filters; repeat one to allow several values. --message to --foxglove are
-    views, of which you can pick one.
+    --stage to --lost are filters; repeat one to allow several values. --message to --foxglove and
+    --pcap are views, of which you can pick one.
 
     Examples:
 
@@ -54,11 +55,14 @@ def log(
         v2x-sim log runs/g5 --links --csv > links.csv
 
         v2x-sim log runs/g5 --foxglove g5.mcap
+
+        v2x-sim log runs/g5 --pcap g5.pcap
     """
     from v2x_sim.log import views
     from v2x_sim.log.reader import read_log
 
-    one, export = {"--message": number is not None}, {"--foxglove": foxglove is not None}
+    one = {"--message": number is not None}
+    export = {"--foxglove": foxglove is not None, "--pcap": pcap is not None}
     sums = {
         "--links": links,
         "--convergence": convergence,
@@ -77,6 +81,8 @@ def log(
         return _print_message(messages, number, as_json)
     if foxglove is not None:
         return _export(folder, messages, foxglove, force)
+    if pcap is not None:
+        return _capture(folder, messages, pcap, force)
     columns: Sequence[str] = views.MESSAGE_COLUMNS
     rows: Iterator[views.Row] = map(views.message_row, messages)
     if links:
@@ -143,18 +149,45 @@ def _print_message(messages: Iterable[Message], number: int, as_json: bool) -> N
         print(common.printable(line))
 
 
-def _export(folder: Path, messages: Iterable[Message], path: Path, force: bool) -> None:
-    from v2x_sim.log.foxglove import message_samples, write_foxglove
-    from v2x_sim.results.folder import RESULT_NAME, RUN_FILES, SCENARIO_NAME, load_run
-    from v2x_sim.results.scene import scene_samples
+def _check_target(option: str, folder: Path, path: Path, force: bool) -> None:
+    from v2x_sim.results.folder import RUN_FILES, SCENARIO_NAME
 
     if path.is_dir() or not path.absolute().parent.is_dir():
-        raise InputError(f"--foxglove {path}: expected a file in a folder that exists")
+        raise InputError(f"{option} {path}: expected a file in a folder that exists")
     own = [folder, *(folder / name for name in (*RUN_FILES, SCENARIO_NAME))]
     if path.resolve() in map(Path.resolve, own):
-        raise InputError(f"--foxglove {path}: this is the run's own file; choose another name")
+        raise InputError(f"{option} {path}: this is the run's own file; choose another name")
     if path.exists() and not force:
-        raise InputError(f"--foxglove {path}: exists; choose another, or add --force")
+        raise InputError(f"{option} {path}: exists; choose another, or add --force")
+
+
+def _capture(folder: Path, messages: Iterable[Message], path: Path, force: bool) -> None:
+    from v2x_sim.log.pcap import write_pcap
+    from v2x_sim.report.geography import locator
+    from v2x_sim.results.folder import RESULT_NAME, load_run
+    from v2x_sim.scenario.settings import Channel
+
+    _check_target("--pcap", folder, path, force)
+    channel = Channel()
+    traffic = None
+    if (folder / RESULT_NAME).is_file():
+        scenario, result = load_run(folder)
+        channel = scenario.channel
+        traffic = result.traffic
+    else:
+        note(f"{folder}: has no {RESULT_NAME}, so the road is taken to run east from 0° N, 0° E")
+    packets, cams = write_pcap(path, messages, locator(traffic), channel.packet_bytes)
+    print(common.printable(f"Wrote {packets} packets to {path}, of which {cams} are CAMs."))
+    if not cams:
+        note("CAVs send awareness messages on a real radio, or with --set channel.awareness=etsi")
+
+
+def _export(folder: Path, messages: Iterable[Message], path: Path, force: bool) -> None:
+    from v2x_sim.log.foxglove import message_samples, write_foxglove
+    from v2x_sim.results.folder import RESULT_NAME, load_run
+    from v2x_sim.results.scene import scene_samples
+
+    _check_target("--foxglove", folder, path, force)
     finished = (folder / RESULT_NAME).is_file()
     scene = scene_samples(*load_run(folder)) if finished else ()
     count = write_foxglove(path, chain(message_samples(messages), scene))

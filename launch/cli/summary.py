@@ -10,6 +10,7 @@ from v2x_sim.launch.cli.learned import print_learned, variance_left
 from v2x_sim.network.messages import RSU, is_numbered_rsu
 from v2x_sim.network.reports import phase_of
 from v2x_sim.report.traffic_figures import HEADINGS, headlines, journeys
+from v2x_sim.results.radio import NEAR, radio_measures
 from v2x_sim.results.schema import Result, StageResult
 from v2x_sim.results.traffic_schema import TrafficResult
 from v2x_sim.results.wording import (
@@ -185,17 +186,18 @@ def _network(result: Result, dt: float) -> Iterator[str]:
     if result.fresh_share is not None and (lead or result.fresh_share < 1):
         when = f" Plans start {lead:g} s after their observation." if lead else ""
         yield f"Fresh plans: {result.fresh_share:.1%} of CAV stages.{when}"
-    if radios := [stage.radio for stage in result.stages if stage.radio]:
-        busy = [share for radio in radios for share in radio.busy_ratio.values()]
-        if busy:
-            duty = max(share for radio in radios for share in radio.duty_cycle.values())
-            yield (
-                f"802.11p: a busy ratio of up to {max(busy):.0%}, "
-                f"and RSU duty cycles of up to {duty:.1%}."
-            )
-        else:
-            duty = max(radio.cav_duty_cycle for radio in radios)
-            yield f"802.11p: no RSU, and CAV duty cycles of up to {duty:.1%}."
+    radios = [stage.radio for stage in result.stages if stage.radio]
+    if busy := [share for radio in radios for share in radio.busy_ratio.values()]:
+        duty = max(share for radio in radios for share in radio.duty_cycle.values())
+        yield f"Radio: busy ratios of up to {max(busy):.0%}, RSU duty cycles of up to {duty:.1%}."
+    elif duty := max((radio.cav_duty_cycle for radio in radios), default=0.0):
+        yield f"Radio: no RSU, and CAV duty cycles of up to {duty:.1%}."
+    measures = radio_measures(result.stages)
+    if measures["awareness_delivery"] is not None:
+        yield (
+            f"Awareness within {NEAR:g} m: {measures['awareness_delivery']:.1%} delivered, "
+            f"and {measures['information_age']:.2f} s old on average."
+        )
 
 
 def _certificate(result: Result) -> str:

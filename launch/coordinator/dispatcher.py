@@ -31,6 +31,7 @@ class Dispatcher:
         self._note = note
         self._last: Scene | None = None
         self._held: dict[str, list[Timed]] = {}  # for each node that has no `receive`
+        self._heard: dict[str, list[bytes]] = {}  # the beacons for each node that senses
         self.process_of = backend.process_of
         self.cavs: dict[str, str] = {}
         self.rsus: list[str] = []
@@ -56,6 +57,7 @@ class Dispatcher:
         casting = self._casting
         for name in going:
             self._held.pop(name, None)
+            self._heard.pop(name, None)
             self.cavs.pop(name, None)
         self.rsus = [name for name in self.rsus if name not in going]
         setups = {}
@@ -64,6 +66,8 @@ class Dispatcher:
                 self.cavs[name] = vehicle.method
             else:
                 self.rsus.append(name)
+            if casting.beacons.sends and (vehicle or casting.rsus_sense):
+                self._heard[name] = []
             if not casting.has_hook("receive", vehicle.method if vehicle else None):
                 self._held[name] = []
             if name not in self.process_of:
@@ -81,6 +85,12 @@ class Dispatcher:
             if self._note:
                 self._note(frame, False)
 
+    def hear(self, beacon: bytes, names: Iterable[str]) -> None:
+        """Keep a beacon's frame for these nodes, until each is next called."""
+        for frames in map(self._heard.get, names):
+            if frames is not None:
+                frames.append(beacon)
+
     def deliver(self, batches: Mapping[str, list[Timed]]) -> dict[str, Output]:
         """Hand over messages, and return the output of each node that was called for them."""
         due: dict[str, list[Due]] = {}
@@ -88,7 +98,7 @@ class Dispatcher:
             if name in self._held:
                 self._held[name] += frames
             else:
-                due[name] = [(frames[0][0], ""), *frames]
+                due[name] = [*self._waiting(name), (frames[0][0], ""), *frames]
         return self._deliver(due) if due else {}
 
     def hand(self, batches: Mapping[str, list[Timed]]) -> dict[str, Output]:
@@ -107,11 +117,14 @@ class Dispatcher:
             self._note(self._frame(Step(hook=hook, answers=checksums(outputs))), True)
         return outputs
 
-    def _waiting(self, name: str) -> Sequence[Timed]:
-        frames = self._held.get(name)
+    def _waiting(self, name: str) -> Sequence[Due]:
+        frames: Sequence[Due] = self._held.get(name) or ()
         if frames:
             self._held[name] = []
-        return frames or ()
+        if beacons := self._heard.get(name):
+            self._heard[name] = []
+            return [*frames, (0.0, beacons)]
+        return frames
 
     def _deliver(self, due: Mapping[str, list[Due]]) -> dict[str, Output]:
         backend = self._backend

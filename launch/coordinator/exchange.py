@@ -12,11 +12,14 @@ from itertools import count
 from math import inf
 from typing import Any, NamedTuple
 
+from v2x_sim.launch.coordinator.beacons import Beacons
 from v2x_sim.launch.coordinator.dispatcher import Dispatcher
 from v2x_sim.launch.coordinator.referee import Referee
+from v2x_sim.launch.scoring.radio import BIN
 from v2x_sim.log.record import Record
 from v2x_sim.log.writer import LogWriter
 from v2x_sim.network import messages
+from v2x_sim.network.beacons import BEACONS
 from v2x_sim.network.messages import (
     COORDINATOR,
     EVERYONE,
@@ -30,8 +33,6 @@ from v2x_sim.network.node import Output, Timed
 from v2x_sim.network.radio import Flight, Radio
 from v2x_sim.network.steps import OPEN_STAGE
 from v2x_sim.scenario.settings import Clock
-
-_BIN = 25.0  # m
 
 
 class _Event(NamedTuple):
@@ -57,6 +58,7 @@ class Exchange:
     def __init__(
         self, nodes: Dispatcher, radio: Radio, log: LogWriter | None, clock: Clock, link: float
     ) -> None:
+        self.beacons = Beacons(nodes, radio, log)
         self._nodes = nodes
         self._radio = radio
         self._log = log
@@ -66,7 +68,7 @@ class Exchange:
         self._busy: dict[str, float] = {}  # until when each node computes
         self._timers: dict[str, tuple[float, float]] = {}  # when each node asked for it, and is due
         self._waiting: dict[str, set[str]] = {}  # the games that each RSU last sent for
-        self.delivery: Counter[tuple[float, bool]] = Counter()  # this stage's, by distance
+        self.delivery: Counter[tuple[float, str]] = Counter()  # this stage's, by distance and fate
         self.called_at = 0.0  # s: the time of the last `call`
 
     def open_stage(self, referee: Referee, time: float, reporting: Collection[str]) -> None:
@@ -127,6 +129,7 @@ class Exchange:
         """Log what is still under way."""
         for event in sorted(self._events):
             self._drop(event, "late")
+        self.beacons.close()
 
     def _next_timer(self) -> float:
         return min((due for _, due in self._timers.values()), default=inf)
@@ -208,6 +211,9 @@ class Exchange:
     def _post(self, time: float, frame: bytes, path: float) -> Header:
         kind, header, body = messages.outline(frame)
         sender, receiver = header.sender, header.receiver
+        if kind in BEACONS:
+            self.beacons.post(time, kind, sender, body, frame)
+            return header
         if receiver in WIRED:
             self._referee.hear(*messages.decode(frame))
             self._write(kind, Record(time, time, 0, "", frame))
@@ -247,21 +253,27 @@ class Exchange:
         if header.stage == referee.stage:
             referee.ledger.book_message(header.game, size, self._radio.packets(size))
         if allowed and self._radio.knows(header.sender, *receivers):
-            return self._radio.send(time, header.sender, receivers, size)
+            addressed = header.receiver != EVERYONE
+            return self._radio.send(time, header.sender, receivers, size, addressed)
         why = "late" if allowed else "stopped"  # late: for a node that has since gone, or never was
         return Flight(None, dict.fromkeys(receivers, 0.0), dict.fromkeys(receivers, why))
 
     def _land(self, event: _Event, nodes: Collection[str]) -> list[str]:
-        """Log a message that is due, and return who gets it."""
+        """Log a message that is due, and return who gets it. One with packets to come waits on."""
         flight = event.flight
         if flight is None:
             heard = [event.receiver] if event.receiver in nodes else []
         else:
             flight.drops |= {name: "late" for name in flight.distances if name not in nodes}
             self._radio.land(flight)
+            if flight.packets or flight.arrival != event.arrival:
+                heapq.heappush(self._events, event._replace(arrival=flight.arrival or 0.0))
+                return []
             heard = [name for name in flight.distances if name not in flight.drops]
-            for name, distance in flight.distances.items() if flight.packets else ():
-                self.delivery[_BIN * round(distance / _BIN), name not in flight.drops] += 1
+            for name, distance in flight.distances.items() if flight.on_medium else ():
+                self.delivery[
+                    BIN * round(round(distance, 1) / BIN), flight.drops.get(name, "")
+                ] += 1
         if heard:
             self._record(event, event.arrival, "")
         else:

@@ -15,6 +15,7 @@ from v2x_sim.launch.coordinator.timing import charges_computing
 from v2x_sim.launch.runtime.base import Central
 from v2x_sim.log.reader import Message, read_with_steps
 from v2x_sim.log.record import LOG_NAME
+from v2x_sim.network.beacons import BEACONS
 from v2x_sim.network.messages import SENSOR, VERSION, WIRED, Header, decode, peek, version_of
 from v2x_sim.network.node import Output, Timed
 from v2x_sim.network.steps import Step
@@ -115,6 +116,9 @@ class _Feeder:
             nodes.stage = message.stage
             return self._step(message.frame, message.time)
         heard = message.heard if message.receiver not in WIRED else []
+        if message.kind in BEACONS:
+            nodes.hear(message.frame, heard)
+            return {}
         batches = {name: [(message.arrival or 0.0, message.frame)] for name in heard}
         return nodes.hand(batches) if message.sender == SENSOR else nodes.deliver(batches)
 

@@ -5,23 +5,29 @@ only plain values of the scenario, and one node's sensing may never depend on an
 """
 
 from dataclasses import dataclass
-from math import inf
+from itertools import compress
+from math import inf, radians
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from v2x_sim.launch.coordinator.stretches import Stretches
-from v2x_sim.model.arrays import Array, X
+from v2x_sim.model.arrays import HEADING, Array, X
+from v2x_sim.model.road import Road
 from v2x_sim.model.sight import rows_near, sight_of
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.steps import Scene, Sensing
+from v2x_sim.perception.line_of_sight import look
+from v2x_sim.perception.position_error import PositionError
+from v2x_sim.perception.sight import FROM_X, NO_SIGHT, TO_X, all_round, is_lane_end
 from v2x_sim.seeds import stream
 
 if TYPE_CHECKING:  # an actor does not load the scenario's schema
     from v2x_sim.scenario.schema import Scenario
 
 _NOISE_SHAPE = np.array([1.0, 1.0, 1.0, 0.1])  # m, m, m/s and rad for each metre of noise
-_OVERLAP = 100.0  # m that an RSU sees into its neighbours' stretches
+OVERLAP = 100.0  # m that an RSU sees into its neighbours' stretches
+_LONGEST = 15.0  # m from a centre that is out of range to a corner that may be within it
 
 
 @dataclass
@@ -31,6 +37,7 @@ class _Told:
     random: np.random.Generator
     rsu: str | None = None
     scene: int = 0  # the number of the last scene that it sensed
+    drift: PositionError | None = None
 
 
 class Sensors:
@@ -44,6 +51,15 @@ class Sensors:
         self._stage_steps = scenario.stage_steps
         self._onboard_noise = scenario.observation.onboard_noise_std
         self._roadside_noise = scenario.observation.noise_std
+        self._dt = scenario.dt
+        sensors = scenario.sensors
+        self._has_blind_spots = sensors.has_blind_spots
+        self._range = sensors.range_m
+        self._near_range = sensors.near_range_m
+        self._half_angle = radians(sensors.field_of_view_deg) / 2
+        self._occlusion = sensors.occlusion
+        self._position_error = sensors.position_error_m, sensors.position_drift_s
+        self._roadside_range = sensors.roadside_range_m
         self._stretches = stretches
         self._rsus_sense = rsus_sense
         self._scene = Scene(0, [], np.zeros((0, 4)), {}, {})
@@ -98,7 +114,10 @@ class Sensors:
         x, _, speed, _ = own.tolist()
         leader = scene.leaders.get(name)
         left_out = (row, self._rows.get(leader.vehicle.id)) if leader else (row,)
-        rows = rows_near(self._order, self._along, x, sight_of(vehicle, speed))
+        usual = sight_of(vehicle, speed)
+        reach = self._range or usual
+        within = max(reach + _LONGEST, usual) if self._has_blind_spots else reach
+        rows = rows_near(self._order, self._along, x, within)
         for each in left_out:
             if each in rows:
                 rows.remove(each)
@@ -106,13 +125,41 @@ class Sensors:
         if leader:
             records.append(leader.vehicle)
             states = np.vstack([states, leader.state])
+        road = scene.roads[name]
+        if self._has_blind_spots:
+            records, states, sight = self._in_line_of_sight(own, reach, road, records, states)
+        else:
+            sight = all_round(x, reach)
         states = _with_noise(states, self._onboard_noise, told.random)
 
         # It stays with one RSU for a whole stage.
         if self._stretches and (told.rsu is None or scene.step % self._stage_steps == 0):
             told.rsu = self._stretches.name(self._stretches.number_at(x))
         state = scene.own.get(name, own).copy()
-        return Sensing(scene.step, state, records, states, scene.roads[name], told.rsu, vehicle)
+        if self._position_error[0]:
+            told.drift = told.drift or PositionError(self._seed, name, *self._position_error)
+            error = told.drift.at(scene.step * self._dt)
+            state[X] += error
+            states[:, X] += error
+            sight[:, [FROM_X, TO_X]] += error
+        return Sensing(scene.step, state, records, states, road, told.rsu, vehicle, [], sight)
+
+    def _in_line_of_sight(
+        self, own: Array, reach: float, road: Road, records: list[Vehicle], states: Array
+    ) -> tuple[list[Vehicle], Array, Array]:
+        """Return those whom a CAV in the state `own` sees within `reach`, m, and its sight."""
+        x, y = own[:2].tolist()
+        is_body = np.array([not is_lane_end(record) for record in records], bool)
+        bodies = np.empty((len(records), 5))
+        bodies[:, :2] = states[:, :2] - own[:2]
+        bodies[:, 2] = states[:, HEADING]
+        bodies[:, 3] = [record.length for record in records]
+        bodies[:, 4] = [record.width for record in records]
+        lanes = road.lane_width * round(y / road.lane_width) - y, road.lane_width
+        field = reach, min(self._near_range, reach), self._half_angle
+        seen = ~is_body
+        seen[is_body], sight = look(bodies[is_body], *lanes, *field, self._occlusion)
+        return list(compress(records, seen.tolist())), states[seen], sight + np.array([x, x, y, y])
 
     def _of_rsu(self, name: str, told: _Told) -> Sensing:
         scene = self._scene
@@ -120,12 +167,21 @@ class Sensors:
         assert stretches is not None
         number = stretches.number_of(name)
         x = stretches.x(number)
-        reach = stretches.spacing / 2 + _OVERLAP if stretches.spacing else inf
+        reach = stretches.spacing / 2 + OVERLAP if stretches.spacing else inf
+        behind = inf if number == 1 else reach
+        if self._roadside_range is not None:
+            reach = behind = self._roadside_range
         ahead = scene.states[:, X] - x
-        visible = (ahead < reach) & ((ahead > -reach) | (number == 1))
+        visible = (ahead < reach) & (ahead > -behind)
+        if self._roadside_range is not None:
+            visible |= np.array([is_lane_end(record) for record in self._records], bool)
         records, states = self._in(visible.nonzero()[0].tolist())
         states = _with_noise(states, self._roadside_noise, told.random)
-        return Sensing(scene.step, np.array([x, 0, 0, 0.0]), records, states, scene.roads[""], name)
+        sensing = Sensing(
+            scene.step, np.array([x, 0, 0, 0.0]), records, states, scene.roads[""], name
+        )
+        sensing.sight = all_round(x, reach) if reach else NO_SIGHT
+        return sensing
 
     def _in(self, rows: list[int]) -> tuple[list[Vehicle], Array]:
         records = self._records

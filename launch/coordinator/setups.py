@@ -1,21 +1,23 @@
 """Dealing a scenario out to the nodes, each of which gets only what it may know."""
 
 from collections.abc import Iterable, Sequence
+from math import inf
 
 from v2x_sim.errors import InputError
-from v2x_sim.launch.coordinator.sensing import Sensors
+from v2x_sim.launch.coordinator.sensing import OVERLAP, Sensors
 from v2x_sim.launch.coordinator.stretches import Stretches
-from v2x_sim.launch.coordinator.timing import lead_steps, timeouts_of
+from v2x_sim.launch.coordinator.timing import channel_of, lead_steps, timeouts_of
 from v2x_sim.launch.runtime.host import Cast
 from v2x_sim.methods import BUILT_IN, Method, options_for
 from v2x_sim.model.arrays import X
 from v2x_sim.model.styles import typical_weights, unit
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.codec import pack
-from v2x_sim.network.ieee80211p import Place
+from v2x_sim.network.medium import Place
 from v2x_sim.network.payloads import pack_payload
 from v2x_sim.network.setups import (
     Assumption,
+    BeaconSetup,
     CavSetup,
     LearningSetup,
     NodeSetup,
@@ -47,7 +49,10 @@ class Casting:
         self._controllers = {method.name: method.controller for method in methods}
         self._roadsides = {name: found for name, found in roadsides.items() if found}
         self.has_game = "game" in self._controllers
-        self.rsus_sense = bool(self._roadsides.keys() - {"game"})
+        self.beacons = beacon_settings(scenario)
+        shares = bool(self._roadsides) and (scenario.sensors.sharing or self.beacons.rsus_track)
+        self.rsus_sense = shares or bool(self._roadsides.keys() - {"game"})
+        self.rsus_observe = shares or self.has_hook("observe", None)  # whether called at each step
         self.stretches = Stretches.of(scenario, fleet) if self._roadsides else None
         self.notes = self._check_options()
         self._lead = lead_steps(scenario, fleet)
@@ -101,7 +106,7 @@ class Casting:
     def _setup(self, role: str, name: str, methods: list[str], settings: bytes) -> bytes:
         scenario = self.scenario
         options = pack_payload(scenario.control.options)
-        facts = options, self._plugins, scenario.seed, scenario.dt
+        facts = options, self._plugins, scenario.seed, scenario.dt, self.beacons
         return pack(NodeSetup(role, name, methods, settings, *facts))
 
     def _check_options(self) -> list[str]:
@@ -122,15 +127,33 @@ class Casting:
         return [f"{text}, so it has no effect."]
 
 
+def beacon_settings(scenario: Scenario) -> BeaconSetup:
+    """Return what the nodes broadcast unasked, and what their sensors leave them to allow for."""
+    channel = scenario.channel
+    sensors = scenario.sensors
+    usual = "etsi" if channel_of(scenario).is_real or sensors.sharing else "off"
+    return BeaconSetup(
+        awareness=(channel.awareness or usual) if channel.awareness_hz else "off",
+        awareness_hz=channel.awareness_hz,
+        sharing_hz=sensors.sharing_hz if sensors.sharing else 0.0,
+        position_error=sensors.position_error_m,
+        has_blind_spots=sensors.has_blind_spots,
+        rsus_track=sensors.roadside_range_m is not None,
+        tracked_within=(scenario.roadside.spacing_m or inf) / 2 + OVERLAP,
+    )
+
+
 def pilot_settings(scenario: Scenario) -> PilotSettings:
     """Return the scenario's keys that bear on a CAV's autopilot and safety filter."""
     rules = rules_of(scenario)
+    sensors = scenario.sensors
+    may_be_misinformed = sensors.position_error_m > 0 or sensors.roadside_range_m is not None
     return PilotSettings(
         stage_steps=scenario.stage_steps,
         zone=rules.zone,
         road=rules.road and rules.stopping,
         stopping=rules.stopping,
-        always_guard=scenario.safety.guard == "always",
+        always_guard=scenario.safety.guard == "always" or may_be_misinformed,
         noise=scenario.observation.onboard_noise_std,
         in_sumo=scenario.sumo is not None,
     )

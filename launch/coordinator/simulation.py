@@ -25,6 +25,7 @@ from v2x_sim.launch.coordinator.sensor import Sensor
 from v2x_sim.launch.coordinator.setups import Casting
 from v2x_sim.launch.runtime.base import Backend
 from v2x_sim.launch.runtime.host import nothing
+from v2x_sim.launch.scoring.identities import identified
 from v2x_sim.launch.scoring.ledger import Ledger
 from v2x_sim.launch.scoring.radio import radio_result
 from v2x_sim.launch.worlds.interface import Outcome, Snapshot, Traffic
@@ -33,10 +34,11 @@ from v2x_sim.log.writer import LogWriter
 from v2x_sim.model.arrays import SPEED, Array, X
 from v2x_sim.model.vehicle import Vehicle, as_predicted
 from v2x_sim.network.codec import builder, unpack
-from v2x_sim.network.ieee80211p import Place
+from v2x_sim.network.medium import Place
 from v2x_sim.network.messages import COORDINATOR, Drive, Header, Observation
 from v2x_sim.network.radio import Radio
 from v2x_sim.network.steps import CONTROL, OBSERVE, OPEN_STAGE, Actuation
+from v2x_sim.perception.sight import is_lane_end
 from v2x_sim.results.schema import RadioResult, StageResult
 
 _ROUNDING = 1e-9  # s
@@ -95,7 +97,9 @@ class Simulation:
         scenario = self._scenario
         traffic = self._traffic
         steps = min(scenario.stage_steps, scenario.steps - traffic.step)
-        referee, observed = self._open_stage()
+        with self._profile.part(WORLD):
+            truth = traffic.snapshot()
+        referee, observed = self._open_stage(truth)
         opened = self._now
         if not self._running:
             self.exchange.finish_negotiation()
@@ -114,14 +118,16 @@ class Simulation:
         end = max(opened + scenario.stage_steps * scenario.dt, self.exchange.time)
         if load := self._radio.close(end):
             self.exchange.note(Header(COORDINATOR, COORDINATOR, referee.stage), load)
-            radio = radio_result(load, self._nodes.rsus, self.exchange.delivery)
+        if load or self._casting.beacons.sends:
+            counts = self.exchange.delivery, self.exchange.beacons.record
+            radio = radio_result(load, self._nodes.rsus, *counts)
         with self._profile.part(SCORING):
             judge = traffic.close_stage()
         scored: list[StageResult] = []
 
         def score() -> None:
             with self._profile.part(SCORING):
-                scored.append(judge(self._outcome(referee, observed, radio)))
+                scored.append(judge(self._outcome(referee, truth, observed, radio)))
 
         def write() -> None:
             with self._profile.part(LOG):
@@ -132,9 +138,16 @@ class Simulation:
         self._chores += score, write
 
     def _outcome(
-        self, referee: Referee, observed: dict[str, Array], radio: RadioResult | None
+        self,
+        referee: Referee,
+        truth: Snapshot,
+        observed: dict[str, Array],
+        radio: RadioResult | None,
     ) -> Outcome:
         report = referee.report()
+        if self._casting.beacons.rsus_track:
+            error = self._scenario.sensors.position_error_m
+            report = identified(report, truth.vehicles, truth.states, error)
         drives = referee.drives
         plans = {name: held.controls for name, held in drives.items() if held.controls is not None}
         fallbacks = self._fallbacks.close_stage(referee.stage, drives, report.unplanned)
@@ -174,7 +187,7 @@ class Simulation:
         finally:
             self._nodes.meanwhile = nothing
 
-    def _open_stage(self) -> tuple[Referee, dict[str, Array]]:
+    def _open_stage(self, truth: Snapshot) -> tuple[Referee, dict[str, Array]]:
         """Start the nodes of those who are on the road, and let each open the stage.
 
         Return the stage's referee, and the samples of the tracks that the RSUs' sensors took.
@@ -182,19 +195,18 @@ class Simulation:
         scenario = self._scenario
         casting = self._casting
         nodes = self._nodes
-        with self._profile.part(WORLD):
-            truth = self._traffic.snapshot()
         cavs = {name: each for name, each in truth.vehicles.items() if each.kind == "cav"}
         numbers = self._sensor.in_service(truth) if self._sensor else []
         places = casting.places(numbers)
         nodes.stage = self._traffic.step // scenario.stage_steps + 1
         nodes.assign(cavs, list(places))
-        self._sense()
+        self._now = max(self._traffic.step * scenario.dt, self.exchange.time)
         for name in cavs:
             state = truth.states[name]
             speed = float(state[SPEED]) if self._running else 0.0
             places[name] = Place(float(state[X]), speed, is_cav=True)
         self._radio.open(self._now, places)
+        self._sense()
 
         ledger = Ledger(nodes.process_of, timing.charges_computing(scenario))
         referee = Referee(nodes.stage, ledger, scenario.solver.max_rounds)
@@ -218,8 +230,12 @@ class Simulation:
         if not self._sensor:
             return []
         records = {name: as_predicted(wishes.get(name, v)) for name, v in truth.vehicles.items()}
+        is_blind = self._casting.beacons.rsus_track
+        if is_blind:  # it is only told who plays, and what is on the map
+            records = {n: v for n, v in records.items() if v.kind == "cav" or is_lane_end(v)}
         seen = self._sensor.observe(replace(truth, vehicles=records), self._hazards, numbers)
         for observation in seen:
+            observation.sighted = {} if is_blind else observation.sighted
             observation.time = self._now
             observation.step = self._traffic.step
         return seen
@@ -231,6 +247,7 @@ class Simulation:
             scene = self._traffic.scene()
         scene.hazards = self._hazards
         self._driven = scene.cavs
+        self.exchange.beacons.land(self._now, scene, self._scenario.dt)
         self._nodes.show(scene)
 
     def _drive(self) -> None:
@@ -238,7 +255,7 @@ class Simulation:
         exchange = self.exchange
         step = self._traffic.step
         now = self._now = max(self._now, exchange.time)
-        if self._casting.has_hook(OBSERVE, None):
+        if self._casting.rsus_observe:
             exchange.call(OBSERVE, now, self._nodes.rsus)
         exchange.run_until(now + _ROUNDING)
         with self._meanwhile(self._prepare_step):

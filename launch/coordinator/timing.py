@@ -5,8 +5,9 @@ from math import ceil
 
 from v2x_sim.launch.coordinator.stretches import Stretches
 from v2x_sim.model.arrays import X
+from v2x_sim.network.carrier_sensing import SHORTEST_WAIT
 from v2x_sim.network.codec import builder
-from v2x_sim.network.congestion import SHORTEST_WAIT
+from v2x_sim.network.reservations import LONGEST_PERIOD, SUBFRAME
 from v2x_sim.network.setups import ChannelSetup, Timeouts
 from v2x_sim.scenario.fleet import Fleet
 from v2x_sim.scenario.schema import Scenario
@@ -19,9 +20,9 @@ _BROADCAST_SHARE = 0.025  # of the data rate: about what congestion control leav
 # What a stage is expected to need, from which the default lead follows:
 _ROUND_TRIPS = 12
 _BARGAINING_TRIPS = 12  # more under the paper's rules, where no rule has resolved the conflicts
-_BARGAINING_LEAD = 0.6  # s more there on 802.11p
+_BARGAINING_LEAD = 0.6  # s more there on a real radio
 _BYTES_A_CAV = 2000  # on a medium with a data rate
-_BROADCAST_LEAD, _BROADCAST_LEAD_A_CAV = 0.3, 0.02  # s on 802.11p
+_BROADCAST_LEAD, _BROADCAST_LEAD_A_CAV = 0.3, 0.02  # s on a real radio
 _RSU_ROUNDS, _RSU_ROUNDS_A_HUMAN = 5, 6
 _MEASURED_CAV, _MEASURED_RSU = 3e-3, 5e-3  # s for an answer, and for a round
 _USUAL_CAVS, _USUAL_HUMANS = 25, 10  # in a stretch, where the scenario does not list its vehicles
@@ -29,7 +30,9 @@ _USUAL_CAVS, _USUAL_HUMANS = 25, 10  # in a stretch, where the scenario does not
 
 def channel_of(scenario: Scenario) -> ChannelSetup:
     """Return the scenario's `channel` table as the radio takes it."""
-    setup: ChannelSetup = builder(ChannelSetup)(scenario.channel.model_dump(exclude={"rsu_x"}))
+    setup: ChannelSetup = builder(ChannelSetup)(
+        scenario.channel.model_dump(exclude={"rsu_x", "awareness"})
+    )
     return setup
 
 
@@ -64,7 +67,7 @@ def lead_steps(scenario: Scenario, fleet: Fleet) -> int:
 def timeouts_of(scenario: Scenario, fleet: Fleet) -> Timeouts:
     """Return how long an RSU waits."""
     channel, protocol = channel_of(scenario), scenario.protocol
-    rate, broadcasts = 1e6 / 8 * (channel.data_rate_mbps or 0.0), channel.is_802_11p
+    rate, broadcasts = 1e6 / 8 * (channel.data_rate_mbps or 0.0), channel.is_real
     deadlines = [1e-3 * protocol.deadline_ms] if protocol.deadline_ms else []
     if is_running(scenario):  # with no lead, a plan must be agreed at the very opening
         deadlines.append(max(lead_steps(scenario, fleet) * scenario.dt, 1e-7))
@@ -89,8 +92,14 @@ def _round_trip(scenario: Scenario) -> float:
     if channel.model != "radio":
         return _PLUGIN_TIMEOUT
     answering = _MEASURED_CAV if clock.measured else 1e-3 * clock.cav_compute_ms
-    gate = SHORTEST_WAIT * channel.is_802_11p
-    return 2e-3 * (channel.latency_ms + channel.jitter_ms) + answering + gate + _SLACK
+    return 2e-3 * (channel.latency_ms + channel.jitter_ms) + answering + _access(channel) + _SLACK
+
+
+def _access(channel: ChannelSetup) -> float:
+    """Return how long a request and its reply usually wait for a real radio at most, s."""
+    if channel.is_sidelink:
+        return 2 * SUBFRAME * ((channel.one_shot_ms or LONGEST_PERIOD) + 1)
+    return SHORTEST_WAIT if channel.is_802_11p else 0.0
 
 
 def _expected_seconds(scenario: Scenario, fleet: Fleet) -> float:
@@ -107,7 +116,7 @@ def _expected_seconds(scenario: Scenario, fleet: Fleet) -> float:
     seconds = 2 * a_round * (_RSU_ROUNDS + _RSU_ROUNDS_A_HUMAN * humans)
     if scenario.roadside.spacing_m:
         seconds += 6 * link_delay(scenario)
-    if channel.is_802_11p:
+    if channel.is_real:
         seconds += _BROADCAST_LEAD + _BROADCAST_LEAD_A_CAV * cavs
         seconds += _BARGAINING_LEAD if bargains else 0.0
     elif channel.data_rate_mbps:
@@ -115,7 +124,7 @@ def _expected_seconds(scenario: Scenario, fleet: Fleet) -> float:
     if _is_ideal(scenario) and not charges_computing(scenario):
         return seconds
     # A round lasts until its unluckiest request is through. Waiting for the gate is counted above.
-    trip = _round_trip(scenario) - SHORTEST_WAIT * channel.is_802_11p
+    trip = _round_trip(scenario) - _access(channel)
     tries = 1.0 / max(1.0 - channel.loss, 0.1) ** 4
     trips = _ROUND_TRIPS + _BARGAINING_TRIPS if bargains else _ROUND_TRIPS
     return seconds + trips * tries * trip

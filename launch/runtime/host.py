@@ -24,7 +24,8 @@ _NODES = {"cav": "v2x_sim.agents.cav.node:CavNode", "rsu": "v2x_sim.rsu.node:Rsu
 
 Spread = Callable[[Callable[..., Any], list[tuple[Any, ...]]], list[Any]]
 # A time in s, with a frame or the name of a hook. The node senses before a hook, or for "".
-Due = tuple[float, bytes | str]
+# Or else with the frames of the beacons that it has heard.
+Due = tuple[float, bytes | str | list[bytes]]
 
 
 class Senses(Protocol):
@@ -133,6 +134,8 @@ class Host:
             for time, what in due:
                 if isinstance(what, bytes):
                     inputs.append((time, what))
+                elif isinstance(what, list):
+                    inputs.append((time, Call(stage, "", None, what)))
                 elif (sensing := self._sensors.take(name, name in self._rsus)) or what:
                     inputs.append((time, Call(stage, what, sensing)))
             outputs[name] = self._nodes[name].handle(inputs)

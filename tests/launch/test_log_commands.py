@@ -211,7 +211,7 @@ def test_after_a_full_disk_the_log_opens_and_replays_and_there_is_no_result(fold
 
 
 def test_a_broadcast_is_one_entry_and_the_radio_views_agree_with_the_result(tmp_path):
-    far = {"channel.preset": "802.11p", "channel.rsu_x": -220.0, "solver.method": "joint"}
+    far = {"channel.preset": "802.11p", "channel.rsu_x": -500.0, "solver.method": "joint"}
     result = v2x_sim.run(backend="central", out=tmp_path, overrides=SHORT | far)
     broadcasts = [m for m in read_log(tmp_path) if m.kind == "broadcast"]
     partly = next(m for m in broadcasts if 0 < len(m.heard) < len(m.receptions))

@@ -14,7 +14,7 @@ import numpy as np
 
 from v2x_sim.errors import InputError
 from v2x_sim.log.container import CutOff, check_start, payloads
-from v2x_sim.log.record import KEYS, LOG_NAME, Reception
+from v2x_sim.log.record import KEYS, LOG_NAME, Reception, unpacked_receptions
 from v2x_sim.log.version1 import whole_body
 from v2x_sim.network.codec import unpack
 from v2x_sim.network.messages import Payload, decode, peek, version_of
@@ -146,9 +146,10 @@ def _message(number: int, data: bytes) -> Message:
     try:
         stored = {"receptions": (), **msgpack.unpackb(data)}
         time, arrival, packets, fate, frame, listed = (stored[key] for key in KEYS)
-        receptions = tuple((str(name), float(far), str(why)) for name, far, why in listed)
+        rows = unpacked_receptions(listed)
+        receptions = tuple((str(name), float(far), str(why)) for name, far, why in rows)
         timely = 0 <= time <= (time if arrival is None else arrival) < _LATEST
-    except (KeyError, TypeError, ValueError, msgpack.UnpackException):
+    except (LookupError, TypeError, ValueError, msgpack.UnpackException):
         raise ValueError("a record is not a v2x-sim record") from None
     if not (timely and type(packets) is int and type(fate) is str and type(frame) is bytes):
         raise ValueError("a record has a wrong field")

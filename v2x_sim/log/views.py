@@ -10,6 +10,7 @@ import numpy as np
 
 from v2x_sim.errors import InputError, suggestion
 from v2x_sim.log.reader import Message
+from v2x_sim.network.fates import RADIO_CAUSES
 from v2x_sim.network.messages import EVERYONE, KINDS
 from v2x_sim.network.reports import phase_of
 
@@ -24,16 +25,7 @@ LINK_COLUMNS = (
     *("p50_ms", "p95_ms", "p99_ms", "max_ms"),
 )
 RADIO_COLUMNS = ("stage", "station", "busy_ratio", "duty_cycle", "allowed")
-DELIVERY_COLUMNS = (
-    "distance_m",
-    "messages",
-    "received",
-    "delivery",
-    "weak",
-    "busy",
-    "noise",
-    "collision",
-)
+DELIVERY_COLUMNS = ("distance_m", "messages", "received", "delivery", *RADIO_CAUSES)
 _BIN = 25  # m
 ROUND_COLUMNS = ("time", "stage", "game", "round", "step", "violation", "price", "outcome")
 
@@ -111,7 +103,7 @@ def link_rows(messages: Iterable[Message]) -> Iterator[Row]:
 
 
 def radio_rows(messages: Iterable[Message], nodes: Sequence[str]) -> Iterator[Row]:
-    """Yield the load of each 802.11p station in each stage, or of these `nodes` alone."""
+    """Yield the load of each station of a real radio in each stage, or of these `nodes` alone."""
     for m in messages:
         if m.kind == "load":
             body = m.body()
@@ -122,7 +114,7 @@ def radio_rows(messages: Iterable[Message], nodes: Sequence[str]) -> Iterator[Ro
 
 
 def delivery_rows(messages: Iterable[Message]) -> Iterator[Row]:
-    """Sum up the radio's messages by distance, once for each addressee, with 802.11p's losses."""
+    """Sum up the messages by distance, once for each addressee, with a real radio's losses."""
     counts: dict[int, Counter[str]] = defaultdict(Counter)
     for m in messages:
         for _, distance, why in m.receptions:

@@ -16,6 +16,7 @@ from v2x_sim.game.strategies import Course, Strategy, Turn
 from v2x_sim.model.arrays import Array
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network import version2
+from v2x_sim.network.beacons import AWARENESS, PERCEPTION, Awareness, Perceived
 from v2x_sim.network.border import Border, Handover, Outlook
 from v2x_sim.network.codec import builder, pack, unpack
 from v2x_sim.network.reports import Load, StageReport
@@ -155,6 +156,8 @@ KINDS: dict[str, type] = {
     "outlook": Outlook,
     "load": Load,
     "payload": Payload,
+    AWARENESS: Awareness,
+    PERCEPTION: Perceived,
     "step": Step,
     **version2.RETIRED,
 }

@@ -12,6 +12,7 @@ from v2x_sim.errors import RunError
 from v2x_sim.methods import BUILT_IN, options_for
 from v2x_sim.model.road import Road
 from v2x_sim.model.vehicle import Vehicle
+from v2x_sim.network.beaconing import Beaconing, told_by, with_itself
 from v2x_sim.network.messages import (
     EVERYONE,
     OWN_METHOD,
@@ -25,7 +26,9 @@ from v2x_sim.network.messages import (
 from v2x_sim.network.node import Node
 from v2x_sim.network.payloads import pack_payload, unpack_payload
 from v2x_sim.network.setups import NodeSetup
-from v2x_sim.network.steps import Call, Sensing
+from v2x_sim.network.steps import CONTROL, OBSERVE, Call, Sensing
+from v2x_sim.perception.sight import NO_SIGHT
+from v2x_sim.perception.tracks import Picture, Tracks
 from v2x_sim.plugins import blaming
 from v2x_sim.seeds import stream
 
@@ -77,6 +80,8 @@ class Program:
             self,
             observation,
             node.states,
+            sight=node.sight,
+            ages=node.ages,
         )
 
     def run(self, hook: str, woken: bool = False, observation: Any = None) -> Any:
@@ -162,6 +167,15 @@ class MethodNode(Node):
         self.hazards: list[str] = []
         self.road = Road(0.0, [])
         self.rsu: str | None = None
+        self.sight = NO_SIGHT
+        self.ages: dict[str, float] = {}
+        beacons = setup.beacons
+        self._sensing: Sensing | None = None
+        self._beaconing = Beaconing(setup) if beacons.sends else None
+        self._tracks = None
+        self._picture: Picture | None = None
+        if beacons.sends or beacons.has_blind_spots or beacons.rsus_track:
+            self._tracks = Tracks(setup.name, setup.dt, beacons.position_error)
 
     def call(self, hook: str) -> None:
         """Make one of the coordinator's calls of every method."""
@@ -171,8 +185,14 @@ class MethodNode(Node):
     def obey(self, call: Call) -> None:
         """Sense, call a hook, or do both."""
         self.stage = call.stage
+        for frame in call.beacons:
+            assert self._tracks
+            self._tracks.hear(told_by(frame))
         if call.sensing:
             self.sense(call.sensing)
+        if self._beaconing and self._sensing and call.hook in (CONTROL, OBSERVE):
+            for beacon in self._beaconing.due(self._sensing):
+                self.send(Header(self.setup.name, EVERYONE, self.stage), beacon)
         if call.hook:
             self.call(call.hook)
         self.note_timers()
@@ -187,7 +207,7 @@ class MethodNode(Node):
         self.note_timers()
 
     def sense(self, sensing: Sensing) -> None:
-        """Take what the sensors give."""
+        """Take what the sensors give, and fuse it with what is remembered and has been heard."""
         self.step = sensing.step
         self.state = sensing.state
         self.hazards = sensing.hazards
@@ -195,7 +215,21 @@ class MethodNode(Node):
         self.road = sensing.road
         self.rsu = sensing.rsu
         self.states = sensing.states
-        self.others = list(zip(sensing.records, sensing.states, strict=False))
+        self.sight = sensing.sight
+        self._sensing = sensing
+        records = sensing.records
+        if self._tracks:
+            method = sensing.vehicle.method if sensing.vehicle else self.setup.methods[0]
+            own = *with_itself(sensing), sensing.sight, sensing.road.lane_width
+            picture = self._picture = self._tracks.update(
+                sensing.step * self.setup.dt, *own, method
+            )
+            self.sight = picture.sight
+            self.ages = picture.ages
+            if picture.records:
+                records = [*records, *picture.records]
+                self.states = np.concatenate([sensing.states, picture.states])
+        self.others = list(zip(records, self.states, strict=False))
 
     def note_timers(self) -> None:
         """Tell the coordinator of the first timer of any of its methods."""

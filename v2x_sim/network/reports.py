@@ -74,7 +74,7 @@ class StageReport:
 
 @dataclass(slots=True)
 class Load:
-    """An 802.11p channel over one stage. Each array has a share of the time for each station."""
+    """A real radio over one stage. Each array has a share of the time for each station."""
 
     stations: list[str]
     busy_ratio: Array  # in which it sensed another station

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from math import inf
 
 from v2x_sim.game.rules import Rules
 from v2x_sim.model.arrays import Array
@@ -34,17 +35,51 @@ class ChannelSetup:
     congestion_control: bool
     outages: list[Outage]
     model: str
+    power_dbm: float
+    antenna_m: float
+    mast_m: float
+    surroundings_m: float
+    subchannels: int
+    one_shot_ms: int
 
     @property
     def is_802_11p(self) -> bool:
         """Whether the medium is the built-in IEEE 802.11p."""
         return self.preset == "802.11p" and self.model == "radio"
 
+    @property
+    def is_sidelink(self) -> bool:
+        """Whether the medium is the built-in LTE-V2X mode 4."""
+        return self.preset == "lte-v2x-mode4" and self.model == "radio"
+
+    @property
+    def is_real(self) -> bool:
+        """Whether the medium is one of those two, and so simulated packet by packet."""
+        return self.is_802_11p or self.is_sidelink
+
     @cached_property
     def is_plain(self) -> bool:
         """Whether every message arrives, after just the latency."""
         troubles = self.jitter_ms, self.loss, self.range_m, self.data_rate_mbps, self.outages
-        return self.model == "radio" and not self.is_802_11p and not any(troubles)
+        return self.model == "radio" and not self.is_real and not any(troubles)
+
+
+@dataclass(frozen=True)
+class BeaconSetup:
+    """What a node broadcasts unasked, and what its picture of the traffic must allow for."""
+
+    awareness: str = "off"  # as `channel.awareness`
+    awareness_hz: float = 0.0
+    sharing_hz: float = 0.0
+    position_error: float = 0.0  # m
+    has_blind_spots: bool = False  # whether a CAV's sensors may miss what it must stop for
+    rsus_track: bool = False  # whether an RSU knows the humans from its own tracks alone
+    tracked_within: float = inf  # m from it, in which it then follows them
+
+    @property
+    def sends(self) -> bool:
+        """Whether the run has beacons."""
+        return self.awareness != "off" or self.sharing_hz > 0
 
 
 @dataclass(frozen=True)
@@ -59,6 +94,7 @@ class NodeSetup:
     plugins: list[str]  # the files and modules that it may import
     seed: int
     dt: float  # s
+    beacons: BeaconSetup = BeaconSetup()
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,13 @@
 """What passes between the world and the nodes at each step. None of it goes on the air."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from v2x_sim.model.arrays import Array
 from v2x_sim.model.road import Road
 from v2x_sim.model.vehicle import Vehicle
+from v2x_sim.perception.sight import NO_SIGHT
 
 # The calls that the coordinator makes of a node, by the name of the method that each leads to:
 OPEN_STAGE = "open_stage"
@@ -67,6 +68,7 @@ class Sensing:
     rsu: str | None = None
     vehicle: Vehicle | None = None  # a CAV's own record
     hazards: list[str] = field(default_factory=list)
+    sight: Array = field(default_factory=NO_SIGHT.copy)  # where they miss nothing
 
 
 class Call(NamedTuple):
@@ -75,6 +77,7 @@ class Call(NamedTuple):
     stage: int
     hook: str
     sensing: Sensing | None
+    beacons: Sequence[bytes] = ()  # the frames that it has heard since it last sensed
 
 
 class Actuation(NamedTuple):

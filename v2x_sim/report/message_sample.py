@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from typing import Any, NamedTuple
 
 from v2x_sim.log.reader import Message
+from v2x_sim.network.beacons import BEACONS
 from v2x_sim.network.messages import EVERYONE, RESERVED_NAMES, is_numbered_rsu
 from v2x_sim.report.body_fields import Field, body_fields
 
@@ -54,7 +55,7 @@ class MessageSample:
             counts["sent"] += 1
             counts["lost"] += not message.delivered
             counts["size"] += message.bytes
-        if message.kind == "load":
+        if message.kind == "load" or message.kind in BEACONS:  # they would crowd out all others
             return
         if message.receiver != EVERYONE or not message.receptions:
             return self._keep(message)

@@ -211,7 +211,8 @@ class Certificate(_Part):
 
 
 class RadioResult(_Part):
-    """The 802.11p channel in one stage. Each figure is a share of the time."""
+    """The radio in one stage. A ratio or a duty cycle is a share of the time, or on the sidelink of
+    the resources."""
 
     busy_ratio: dict[str, float]
     """In which each RSU sensed another station."""
@@ -225,6 +226,19 @@ class RadioResult(_Part):
     """The largest ratio of a station's duty cycle to what it was allowed."""
     delivery: Rows
     """Rows of a distance (to 25 m), messages addressed over it, and how many were heard."""
+    cav_busy_ratio: float | None = None
+    """In which a CAV sensed another station, as the mean over the CAVs."""
+    losses: dict[str, int] = {}
+    """Those in `delivery` that were not heard, by cause."""
+    beacons: dict[str, int] = {}
+    """The `awareness` and `perception` messages that nodes handed to their radios."""
+    beacon_bytes: int = 0
+    """Their size on the air."""
+    dropped_beacons: int = 0
+    """Those that congestion control did not let on the air."""
+    awareness: Rows = []
+    """For awareness messages alone, rows of a distance, messages addressed over it, how many were
+    heard, the mean age of information (s), and the number of samples in that mean."""
 
 
 class StageResult(_Part):
@@ -266,7 +280,7 @@ class StageResult(_Part):
     air_bytes: int = 0
     """Everything that its protocol put on the air: statuses, games, decisions and resends."""
     radio: RadioResult | None = None
-    """On 802.11p alone."""
+    """On a real radio, and wherever nodes send beacons."""
     cpu_ms: dict[str, dict[str, float]] = {}
     """Each node's CPU time by phase, without its driving. The CAVs' game is the phase `plan`."""
 

@@ -122,3 +122,7 @@ class TrafficResult(_Part):
     """The spacing of lanes in the road's coordinates, m."""
     lanes: list[LaneShape] = Field(min_length=1)
     """The real road."""
+    projection: str = ""
+    """The network's projection, in PROJ's notation. Empty if it has none."""
+    offset: tuple[float, float] = (0.0, 0.0)
+    """What the network adds to projected coordinates, m."""

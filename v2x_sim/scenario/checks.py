@@ -180,6 +180,12 @@ def _check_settings(scenario: ScenarioKeys) -> None:
         raise ValueError(
             "control.method: offline and at level0, `game` cannot be mixed with others"
         )
+    if scenario.sensors.roadside_range_m is not None and (
+        not staged or scenario.observation.signals == "paper"
+    ):
+        raise ValueError(
+            "sensors.roadside_range_m: needs an online run above level0, with positions as signals"
+        )
     ending = [end.lane for end in scenario.road.ends]
     if len(set(ending)) < len(ending) or set(ending) - {0, scenario.road.lanes - 1}:
         raise ValueError("road.ends: only the rightmost and the leftmost lane can end, once each")

@@ -158,6 +158,7 @@ class ScenarioKeys(Table):
     control: settings.Control = settings.Control()
     online: settings.Online = Field(default=settings.Online(), validate_default=True)
     observation: settings.Observation = Field(default=settings.Observation(), validate_default=True)
+    sensors: settings.Sensors = settings.Sensors()
     channel: settings.Channel = settings.Channel()
     protocol: settings.Protocol = settings.Protocol()
     clock: settings.Clock = settings.Clock()

@@ -69,6 +69,36 @@ class Observation(Table):
     """Noise of a CAV's own sensing: m on position, m/s on speed."""
 
 
+class Sensors(Table):
+    """What limits the nodes' own sensors, and whether they share what they see."""
+
+    range_m: float | None = Field(default=None, ge=10, le=1000)
+    """How far a CAV sees within its field of view, m. Default: from 60 to 250 m as it gets faster,
+    and always further than it needs to stop."""
+    field_of_view_deg: float = Field(default=360.0, ge=10, le=360)
+    """The whole angle of that field, around the road's direction."""
+    near_range_m: float = Field(default=40.0, ge=10, le=1000)
+    """How far a CAV sees outside that field, m. It is at most the range."""
+    occlusion: bool = False
+    """Whether vehicles and obstacles hide what is behind them from a CAV."""
+    position_error_m: float = Field(default=0.0, ge=0, le=5)
+    """Standard deviation of the satellite error in a CAV's own position along the road, m."""
+    position_drift_s: float = Field(default=60.0, ge=10, le=1e5)
+    """The time after which that error has become another, s."""
+    sharing: bool = False
+    """Collective perception: CAVs and RSUs broadcast what they sense, and fuse what they hear."""
+    sharing_hz: float = Field(default=5.0, ge=2, le=10)
+    """How often each of them does, Hz."""
+    roadside_range_m: float | None = Field(default=None, ge=0, le=1e4)
+    """How far an RSU's own sensor sees, m. With 0 it has none. If this is set, an RSU learns the
+    humans from its own fused tracks. Default: it sees its whole stretch."""
+
+    @property
+    def has_blind_spots(self) -> bool:
+        """Whether a CAV's sensors may miss something that it must stop for."""
+        return self.occlusion or self.range_m is not None or self.field_of_view_deg < 360
+
+
 class Outage(Table):
     """A time in which one node's radio is dead, and an RSU's wired links too."""
 
@@ -83,11 +113,11 @@ class Outage(Table):
 class Channel(Table):
     """The radio link between the nodes."""
 
-    preset: Annotated[Literal["ideal", "802.11p", "its-g5", "lte-v2x", "3gpp-ccav"], AnyCase] = (
-        "ideal"
-    )
-    """Gives the defaults of latency, jitter, loss and data rate. `802.11p` also models the medium:
-    loss by distance and load, broadcasts and congestion control."""
+    preset: Annotated[
+        Literal["ideal", "802.11p", "lte-v2x-mode4", "its-g5", "lte-v2x", "3gpp-ccav"], AnyCase
+    ] = "ideal"
+    """Gives the defaults of latency, jitter, loss and data rate. The real radios, `802.11p` and
+    `lte-v2x-mode4`, also simulate each packet: its access to the medium, and its loss."""
     latency_ms: float = Field(default=0.0, ge=0, le=1e4)
     """Mean one-way delay, ms."""
     jitter_ms: float = Field(default=0.0, ge=0, le=1e4)
@@ -106,12 +136,29 @@ class Channel(Table):
     """Rate of the medium, which an RSU and its CAVs share, Mbit/s. Default: no limit."""
     packet_bytes: int = Field(default=1398, ge=64)
     """Payload of one packet. A larger message is fragmented, and lost with any fragment."""
+    awareness: Annotated[Literal["etsi", "periodic", "off"], AnyCase] | None = None
+    """When a CAV sends an awareness message: by ETSI's triggers, at a fixed rate, or never.
+    Default: `etsi` on a real radio and with `sensors.sharing`, or else `off`."""
     awareness_hz: float = Field(default=10.0, ge=0, le=50)
-    """802.11p: how often every CAV sends an awareness message, which loads the channel, Hz."""
+    """That fixed rate, or the highest one under the triggers, Hz."""
     awareness_bytes: int = Field(default=350, ge=1, le=2304)
-    """802.11p: the size of an awareness message."""
+    """The size of an awareness message on the air, with its networking headers and signature."""
     congestion_control: bool = True
-    """802.11p: whether each station keeps to ETSI's adaptive congestion control."""
+    """Real radios: whether each station keeps to ETSI's congestion control."""
+    power_dbm: float = Field(default=23.0, ge=-10, le=33)
+    """Real radios: every station's transmit power, dBm."""
+    antenna_m: float = Field(default=1.5, ge=1.1, le=5)
+    """Real radios: the height of a CAV's antenna, m."""
+    mast_m: float = Field(default=5.0, ge=1.1, le=30)
+    """Real radios: the height of an RSU's antenna, m."""
+    surroundings_m: float = Field(default=0.5, ge=0, le=1)
+    """Real radios: the height that the path loss takes off each antenna's, m. `lte-v2x-mode4` has
+    0, as its published simulations do."""
+    subchannels: int = Field(default=4, ge=1, le=10)
+    """Sidelink: the subchannels into which a subframe's 50 resource blocks are divided."""
+    one_shot_ms: int = Field(default=20, ge=0, le=100)
+    """Sidelink: a packet that is no beacon takes a free resource within this time, and reserves
+    nothing, ms. With 0 it waits for a reservation, which comes every 100 ms."""
     outages: list[Outage] = []
     """Timed outages."""
     model: Annotated[str, AnyCase] = Field(default="radio", pattern=f"^(radio|{PLUGIN})$")

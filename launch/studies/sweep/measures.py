@@ -8,12 +8,18 @@ from typing import Any
 import numpy as np
 
 from v2x_sim.launch.coordinator.run import run_scenario
+from v2x_sim.launch.coordinator.setups import beacon_settings
+from v2x_sim.launch.coordinator.timing import channel_of
 from v2x_sim.launch.scoring.cost import driven_cost
 from v2x_sim.launch.studies.sweep.in_sumo import traffic_measures
+from v2x_sim.metrics.braking import hard_brakings
+from v2x_sim.metrics.time_lost import time_lost
+from v2x_sim.metrics.trajectories import Trajectories
 from v2x_sim.model.arrays import HEADING, SPEED, Array, X, Y
 from v2x_sim.model.reference import reference_path
 from v2x_sim.model.styles import tracking_cost
 from v2x_sim.network.reports import phase_of
+from v2x_sim.results.radio import radio_measures
 from v2x_sim.results.schema import SAFETY_CHECK, Result
 from v2x_sim.scenario.fleet import fleet_of
 from v2x_sim.scenario.loading import parse_scenario
@@ -33,10 +39,35 @@ def measure(
     loaded = parse_scenario(scenario)
     result = run_scenario(loaded, backend="central", plugins=plugins, out=out)
     if result.traffic:
-        return {**traffic_measures(loaded, result), "notes": result.notes}
+        radio = {"fresh_share": result.fresh_share, **_radio(loaded, result)}
+        return {**traffic_measures(loaded, result), **radio, "notes": result.notes}
     network = {**_network(result), "driven_cost": driven_cost(loaded, result)}
     driving = {**_learning(result), **_merging(loaded, result)}
+    driving |= _progress(loaded, result) | _radio(loaded, result)
     return {**_outcome(result), **network, **driving, "notes": result.notes}
+
+
+def _radio(scenario: Scenario, result: Result) -> dict[str, float | None]:
+    """Return the radio's figures. The stages of a run in SUMO are read only if it has any."""
+    has_any = beacon_settings(scenario).sends or channel_of(scenario).is_real
+    return radio_measures(result.stages if has_any else ())
+
+
+def _progress(scenario: Scenario, result: Result) -> dict[str, float | None]:
+    """Return the time that a CAV lost, s, and its hard brakings, as means over the CAVs."""
+    fleet = fleet_of(scenario)
+    cavs = [vehicle for vehicle in result.vehicles if vehicle.kind == "cav"]
+    if not cavs:
+        return {"cav_time_lost": None, "cav_hard_braking": None}
+    states = np.array([cav.states for cav in cavs])
+    controls = np.array([cav.controls for cav in cavs])
+    records = [fleet.vehicles[cav.id] for cav in cavs]
+    present = np.ones(states.shape[:2], bool)
+    driven = Trajectories(records, states, controls, present, ~present[:, 1:])
+    return {
+        "cav_time_lost": float(time_lost(driven).sum()) / len(cavs),
+        "cav_hard_braking": float(hard_brakings(driven).sum()) / len(cavs),
+    }
 
 
 def _outcome(result: Result) -> dict[str, Any]:

@@ -26,6 +26,16 @@ PLOTTED = {
     "air_ms_per_stage": "channel time a stage, ms",
     "weight_error": "last weight error",
 }
+# Shown too, if any run of the sweep has awareness messages:
+_ON_THE_RADIO = {
+    "fresh_share": "share of CAV stages with a fresh plan",
+    "awareness_delivery": "share of awareness messages heard",
+    "information_age": "age of information, s",
+    "busy_ratio": "busy ratio",
+    "cav_time_lost": "time lost, s a CAV",
+    "cav_hard_braking": "hard brakings a CAV",
+    "x_rms": "error of a human's predicted x, m",
+}
 # The counts of runs that failed, each with the verdict that those runs lack.
 FAILURES = {"unsafe": "safe", "not_arrived": "arrived", "not_converged": "converged"}
 
@@ -68,9 +78,13 @@ def sweep_trials(
 
 def plotted(summary: Sequence[Row]) -> dict[str, str]:
     """Return the measures to show, with their titles. One that no run has is left out."""
-    titles = traffic.PLOTTED if _in_sumo(summary) else PLOTTED
+    titles = (traffic.PLOTTED if _in_sumo(summary) else PLOTTED) | _of_the_radio(summary)
     known = {name for row in summary for name, mean in row.items() if mean is not None}
     return {name: title for name, title in titles.items() if name in known}
+
+
+def _of_the_radio(rows: Sequence[Row]) -> dict[str, str]:
+    return _ON_THE_RADIO if any(row.get("information_age") is not None for row in rows) else {}
 
 
 def _in_sumo(rows: Sequence[Row]) -> bool:
@@ -84,6 +98,7 @@ def means(rows: Sequence[Row], keys: Sequence[str]) -> list[Row]:
     standard error s / sqrt(n) stands under `NAME_error`. A verdict's mean is a share of the runs.
     """
     measures = ["planned_share", *traffic.PLOTTED] if _in_sumo(rows) else list(PLOTTED)
+    measures += _of_the_radio(rows)
     summary = []
     for values, runs in grouped(rows, keys).items():
         row: Row = dict(zip(keys, values, strict=True))

@@ -123,6 +123,8 @@ class Figures:
             length=self._stretch.length,
             lane_width=self._stretch.lane_width,
             lanes=list(_shapes(self._stretch)),
+            projection=self._stretch.projection,
+            offset=self._stretch.offset,
             **control,
         )
 

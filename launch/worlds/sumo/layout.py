@@ -21,6 +21,7 @@ from v2x_sim.launch.worlds.sumo.network import (
     barred_from,
     connections,
     predecessors,
+    projection_of,
     successors,
 )
 from v2x_sim.launch.worlds.sumo.stretch import Lane, Link, Stretch, along, points_at
@@ -68,6 +69,7 @@ def lay_out(
         [edge.getID() for edge in main],
         median(lane.width for edge in main for lane in layout.placed[edge]),
         period,
+        *projection_of(net),
     )
 
 

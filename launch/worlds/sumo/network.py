@@ -34,6 +34,15 @@ def read_network(path: Path) -> Net:
     return net
 
 
+def projection_of(net: Net) -> tuple[str, tuple[float, float]]:
+    """Return the network's projection in PROJ's notation, or "" for none, and its offset, m."""
+    projection = net._location.get("projParameter", "!")  # sumolib has no getter for the text
+    if projection == "!":
+        return "", (0.0, 0.0)
+    east, north, *_ = net.getLocationOffset()
+    return projection, (east, north)
+
+
 def class_limits(configuration: Configuration) -> dict[str, dict[str, float]]:
     """Return, for each type of edge, the speed limits that it sets by vehicle class, m/s."""
     files = configuration.files("net-file") + configuration.files("additional-files")

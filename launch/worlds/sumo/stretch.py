@@ -126,6 +126,8 @@ class Stretch:
     main: list[str]  # the controlled edges, in order
     lane_width: float  # m
     period: float = 0.0  # m once around, if it closes on itself
+    projection: str = ""  # the network's, in PROJ's notation, if it has one
+    offset: tuple[float, float] = (0.0, 0.0)  # m that the network adds to projected coordinates
 
     @cached_property
     def next_lap(self) -> dict[str, Lane]:

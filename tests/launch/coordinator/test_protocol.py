@@ -232,3 +232,13 @@ def test_on_802_11p_two_dozen_vehicles_get_fresh_plans_within_congestion_control
     assert np.diff(sorted(m.arrival for m in sent if m.delivered)).min() > 0.025
     assert max(len(m.heard) for m in sent) > 10
     assert max(m.packets for m in v2x_sim.read_log(tmp_path)) == 1
+
+
+def test_on_the_sidelink_one_shots_bring_fresh_plans_and_reservations_cost_rounds():
+    radio = {"channel__preset": "lte-v2x-mode4", "roadside__spacing_m": 300}
+    one_shots, reserved = (
+        run("highway", steps=24, channel__one_shot_ms=w, **radio) for w in (20, 0)
+    )
+    assert one_shots.fresh_share > 0.9
+    heard_by = [result.stages[0].phases["status"].air_ms for result in (one_shots, reserved)]
+    assert heard_by[0] < heard_by[1] > 80

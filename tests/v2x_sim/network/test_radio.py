@@ -4,14 +4,16 @@ import numpy as np
 import pytest
 
 from v2x_sim.network.codec import builder
-from v2x_sim.network.ieee80211p import Place
+from v2x_sim.network.medium import Place
 from v2x_sim.network.radio import Radio
 from v2x_sim.network.setups import ChannelSetup
 from v2x_sim.scenario.settings import Channel
 
 
 def radio_of(seed=0, **settings):
-    radio = Radio(builder(ChannelSetup)(Channel(**settings).model_dump(exclude={"rsu_x"})), seed)
+    radio = Radio(
+        builder(ChannelSetup)(Channel(**settings).model_dump(exclude={"rsu_x", "awareness"})), seed
+    )
     cavs = {"a": Place(0.0, 0.0, True), "b": Place(99.0, 1.0, True)}
     radio.open(0.0, {"rsu": Place(0.0), **cavs})
     return radio

@@ -39,7 +39,7 @@ def test_a_method_without_an_rsu_is_shown(show, tmp_path, capsys, in_sumo):
         scenario = keys(straight(tmp_path, demand=demand), ["road"], cav_share=1.0)
     result = run(scenario, tmp_path / "run", {"control.method": "methods:Beacon"})
     print_summary(result, tmp_path / "run", 0.1)
-    assert ("802.11p: no RSU" in capsys.readouterr().out) != in_sumo
+    assert ("Radio: no RSU" in capsys.readouterr().out) != in_sumo
     page = show(tmp_path / "run", time=2.0)
     assert {"cav1 to cav2", "cav2 to cav1"} <= arrows(page)
     assert "methods:Beacon" in page.inner_text("#summary")

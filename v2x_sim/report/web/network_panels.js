@@ -1,4 +1,4 @@
-// What the channel did: who got a plan in time, and on 802.11p the load and the delivery.
+// What the channel did: who got a plan in time, and on a real radio the load and the delivery.
 
 /** A series with a point in the middle of each stage that has a value. */
 function eachStage(run, label, colour, value, look = {}) {
@@ -9,7 +9,7 @@ function eachStage(run, label, colour, value, look = {}) {
 
 const FROM_ZERO = [{ value: 0, colour: "none" }];
 const percent = (share) => (share === null ? null : 100 * share);
-const onRadio = (chart) => (run) => (run.delivery.length ? chart(run) : "This run's channel is not 802.11p.");
+const onRadio = (chart) => (run) => (run.delivery.length ? chart(run) : "This run's channel is no real radio.");
 const ofRadio = (key) => (stage) => percent(stage.radio?.[key] ?? null);
 
 const PLAN_PANELS = [

@@ -265,7 +265,8 @@ class Bargaining:
         )
         update = Update(prices, *figures, move)
         if update.highest or n in self.books:
-            self.books[n] = book.updated(update, self._is_steering(n), firming)
+            steering = self._is_steering(n)
+            self.books[n] = book.updated(update, steering, self._is_squeezed(n), firming)
         return update.residual
 
     def _coloured(self) -> list[int]:
@@ -301,6 +302,16 @@ class Bargaining:
     def _is_steering(self, n: int) -> bool:
         one, other = self._ends[n]
         return bool(self._steers[one] or self._steers[other])
+
+    def _is_squeezed(self, n: int) -> bool:
+        """Return whether a player of pair n steers, and is pressed from its other end too."""
+        rears = self.now.pairs["rear"]
+        return any(
+            m in self.books and (rears[m] == i) != (rears[n] == i)
+            for i in self._ends[n]
+            if self._steers[i]
+            for m in self._pairs_of[i]
+        )
 
     def _players_of(self, places: Iterable[int]) -> set[int]:
         """Return the deciding players of some pairs."""

@@ -12,7 +12,15 @@ from v2x_sim.game.bargaining import Bargaining, digits_of
 from v2x_sim.game.base import Variant
 from v2x_sim.game.linearised import linearised_section
 from v2x_sim.game.links import swap_ends
-from v2x_sim.game.other_orders import AFRESH, WAITING, Way, cheaper_ways, reopened, ways_out
+from v2x_sim.game.other_orders import (
+    AFRESH,
+    WAITING,
+    Way,
+    cheaper_ways,
+    reopened,
+    waits_again,
+    ways_out,
+)
 from v2x_sim.game.rounds import RoundGame
 from v2x_sim.game.rules import Player, Rules, Verdict
 from v2x_sim.game.shared import PairPrices, PriceList
@@ -193,9 +201,12 @@ class PriceGame(RoundGame):
         self._best = _Feasible(self._bargaining, dict(self.latest), cost, verdict)
 
     def _is_hopeless_trial(self, verdict: Verdict) -> bool:
-        """Return whether a trial costs more than the best outcome, by more than it may yet gain."""
+        """Return whether a trial repeats the best outcome, or costs more than it may yet gain."""
         if not (self._tried and self._best and self._best.verdict.converged):
             return False
+        is_afresh = self._tried[-1][1] == AFRESH
+        if is_afresh and waits_again(self._bargaining, self._best.bargaining, self._afresh):
+            return True
         share = _HOPELESS_PER_STEP * verdict.step
         if self._tried[-1][1] == WAITING:
             share = min(share, _HOPELESS_WAITING)

@@ -6,6 +6,10 @@ with them, it solves
     minimise    J(s; weights) + sum rho / 2 min(c(s) - m / rho, 0)^2
     subject to  the dynamics, its own limits, and the zones of those who decide nothing
 
+A lane changer that is pressed from several sides has several minima close together, and would hop
+between them. So it adds the proximal term inertia / 2 (y - its last y)^2, which vanishes at an
+equilibrium.
+
 For a best response as printed, every neighbour counts as one who decides nothing.
 """
 
@@ -19,10 +23,10 @@ from v2x_sim.game.links import link_of, take_link
 from v2x_sim.game.pairs import STIFF, find_pairs, pairs_of_first
 from v2x_sim.game.rules import Player, Rules
 from v2x_sim.game.search import find_equilibrium, postpone_changes, stay_in_lane
-from v2x_sim.game.shared import pliancy
+from v2x_sim.game.shared import USUAL_RHO, pliancy
 from v2x_sim.game.statement import put_strategy, state_problem
 from v2x_sim.game.strategies import Link, Motion, Strategy, Turn, single
-from v2x_sim.model.arrays import Array, X
+from v2x_sim.model.arrays import Array, X, Y
 from v2x_sim.model.dynamics import roll_out
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.solver.constraints.pricing import PRICED_KINDS
@@ -32,6 +36,8 @@ from v2x_sim.solver.section import solve_section
 
 UNKNOWN_WEIGHTS = np.zeros(6)  # of a player whose problem is solved elsewhere
 _BARRIER_PER_GIVE, _LEAST_FIRST_BARRIER = 0.2, 1e-5
+_INERTIA_PER_PRICE = 0.2  # 1/m
+_MOST_INERTIA = 5.0  # cost per m^2
 _OSQP_STEPS, _OSQP_REFINING_STEPS = 30, 2
 
 
@@ -117,7 +123,9 @@ def _among_others(
         held = tuple(place for place, link in enumerate(turn.links, 1) if link.give)
         warm = guess if turn.last or turn.waits else None
         options = _options_for(turn)
-        found = find_equilibrium(problem, pairs, cold, warm, turn.explore, options, held)
+        damped = _with_inertia(problem, guess, turn.links) if turn.last else problem
+        found = find_equilibrium(damped, pairs, cold, warm, turn.explore, options, held)
+        found.problem = problem
         if found.failure:
             found = _recovered(found, pairs, cold, guess)
         if turn.explore and not turn.last:
@@ -127,6 +135,23 @@ def _among_others(
         if _by_osqp(problem, found.sections[0].pairs, refined, _OSQP_REFINING_STEPS):
             found.z = refined
     return found
+
+
+def _with_inertia(problem: Problem, last: Array, links: list[Link]) -> Problem:
+    """Return the problem with the proximal term, if the first player steers and is in a squeeze."""
+    priced = [link for link in links if link.prices.size]
+    is_slow = any(link.give < 1.0 / USUAL_RHO for link in priced)
+    if not (problem.players["steers"][0] and (len(priced) > 1 or is_slow)):
+        return problem
+    pressure = float((problem.price * problem.pliancy).max())
+    inertia = min(_INERTIA_PER_PRICE * pressure, _MOST_INERTIA)
+    if not inertia:
+        return problem
+    weight = problem.weight.copy()
+    target = problem.target.copy()
+    weight[0, Y, 1:] += inertia
+    target[0, Y, 1:] += inertia / weight[0, Y, 1:] * (last[0, Y, 1:] - target[0, Y, 1:])
+    return problem._replace(weight=weight, target=target)
 
 
 def _recovered(failed: Equilibrium, pairs: Records, cold: Array, guess: Array) -> Equilibrium:

@@ -7,6 +7,9 @@ Where one steers, that does not do. At a low weight it swings around the zone's 
 at a high one the burden shifts between the two by only a tenth a round. So the first to answer has
 a low weight, and gives way by about what the price asks. The second has a high one, and so all but
 keeps the constraint. What that costs it at the margin is the new price.
+
+A lane changer that is *squeezed* between two others cannot all but keep both constraints. Each
+price would then answer the other's with the gain high / low, and swing. So its weights stay close.
 """
 
 from collections.abc import Mapping
@@ -32,6 +35,7 @@ _BESIDE_MOVE = 0.1  # of the first player's move: a smaller residual calls for n
 _FIRMING = 1.5  # a factor on both weights in each round of a game that is slow to settle
 _CREEPS_IN_LANE = 5.0  # times the residual: a larger move calls for a lower weight
 _SWINGS, _CREEPS = -0.6, 0.5  # the first player's move, as a multiple of its last one
+_SQUEEZED_RATIO = 6.0  # the most that the second player's weight is of the first's, in a squeeze
 _PLIANT_FROM = 2.4  # s
 
 
@@ -79,7 +83,9 @@ class PairPrices:
         low = min(self.low, _FIRST_LOW * _GROWTH) if self.steering else rho
         return PairPrices(prices, self.steering, rho, low, float(prices.max()))
 
-    def updated(self, update: Update, steering: bool, firming: bool) -> "PairPrices":
+    def updated(
+        self, update: Update, steering: bool, squeezed: bool, firming: bool
+    ) -> "PairPrices":
         """Return the pair with its new prices, and with the penalty weights for its next round.
 
         With `firming` the weights only rise, which ends any cycle, at a cost a little above the
@@ -89,6 +95,8 @@ class PairPrices:
         if steering:
             low = max(self._next_low(update), update.pressure / _RETREAT)
             rho = max(self._next_rho(update, is_stalled), low)
+            if squeezed:
+                rho = min(rho, max(_SQUEEZED_RATIO * low, _FIRST_RHO * _GROWTH))
         else:
             rho = max(self._next_in_lane(update, is_stalled), update.pressure / _RETREAT_IN_LANE)
             low = rho

@@ -79,16 +79,31 @@ class Game(ABC):
         """Make these controls, and their roll-out, a player's strategy."""
         put_strategy(self.outcome.z, index, self.players[index], controls, self._origin)
 
-    def judge(self, moved: float, price: float = 0.0, settled: bool = True) -> Verdict:
+    def measures(self) -> tuple[float, float]:
+        """Return the norm of the states' deviation from the references, and the worst violation."""
+        now = self.outcome
+        error = (now.z[:, :4] - now.problem.target[:, :4]).ravel()
+        return sqrt(error @ error), float(now.pairs["intrusion"].max(initial=0.0))
+
+    def judge(
+        self,
+        moved: float,
+        deviation: float,
+        violation: float,
+        price: float = 0.0,
+        settled: bool = True,
+    ) -> Verdict:
         """Apply the stopping criterion: the relative step, the violation, and the most rounds.
 
-        `moved` is the norm of this round's change of the states, and the pairs are measured.
+        Args:
+            moved: The norm of this round's change of the states.
+            deviation: As `measures` returns it.
+            violation: Likewise.
+            price: The highest price of a shared constraint.
+            settled: Whether the method itself has nothing left to do.
         """
-        rules, now = self.rules, self.outcome
-        error = (now.z[:, :4] - now.problem.target[:, :4]).ravel()
-        deviation = sqrt(error @ error)
+        rules = self.rules
         step = moved / max(deviation, _LEAST_DEVIATION)
-        violation = float(now.pairs["intrusion"].max(initial=0.0))
         verdict = self.verdict = Verdict(self.verdict.round + 1, step, violation, price)
         settled = settled and step <= rules.step_tolerance and not self._unsolved
         self.is_finite = isfinite(step + violation + price + deviation)

@@ -67,7 +67,7 @@ class BestResponseGame(RoundGame):
             return self.verdict
         moved = float(np.linalg.norm((self.outcome.z - before)[:, :4])) / (1.0 - self.rules.damping)
         self.outcome.measure(self.deciding)
-        if not self.judge(moved).stop and moved < _STANDSTILL:
+        if not self.judge(moved, *self.measures()).stop and moved < _STANDSTILL:
             self.fail("no vehicle can clear the zones alone", self._offenders())
         return self.verdict
 

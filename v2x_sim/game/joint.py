@@ -25,7 +25,7 @@ class JointGame(Game):
         self.outcome = found if self.warm else postpone_changes(found)
         self._prices = self.outcome.highest_prices()
         failure = self.outcome.failure
-        self.judge(0.0, float(self._prices.max()), settled=not failure)
+        self.judge(0.0, *self.measures(), float(self._prices.max()), settled=not failure)
         if failure:
             self.fail(failure, self.outcome.conflicts())
         elif not self.verdict.stop:

@@ -4,12 +4,10 @@ One Newton step in them shows how the equilibrium moves when the game changes a 
 one linear system, and nobody's problem is solved again.
 """
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from v2x_sim.game.equilibrium import Equilibrium
-from v2x_sim.game.shared import PairPrices
+from v2x_sim.game.shared import Books
 from v2x_sim.model.neighbours import connected_groups
 from v2x_sim.solver.constraints.pricing import PRICED_KINDS
 from v2x_sim.solver.constraints.rows import HARD
@@ -20,17 +18,17 @@ _LEAST_SLACK = 1e-5  # in a constraint's unit: single precision leaves an active
 _BINDS = 1e-3  # m: a pair that is this close to a constraint counts
 
 
-def linearised_section(now: Equilibrium, books: Mapping[int, PairPrices], me: int) -> Section:
+def linearised_section(now: Equilibrium, books: Books, me: int) -> Section:
     """Return the section of a player and of all whom binding constraints link to it.
 
     Args:
         now: The game's strategies.
-        books: The prices of its pairs, by their places.
+        books: The prices of its pairs.
         me: The player.
     """
     pairs = now.pairs
     binding = (pairs["clearance"] < _BINDS) | (pairs["penalty"] > 0.0)
-    binding[[n for n, book in books.items() if book.highest]] = True
+    binding |= books.entries["highest"] > 0.0
     ends = list(zip(pairs["rear"].tolist(), pairs["front"].tolist(), strict=True))
     deciding = np.flatnonzero(~now.problem.players["fixed"]).tolist()
     places = np.flatnonzero(binding).tolist()
@@ -45,13 +43,13 @@ def linearised_section(now: Equilibrium, books: Mapping[int, PairPrices], me: in
     is_soft = (softness > HARD) & (values < 0.0)
     multipliers[is_soft] = -values[is_soft] / softness[is_soft]
     for place, n in enumerate(places):
-        if n not in books:
+        if not books.entries["booked"][n]:
             continue
         first, end = section.first_family[place : place + 2]
         stops = bool(now.problem.players["stops"][ends[n][0]])
         zones = end - first - stops - pairs["minds_gap"][n]
         kinds = [*range(zones), PRICED_KINDS - 1] if stops else list(range(zones))
-        prices = books[n].prices[kinds]
+        prices = books.prices[n, kinds]
         priced = slice(first, first + len(kinds))
         free = _BARRIER / np.maximum(values[priced], _BINDS)
         multipliers[priced] = np.maximum(prices, free)

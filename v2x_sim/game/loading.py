@@ -6,8 +6,8 @@ import numpy as np
 
 from v2x_sim.compiling import compile_once
 from v2x_sim.game.pairs import survey
-from v2x_sim.game.price_update import update_prices
 from v2x_sim.game.prices import PriceGame
+from v2x_sim.game.round_closing import close_round
 from v2x_sim.game.rounds import play_out
 from v2x_sim.game.rules import Player, Rules
 from v2x_sim.model.styles import typical_weights
@@ -21,7 +21,7 @@ _BESIDE = Vehicle("b", lane_y=4.0, target_y=4.0)
 @cache
 def load_solver() -> None:
     """Play one small game that calls everything compiled."""
-    compile_once((minimise, survey, update_prices), _play)
+    compile_once((minimise, survey, close_round), _play)
 
 
 def _play() -> None:

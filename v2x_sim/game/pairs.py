@@ -136,31 +136,46 @@ def survey(
     `clearance` is its least zone or stopping constraint (m, at most `near`), `intrusion` the
     paper's worst h, and `penalty` what its soft constraints cost.
     """
+    put_in_order(problem, pairs, moved, z)
+    for n in range(len(pairs)):
+        pair = pairs[n]
+        if (moved[pair.rear] or moved[pair.front]) and needs_measuring(problem, pair, z, near):
+            families = assembly.relax_shared(problem, pair, z, scratch, rows, FIRST)
+            assembly.shared(problem, pair, z, rows, FIRST)
+            pricing.apply(problem, pair, rows, FIRST, families)
+            measure_rows(pair, rows, families)
+
+
+@kernel
+def put_in_order(problem: Problem, pairs: Records, moved: Mask, z: Array) -> None:
+    """Choose the passing order of each free pair of which a player has moved, and the time gaps."""
     for n in range(len(pairs)):
         pair = pairs[n]
         if (moved[pair.rear] or moved[pair.front]) and not (pair.in_line or pair.link == STIFF):
             choose_order(problem, pair, z)
     _mark_time_gaps(problem, pairs, z)
-    for n in range(len(pairs)):
-        pair = pairs[n]
-        if not (moved[pair.rear] or moved[pair.front]):
-            continue
-        pair.clearance, pair.intrusion, pair.penalty = near, 0.0, 0.0
-        if not (pair.minds_gap or pair.give) and _stays_apart(problem, pair, z, near):
-            continue
-        families = assembly.relax_shared(problem, pair, z, scratch, rows, FIRST)
-        assembly.shared(problem, pair, z, rows, FIRST)
-        pricing.apply(problem, pair, rows, FIRST, families)
-        for f in range(families):
-            for k in range(rows.value.shape[1]):
-                value = rows.value[f, k] + rows.allowance[f, k]
-                if not (pair.minds_gap and f == families - 1):
-                    pair.clearance = min(pair.clearance, value)
-                if value < 0.0 and rows.softness[f, k] > HARD:
-                    pair.penalty += value * value / (2.0 * rows.softness[f, k])
-                elif value < 0.0:
-                    norm = max(1.0 + value / min(pair.rear_long, pair.front_long), 0.0)
-                    pair.intrusion = max(pair.intrusion, 1.0 - norm**6)
+
+
+@kernel
+def needs_measuring(problem: Problem, pair: np.record, z: Array, near: float) -> bool:
+    """Give the pair the measures of one that is far apart, and return whether it may be nearer."""
+    pair.clearance, pair.intrusion, pair.penalty = near, 0.0, 0.0
+    return bool(pair.minds_gap or pair.give) or not _stays_apart(problem, pair, z, near)
+
+
+@kernel
+def measure_rows(pair: np.record, rows: Rows, families: int) -> None:
+    """Take the pair's constraints, the first `families` of the rows, into its measures."""
+    for f in range(families):
+        for k in range(rows.value.shape[1]):
+            value = rows.value[f, k] + rows.allowance[f, k]
+            if not (pair.minds_gap and f == families - 1):
+                pair.clearance = min(pair.clearance, value)
+            if value < 0.0 and rows.softness[f, k] > HARD:
+                pair.penalty += value * value / (2.0 * rows.softness[f, k])
+            elif value < 0.0:
+                norm = max(1.0 + value / min(pair.rear_long, pair.front_long), 0.0)
+                pair.intrusion = max(pair.intrusion, 1.0 - norm**6)
 
 
 @kernel

@@ -7,54 +7,46 @@ For a constraint c >= 0 with the inverse penalty weight e, and the penalty weigh
 which for a hard one is max(0, price - rho c).
 """
 
+from math import sqrt
+
 import numpy as np
 
-from v2x_sim.compiling import compiled
+from v2x_sim.compiling import kernel
 from v2x_sim.model.arrays import Array
-from v2x_sim.solver.constraints import assembly, pricing
+from v2x_sim.solver.constraints import pricing
 from v2x_sim.solver.constraints.pricing import PRICED_KINDS
-from v2x_sim.solver.constraints.rows import FIRST, Rows
-from v2x_sim.solver.problem import Problem, Records
+from v2x_sim.solver.constraints.rows import Rows
+from v2x_sim.solver.problem import Problem
 
 
-@compiled
+@kernel
 def update_prices(
-    problem: Problem,
-    pairs: Records,
-    n: int,
-    z: Array,
-    scratch: Array,
-    rows: Rows,
-    prices: Array,
-    rho: float,
-    move: Array,
-) -> tuple[float, float, float, float]:
-    """Update the `prices` of pair n, shape (3, steps), at the strategies z.
-
-    `move` is how the x of one of the two has just changed at each of the steps + 1 states, m.
+    problem: Problem, pair: np.record, rows: Rows, families: int, prices: Array, rho: float
+) -> tuple[float, float, float]:
+    """Update the `prices` of a pair, shape (3, steps), whose constraints are the first of `rows`.
 
     Returns:
         The highest price. The pressure, which is the highest of the prices times their steps'
-        pliancy. The residual, m, which is the norm of the violation where a constraint is violated
-        and of the unused room where it is paid for. And the norm of `move` at the priced steps.
+        pliancy. And the residual, m, which is the norm of the violation where a constraint is
+        violated and of the unused room where it is paid for.
     """
-    families = assembly.relax_shared(problem, pairs[n], z, scratch, rows, FIRST)
-    assembly.shared(problem, pairs[n], z, rows, FIRST)
-    highest = pressure = residual = moved = 0.0
-    for k in range(prices.shape[1]):
-        give = pricing.give_at(problem, 1.0 / rho, k)
-        new = [0.0] * PRICED_KINDS
+    highest = 0.0
+    pressure = 0.0
+    residual = 0.0
+    for kind in range(PRICED_KINDS):
+        family = -1
         for f in range(families):
-            kind = pricing.kind_of(problem, pairs[n], f, families)
-            if kind >= 0:
-                value = rows.value[f, k] + rows.allowance[f, k]
-                softness = give + rows.softness[f, k]
-                new[kind] = max(give * prices[kind, k] - value, 0.0) / softness
-                residual += (softness * (new[kind] - prices[kind, k])) ** 2
-        for kind in range(PRICED_KINDS):
-            prices[kind, k] = new[kind]
-        highest = max(highest, max(new))
-        pressure = max(pressure, max(new) * problem.pliancy[k])
-        if max(new) > 0.0:
-            moved += move[k + 1] ** 2
-    return highest, pressure, np.sqrt(residual), np.sqrt(moved)
+            if pricing.kind_of(problem, pair, f, families) == kind:
+                family = f
+        for k in range(prices.shape[1]):
+            price = 0.0
+            if family >= 0:
+                give = pricing.give_at(problem, 1.0 / rho, k)
+                value = rows.value[family, k] + rows.allowance[family, k]
+                softness = give + rows.softness[family, k]
+                price = max(give * prices[kind, k] - value, 0.0) / softness
+                residual += (softness * (price - prices[kind, k])) ** 2
+            prices[kind, k] = price
+            highest = max(highest, price)
+            pressure = max(pressure, price * problem.pliancy[k])
+    return highest, pressure, sqrt(residual)

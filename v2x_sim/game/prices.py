@@ -63,7 +63,7 @@ class PriceGame(RoundGame):
     ) -> None:
         super().__init__(players, rules, weights, tickets)
         self._explore = explore or not self.warm
-        self._bargaining = Bargaining(self.outcome, self._carried_over(prices or {}))
+        self._bargaining = Bargaining(self.outcome, self._carried_over(prices or {}), rules)
         self._patience = round(_PATIENCE * digits_of(rules))
         self._best: _Feasible | None = None
         self._tried: list[Way] = []
@@ -104,11 +104,13 @@ class PriceGame(RoundGame):
         self._take(answers)
         for name, answer in answers.items():
             bargaining.take_obstacles(self.index[name], answer, self._player_of)
-        moved, all_told = bargaining.close_round(before, self.rules)
-        hopeless = {i for i in self._unsolved if self.strategy_of(i).blocked}
-        bargaining.due |= self._unsolved
-        price = max(bargaining.highest_prices().values(), default=0.0)
-        verdict = self.judge(moved, price, all_told)
+        moved, all_told, price, deviation, violation = bargaining.close_round(before)
+        hopeless = set()
+        for i in self._unsolved:
+            bargaining.due[i] = True
+            if self.strategy_of(i).blocked:
+                hopeless.add(i)
+        verdict = self.judge(moved, deviation, violation, price, all_told)
         feasible = verdict.violation <= self.rules.violation_tolerance and not self._unsolved
         if feasible and self.is_finite:
             self._keep_if_best(verdict)
@@ -133,10 +135,10 @@ class PriceGame(RoundGame):
     def price_list(self) -> dict[tuple[str, str], PairPrices]:
         """See `Game`."""
         pairs = self.outcome.pairs
+        bargaining = self._bargaining
         return {
-            (self.names[pairs["rear"][n]], self.names[pairs["front"][n]]): book
-            for n, book in self._bargaining.books.items()
-            if book.highest
+            (self.names[pairs["rear"][n]], self.names[pairs["front"][n]]): bargaining.carried_on(n)
+            for n in bargaining.highest_prices()
         }
 
     def pays(self, name: str) -> bool:
@@ -151,19 +153,22 @@ class PriceGame(RoundGame):
 
     def _carried_over(self, prices: PriceList) -> dict[int, PairPrices]:
         """Return the books of the pairs that have prices, and give those their old order."""
+        if not prices:
+            return {}
         pairs = self.outcome.pairs
         warm = {p.vehicle.id for p in self.players if p.fixed is None and p.controls is not None}
         books = {}
-        for n in range(len(pairs) if prices else 0):
-            ends = self.names[pairs["rear"][n]], self.names[pairs["front"][n]]
+        columns = (pairs[name].tolist() for name in ("rear", "front", "in_line"))
+        for n, (rear, front, in_line) in enumerate(zip(*columns, strict=True)):
+            ends = self.names[rear], self.names[front]
             book = prices.get(ends)
-            if book is None and not pairs["in_line"][n]:
+            if book is None and not in_line:
                 book = prices.get((ends[1], ends[0]))
-            if book is None or not warm.issuperset(ends) or not book.highest:
+            if book is None or not warm.issuperset(ends) or not book.prices.any():
                 continue
             if ends not in prices:
                 swap_ends(pairs[n])
-            books[n] = book.after(0) if book.last else book
+            books[n] = book
         return books
 
     def _has_warm_start(self, i: int) -> bool:

@@ -39,6 +39,8 @@ class Neighbours:
 
         Each has one fixed player, and a human one more for each other intent.
         """
+        if not self.borders:
+            return Outlook()
         outlooks = {border.rsu: Outlook() for border in self.borders}
         for border in self.borders:
             outlook = outlooks[border.rsu]

@@ -20,12 +20,13 @@ from v2x_sim.network.messages import (
 )
 from v2x_sim.network.reports import phase_of
 from v2x_sim.network.setups import RsuSetup
-from v2x_sim.rsu.requests import Item, OpenRequest, bundle, earliest, items_of
+from v2x_sim.rsu.requests import Item, OpenRequest, bundle, items_of
 from v2x_sim.rsu.stage import Hypergame
 from v2x_sim.rsu.tasks import Request, StageContext, Task
 
 _STRATEGY_BYTES, _SHORT_REPLY_BYTES = 800, 300  # that a reply may put on the air
 _LONGEST_WAIT = 100  # for a neighbour who is in service, in times that a request may take
+_MOTIONS = Strategy, Course
 
 _Key = tuple[str, str, int]  # the other party, the game, and the serial or a wired message's round
 
@@ -88,7 +89,7 @@ class GameRoadside(Roadside):
         return self._view.send(Envelope(header, body))
 
     def _take(self, header: Header, body: Any) -> None:
-        if isinstance(body, Handover | Outlook):
+        if isinstance(body, (Handover, Outlook)):
             key = header.sender, header.game, header.round
             if header.stage == self._context.stage and key in self._on_wire:
                 self._replies[self._on_wire.pop(key).place] = body
@@ -109,10 +110,10 @@ class GameRoadside(Roadside):
         del self._on_air[key]
         if isinstance(body, Strategy):
             request.motions[body.ticket] = body
-            self._told[body.ticket].update([key[0], *body.listeners])
+            self._told[body.ticket] = {key[0], *body.listeners}
             if phase_of(key[1]) == "plan":
                 self._context.votes[key[0]][key[2]] = body.controls
-            self._unblock()
+            self._unblock(body.ticket)
         self._resume_if_done()
 
     def _relay(self, request: OpenRequest, tickets: list[int]) -> None:
@@ -123,14 +124,17 @@ class GameRoadside(Roadside):
             request.due = self.now
             self._set_alarm()
 
-    def _unblock(self) -> None:
-        """Start the time-out of each turn that has only now become answerable."""
+    def _unblock(self, ticket: int) -> None:
+        """Start the time-out of each turn that this strategy has made answerable."""
         timeouts = self._setup.timeouts
-        waiting = [r for r in self._on_air.values() if r.due == inf and not r.awaited]
         air_time = timeouts.per_byte * _STRATEGY_BYTES * len(self._on_air)
-        for request in waiting:
-            request.due = self.now + timeouts.timeout + air_time
-        if waiting:
+        is_changed = False
+        for request in self._on_air.values():
+            request.awaited.discard(ticket)
+            if request.due == inf and not request.awaited:
+                request.due = self.now + timeouts.timeout + air_time
+                is_changed = True
+        if is_changed:
             self._set_alarm()
 
     def _give_up(self) -> None:
@@ -159,32 +163,37 @@ class GameRoadside(Roadside):
         assert self._task is not None
         self._on_air = {}
         self._on_wire = {}
-        self._view.alarm(None)
         while not (self._on_air or self._on_wire):
             try:
                 requests = self._task.send(replies)
             except StopIteration:
+                self._view.alarm(None)
                 stage, report = self._context.stage, self._context.report
                 self.send(Header(self._name, COORDINATOR, stage), report)
                 return
             replies = self._replies = [None] * len(requests)
             # A CAV sends its status unasked, with serial 0, so a poll is only ever a resend.
             self._serial += any(request.game != "status" for request in requests)
+            is_in_time = self.now < self._context.deadline
             for place, request in enumerate(requests):
-                (self._open_wire if request.wired else self._open_air)(place, request)
+                if request.wired:
+                    self._open_wire(place, request)
+                elif is_in_time:
+                    self._open_air(place, request)
         self._transmit()
 
     def _open_air(self, place: int, request: Request) -> None:
         context = self._context
-        if self.now >= context.deadline:
-            return
         name, game, round_number, body, motions, _ = request
         header = Header(self._name, name, context.stage, game, round_number, self._serial)
         waiting = self._on_air[name, game, self._serial] = OpenRequest(place, header, body, -inf)
         if motions is not None:
             waiting.motions = motions
-            known = [ticket for ticket in body.needs if ticket in motions]
-            waiting.enclosures = [ticket for ticket in known if name not in self._told[ticket]]
+            for ticket in body.needs:
+                if ticket not in motions:
+                    waiting.awaited.add(ticket)
+                elif name not in self._told[ticket]:
+                    waiting.enclosures.append(ticket)
         if isinstance(body, Poll):
             waiting.sends, waiting.due = 1, inf
         elif phase_of(game) in ("plan", "agree"):
@@ -207,9 +216,14 @@ class GameRoadside(Roadside):
     def _transmit(self) -> None:
         """Send what is due, and set the timer."""
         timeouts = self._setup.timeouts
-        waiting = list(self._on_air.values())
-        due = [request for request in waiting if request.due <= self.now]
-        unasked = [r for r in waiting if r.due == inf and isinstance(r.body, Poll)]
+        now = self.now
+        due = []
+        unasked = []
+        for request in self._on_air.values():
+            if request.due <= now:
+                due.append(request)
+            elif request.due == inf and isinstance(request.body, Poll):
+                unasked.append(request)
         size = _SHORT_REPLY_BYTES * len(unasked)
         if due and timeouts.bytes_per_second:
             due = self._send_one_packet(due)
@@ -218,24 +232,26 @@ class GameRoadside(Roadside):
         for request in due:
             request.sends += 1
             request.enclosures = []
-        for request in (*due, *unasked):
-            wait = timeouts.timeout + timeouts.per_byte * size
-            request.due = inf if request.awaited else self.now + wait
+        wait = timeouts.timeout + timeouts.per_byte * size
+        for request in due + unasked:
+            request.due = inf if request.awaited else now + wait
         self._set_alarm()
 
     def _set_alarm(self) -> None:
-        deadline = self._context.deadline
-        first = earliest([*self._on_air.values(), *self._on_wire.values()])
-        self._view.alarm(min(first, deadline), deadline)
+        deadline = first = self._context.deadline
+        for requests in (self._on_air, self._on_wire):
+            for request in requests.values():
+                first = min(first, request.due)
+        self._view.alarm(first, deadline)
 
     def _send_one_packet(self, due: list[OpenRequest]) -> list[OpenRequest]:
         """Broadcast what fits a packet, the least often sent first. Return the requests in it."""
         due = sorted(due, key=lambda request: (request.sends, request.place))
         sent, _ = self._send_bundle(items_of(due))
-        tickets = {item.body.ticket for item in sent if isinstance(item.body, Strategy | Course)}
+        tickets = {item.body.ticket for item in sent if isinstance(item.body, _MOTIONS)}
         for request in due:
             request.enclosures = [ticket for ticket in request.enclosures if ticket not in tickets]
-        asked = [item for item in sent if not isinstance(item.body, Strategy | Course)]
+        asked = [item for item in sent if not isinstance(item.body, _MOTIONS)]
         headers = {item.header for item in asked}
         return [request for request in due if request.header in headers]
 
@@ -246,14 +262,19 @@ class GameRoadside(Roadside):
         many gets it through, and not one in so many for each strategy.
         """
         size = 0
-        repeated = [request for request in due if request.sends and isinstance(request.body, Turn)]
-        for item in items_of(r for r in due if not (r.sends and isinstance(r.body, Turn))):
-            if isinstance(item.body, Strategy | Course):
-                self._told[item.body.ticket].update(item.receivers)
-                header = item.header._replace(receiver=EVERYONE)
-                size += self.send(header, replace(item.body, listeners=item.receivers))
+        repeated = []
+        singly = []
+        for request in due:
+            is_turn = isinstance(request.body, Turn)
+            size += _STRATEGY_BYTES if is_turn else _SHORT_REPLY_BYTES
+            (repeated if is_turn and request.sends else singly).append(request)
+        for receivers, header, body in items_of(singly):
+            if isinstance(body, _MOTIONS):
+                self._told[body.ticket].update(receivers)
+                enclosure = replace(body, listeners=receivers)
+                size += self.send(header._replace(receiver=EVERYONE), enclosure)
             else:
-                size += self.send(item.header, item.body)
+                size += self.send(header, body)
         for request in repeated:
             request.enclosures = request.enclosures or request.body.needs
             items = items_of([request])
@@ -261,14 +282,13 @@ class GameRoadside(Roadside):
                 sent, packet = self._send_bundle(items)
                 items = items[len(sent) :]
                 size += packet
-        turns = sum(isinstance(request.body, Turn) for request in due)
-        return size + _STRATEGY_BYTES * turns + _SHORT_REPLY_BYTES * (len(due) - turns)
+        return size
 
     def _send_bundle(self, items: list[Item]) -> tuple[list[Item], int]:
         """Broadcast those of the items that fit a packet. Return them, and the packet's bytes."""
         sent, broadcast = bundle(items, self._setup.timeouts.packet_bytes)
         for item in sent:
-            if isinstance(item.body, Strategy | Course):
+            if isinstance(item.body, _MOTIONS):
                 self._told[item.body.ticket].update(item.receivers)
         return sent, self.send(sent[0].header._replace(receiver=EVERYONE), broadcast)
 

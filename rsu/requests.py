@@ -2,10 +2,9 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from math import inf
 from typing import Any, NamedTuple
 
-from v2x_sim.game.strategies import Motion, Strategy, Turn, single
+from v2x_sim.game.strategies import Motion, Strategy, single
 from v2x_sim.network.codec import pack
 from v2x_sim.network.messages import KIND_OF, Broadcast, Header
 
@@ -27,12 +26,7 @@ class OpenRequest:
     sends: int = 0
     motions: dict[int, Motion] = field(default_factory=dict)  # of a turn's game, by ticket
     enclosures: list[int] = field(default_factory=list)  # the tickets to send with it next time
-
-    @property
-    def awaited(self) -> list[int]:
-        """The tickets that it needs and the RSU has not heard yet."""
-        needs = self.body.needs if isinstance(self.body, Turn) else []
-        return [ticket for ticket in needs if ticket not in self.motions]
+    awaited: set[int] = field(default_factory=set)  # those that it needs and the RSU has not heard
 
 
 class Item(NamedTuple):
@@ -92,8 +86,3 @@ def bundle(items: list[Item], packet_bytes: int) -> tuple[list[Item], Broadcast]
         taken.append(item)
         entries.setdefault(key, [[], *shared, item.body])[0].extend(item.receivers)
     return taken, Broadcast(list(entries.values()))
-
-
-def earliest(requests: list[OpenRequest]) -> float:
-    """Return when the first of them is due, s."""
-    return min((request.due for request in requests), default=inf)

@@ -12,7 +12,6 @@ from v2x_sim.game.rounds import RoundGame
 from v2x_sim.game.rules import Player, Rules
 from v2x_sim.game.shared import PriceList
 from v2x_sim.game.strategies import Strategy, Turn
-from v2x_sim.game.warm_start import WarmStart
 from v2x_sim.model.arrays import Array
 from v2x_sim.model.full_space import strategy
 from v2x_sim.model.styles import typical_weights
@@ -84,7 +83,8 @@ def record(game: Game, report: GameReport) -> None:
     report.failure = verdict.failure
     report.conflicts = verdict.conflicts
     report.starts = {game.names[i]: game.players[i].start for i in game.deciding}
-    report.controls = WarmStart.of(game).controls
+    controls = game.controls
+    report.controls = {game.names[i]: controls[i] for i in game.deciding}
     report.references = {
         game.names[i]: strategy(game.references[i], game.outcome.problem.target[i, 4:, :-1].T)
         for i in game.deciding
@@ -163,13 +163,15 @@ class _Rounds:
         while len(answers) < len(turns):
             requests = []
             coming: set[int] = set()
+            is_direct = len(self._asked) == len(self._game.deciding)  # every player answers itself
             for name, turn in turns.items():
-                lacking = {ticket for ticket in turn.needs if ticket not in motions}
-                if name in answers or not lacking <= (coming if name in self._asked else set()):
+                is_asked = name in self._asked
+                if name in answers or not (is_direct or self._is_ready(turn, coming, is_asked)):
                     continue
-                if name in self._asked:
+                if is_asked:
                     turn.private = self._private
-                    turn.listeners = [other for other in turn.listeners if other in self._asked]
+                    if not is_direct:
+                        turn.listeners = [other for other in turn.listeners if other in self._asked]
                     requests.append(Request(name, report.name, report.rounds + 1, turn, motions))
                     coming.add(turn.ticket)
                 else:
@@ -189,6 +191,11 @@ class _Rounds:
                 return answers, missing
             self._asked.difference_update(missing)
         return {name: answers[name] for name in turns}, []
+
+    def _is_ready(self, turn: Turn, coming: set[int], is_asked: bool) -> bool:
+        """Return whether all that a turn needs is known, or for a CAV, on its way."""
+        motions = self._game.motions
+        return all(ticket in motions or (is_asked and ticket in coming) for ticket in turn.needs)
 
     def _answer_here(self, name: str, turn: Turn) -> Strategy:
         game = self._game

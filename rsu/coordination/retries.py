@@ -7,7 +7,7 @@ import numpy as np
 from v2x_sim.game.base import Game
 from v2x_sim.game.rules import Player
 from v2x_sim.game.warm_start import WarmStart
-from v2x_sim.model.arrays import X, Y
+from v2x_sim.model.arrays import Array, X, Y
 from v2x_sim.network.reports import GameReport
 from v2x_sim.rsu.coordination.play import play, record
 from v2x_sim.rsu.tasks import StageContext, Task
@@ -29,7 +29,7 @@ def solve_plan(
     def attempt(chosen: list[Player], start: WarmStart) -> Task[Game]:
         # A pace is a better guess than an old plan.
         warmed = [
-            replace(p, controls=start.controls.get(p.vehicle.id) if p.pace is None else None)
+            _starting_from(p, start.controls.get(p.vehicle.id) if p.pace is None else None)
             for p in chosen
         ]
         weights = {name: human.weights for name, human in context.roster.humans.items()}
@@ -63,6 +63,11 @@ def solve_plan(
         record(game, report)
         context.announce(report.name, report.rounds, game.verdict)
     return game
+
+
+def _starting_from(player: Player, controls: Array | None) -> Player:
+    fields = player.fixed, player.margin, player.pace, player.stops
+    return Player(player.vehicle, player.start, controls, *fields)
 
 
 def _eased(player: Player, share: float | None, context: StageContext) -> Player:

@@ -36,11 +36,14 @@ class RoundGame(Game):
         self.latest: dict[int, int] = {}  # the ticket of each player's present one
         self._tickets = tickets or count(1)
         self.partners: dict[int, list[int]] = {i: [] for i in range(len(players))}  # who can meet
-        self._cavs = {i for i in self.deciding if self.players[i].vehicle.kind == "cav"}
         pairs = self.outcome.pairs
         for rear, front in zip(pairs["rear"].tolist(), pairs["front"].tolist(), strict=True):
             self.partners[rear].append(front)
             self.partners[front].append(rear)
+        cavs = {i for i in self.deciding if self.players[i].vehicle.kind == "cav"}
+        self._listeners = {
+            i: [self.names[j] for j in self.partners[i] if j in cavs] for i in self.deciding
+        }
 
     @abstractmethod
     def turns(self, hurry: bool = False) -> dict[str, Turn]:
@@ -71,7 +74,7 @@ class RoundGame(Game):
         """Return a player's turn, from its present strategy if it `goes_on` from that."""
         last = self._ticket_of(i) if goes_on else 0
         turn = Turn.to(self.players[i], next(self._tickets), last)
-        turn.listeners = [self.names[j] for j in self.partners[i] if j in self._cavs]
+        turn.listeners = self._listeners[i]
         return turn
 
     def _ticket_of(self, i: int) -> int:

@@ -122,7 +122,10 @@ class Program:
         """See `NodeView.send`."""
         node = self._node
         if isinstance(payload, Envelope):
-            return len(node.send(payload.header._replace(sender=node.setup.name), payload.body))
+            header, body = payload
+            if header.sender != node.setup.name:
+                header = header._replace(sender=node.setup.name)
+            return len(node.send(header, body))
         if not (to is None or isinstance(to, str)) or to in WIRED:
             raise ValueError(f"to: should be the name of a CAV or an RSU, not {to!r}")
         receiver = (node.rsu or RSU) if to == RSU else to or EVERYONE

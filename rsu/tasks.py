@@ -86,6 +86,8 @@ class StageContext:
 def side_by_side(tasks: Iterable[Task[T]]) -> Task[list[T]]:
     """Run tasks in lockstep, so that their requests share each round, and return their results."""
     running = dict(enumerate(tasks))
+    if len(running) == 1:
+        return [(yield from running[0])]
     results: dict[int, T] = {}
     replies: dict[int, Any] = dict.fromkeys(running)
     while True:

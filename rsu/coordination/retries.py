@@ -26,7 +26,7 @@ def solve_plan(
     A plan that would leave a lane change unfinished is tried again with arrival due.
     """
 
-    def attempt(chosen: list[Player], start: WarmStart) -> Task[Game]:
+    def attempt(chosen: list[Player], start: WarmStart) -> "Task[Game]":
         # A pace is a better guess than an old plan.
         warmed = [
             _starting_from(p, start.controls.get(p.vehicle.id) if p.pace is None else None)

@@ -11,7 +11,6 @@ with those before it as hard ones. It can follow any round.
 
 from collections.abc import Callable, Iterable, Mapping
 from copy import copy
-from functools import lru_cache
 from math import log10
 from typing import NamedTuple
 
@@ -26,10 +25,8 @@ from v2x_sim.game.rules import Rules
 from v2x_sim.game.shared import BOOK, Books, PairPrices, empty_books, pliancy
 from v2x_sim.game.strategies import Link, Strategy
 from v2x_sim.game.turn_order import by_colour, graph_of, outward
-from v2x_sim.model.arrays import Array, X
+from v2x_sim.model.arrays import X
 from v2x_sim.model.neighbours import connected_groups
-from v2x_sim.solver.constraints.assembly import MOST_SHARED
-from v2x_sim.solver.constraints.rows import empty_rows
 from v2x_sim.solver.problem import PAIR
 
 _TIGHT = 0.1  # m: in the last pass, a pair this close to a constraint is passed through
@@ -37,8 +34,6 @@ _FREE_ROUNDS = 6  # for each digit of the step tolerance: after them, penalty we
 _RANKS = {(True, False): 0, (False, False): 1, (False, True): 2, (True, True): 3}  # (human, steers)
 _FORM = PAIR[["rear", "firm", "lenient", "minds_gap"]]  # what a link takes from its pair
 _TERMS = BOOK[["linked", "opening", "low", "rho", "highest"]]  # and from its book
-
-_scratch_rows = lru_cache(maxsize=8)(empty_rows)  # nothing is kept in them between calls
 
 
 class Figures(NamedTuple):
@@ -80,7 +75,6 @@ class Bargaining:
         self.due = np.empty(len(now.z), bool)
         self._tolerances = float(rules.step_tolerance), float(rules.violation_tolerance)
         self._free_rounds = _FREE_ROUNDS * digits_of(rules)
-        self._rows = _scratch_rows(MOST_SHARED, steps)
         players = now.problem.players
         fixed = players["fixed"].tolist()
         self._steers = players["steers"].tolist()
@@ -105,7 +99,8 @@ class Bargaining:
         self._last_pass = False
         self._last_passes = 0
         self._colouring: tuple[bytes, list[int]] = b"", []  # the last, after what it depends on
-        self._close(now.z.copy(), OPENING)
+        self._views = now.pairs.view(_FORM), self.books.entries.view(_TERMS)
+        self._close(OPENING)
         np.logical_not(players["fixed"], self.due)
 
     def copy(self) -> "Bargaining":
@@ -114,6 +109,7 @@ class Bargaining:
         other.now = self.now.copy()
         other.books = Books(*(part.copy() for part in self.books))
         other.due = self.due.copy()
+        other._views = other.now.pairs.view(_FORM), other.books.entries.view(_TERMS)
         return other
 
     def reopen(self, n: int, players: list[int], rho: float | None, alone: bool) -> None:
@@ -165,8 +161,8 @@ class Bargaining:
         self._place = [-1] * len(self._place)
         for place, i in enumerate(order):
             self._place[i] = place
-        self._forms = self.now.pairs.view(_FORM).tolist()
-        self._terms = self.books.entries.view(_TERMS).tolist()
+        self._forms = self._views[0].tolist()
+        self._terms = self._views[1].tolist()
         self._prices = self.books.prices.astype(np.float32)  # as they travel
         return order
 
@@ -200,22 +196,19 @@ class Bargaining:
     def take_obstacles(self, i: int, answer: Strategy, player_of: Callable[[int], int]) -> None:
         """Take over how player i passes the obstacles in its way, which is for it to choose."""
         for n, other in self._pairs_of[i]:
-            if n not in self._shared and self._terms[n][0]:
-                pair = self.now.pairs[n]
-                pair["link"] = FREE
-                for link in answer.bound_by:
-                    if player_of(link.other) == other:
-                        pair["link"] = STIFF
-                        take_link(pair, i, link)
+            if n in self._shared or not self._terms[n][0]:
+                continue
+            link = next((link for link in answer.bound_by if player_of(link.other) == other), None)
+            self.now.pairs["link"][n] = STIFF if link else FREE
+            rear, firm, lenient, _ = self._forms[n]
+            if link and (link.ahead, link.firm, link.lenient) != (rear == i, firm, lenient):
+                take_link(self.now.pairs[n], i, link)
 
-    def close_round(self, before: Array) -> Figures:
-        """Measure the new strategies, update the prices, and settle who is due next.
-
-        `before` is the z that the round began with. It is overwritten.
-        """
+    def close_round(self) -> Figures:
+        """Roll out the new controls and measure them, update the prices, and settle who is due."""
         self.rounds += 1
         phase = FIRMING if self.rounds > self._free_rounds else PRICING
-        return self._close(before, LAST_PASS if self._last_pass else phase)
+        return self._close(LAST_PASS if self._last_pass else phase)
 
     def highest_prices(self) -> dict[int, float]:
         """Return the highest price of each pair that pays, by its place."""
@@ -236,10 +229,10 @@ class Bargaining:
         """Return whether both players of pair n decide."""
         return n in self._shared
 
-    def _close(self, before: Array, phase: int) -> Figures:
+    def _close(self, phase: int) -> Figures:
         now = self.now
         place = np.array(self._place)
-        arrays = now.problem, now.pairs, self.books, now.z, before, place, self.due, self._rows
+        arrays = now.problem, now.pairs, self.books, now.z, place, self.due
         return Figures(*close_round(*arrays, phase, self.rounds, self._tolerances))
 
     def _coloured(self) -> list[int]:

@@ -62,6 +62,7 @@ class BestResponseGame(RoundGame):
         """See `RoundGame`."""
         before = self.outcome.z.copy()
         self._take(answers)
+        self._roll_out(answers)
         if self._opening:
             self._opening = []
             return self.verdict

@@ -48,8 +48,7 @@ def meeting_pairs(players: Sequence[Player], rules: Rules) -> list[tuple[int, in
     """Return the places (i < j) of the players who would be a pair in one game."""
     if not players:
         return []
-    weights = dict.fromkeys((player.vehicle.id for player in players), np.ones(6))
-    pairs = find_pairs(*state_problem(players, weights, rules.steps, origin_of(players)), rules)
+    pairs = find_pairs(*state_problem(players, {}, rules.steps, origin_of(players)), rules)
     ends = zip(pairs["rear"].tolist(), pairs["front"].tolist(), strict=True)
     return sorted((min(i, j), max(i, j)) for i, j in ends)
 

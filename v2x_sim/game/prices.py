@@ -100,11 +100,10 @@ class PriceGame(RoundGame):
     def advance(self, answers: Mapping[str, Strategy]) -> Verdict:
         """See `RoundGame`."""
         bargaining = self._bargaining
-        before = self.outcome.z.copy()
         self._take(answers)
         for name, answer in answers.items():
             bargaining.take_obstacles(self.index[name], answer, self._player_of)
-        moved, all_told, price, deviation, violation = bargaining.close_round(before)
+        moved, all_told, price, deviation, violation = bargaining.close_round()
         hopeless = set()
         for i in self._unsolved:
             bargaining.due[i] = True
@@ -264,7 +263,7 @@ class PriceGame(RoundGame):
         if best.verdict is self.verdict and best.verdict.converged:
             return
         if not best.verdict.converged:
-            self._take({self.names[i]: self.strategy_of(i) for i in self.deciding})
+            self._roll_out(self.names[i] for i in self.deciding)
         reason = "" if best.verdict.converged else self.verdict.failure
         self.verdict = replace(
             best.verdict,

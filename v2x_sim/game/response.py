@@ -34,7 +34,6 @@ from v2x_sim.solver.options import OPTIONS, WARM_OPTIONS, Options
 from v2x_sim.solver.problem import Problem, Records
 from v2x_sim.solver.section import solve_section
 
-UNKNOWN_WEIGHTS = np.zeros(6)  # of a player whose problem is solved elsewhere
 _BARRIER_PER_GIVE, _LEAST_FIRST_BARRIER = 0.2, 1e-5
 _INERTIA_PER_PRICE = 0.2  # 1/m
 _MOST_INERTIA = 5.0  # cost per m^2
@@ -92,9 +91,7 @@ def _state(players: list[Player], weights: Array, steps: int) -> tuple[Problem, 
     The others hold their strategies in both guesses.
     """
     origin = float(players[0].start[X])
-    known = {player.vehicle.id: UNKNOWN_WEIGHTS for player in players}
-    known[players[0].vehicle.id] = weights
-    problem, cold = state_problem(players, known, steps, origin)
+    problem, cold = state_problem(players, {players[0].vehicle.id: weights}, steps, origin)
     guess = cold.copy()
     for i, player in enumerate(players):
         if player.controls is not None:

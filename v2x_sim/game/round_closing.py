@@ -7,6 +7,7 @@ stopping criterion by itself takes no more turns, so the rounds of a road are th
 
 from math import sqrt
 
+import numba
 import numpy as np
 
 from v2x_sim.compiling import compiled, kernel
@@ -14,9 +15,10 @@ from v2x_sim.game.pairs import STIFF, measure_rows, needs_measuring, put_in_orde
 from v2x_sim.game.penalty_weights import adapt_weights, first_weights
 from v2x_sim.game.price_update import update_prices
 from v2x_sim.game.shared import Books
+from v2x_sim.game.statement import roll_on
 from v2x_sim.model.arrays import Array, Indices, Mask
 from v2x_sim.solver.constraints import assembly
-from v2x_sim.solver.constraints.rows import FIRST, Rows
+from v2x_sim.solver.constraints.rows import FIRST, Rows, empty_rows
 from v2x_sim.solver.problem import Problem, Records
 
 NEAR = 1.5  # m: a pair that comes this close to a constraint is linked
@@ -25,6 +27,7 @@ _OPEN_ROUNDS = 3  # in which a pair's passing order follows its players' strateg
 _RESIDUAL_COUNTS = 3.0  # times as much as a step of the same size, since it is at a few steps only
 _MOVE, _RESIDUAL, _DEVIATION, _VIOLATION, _UNTOLD = range(5)  # what is summed up over a knot
 
+_empty_rows = numba.njit(empty_rows)
 _first_weights = kernel(first_weights)
 
 
@@ -34,10 +37,8 @@ def close_round(
     pairs: Records,
     books: Books,
     z: Array,
-    before: Array,
     place: Indices,
     due: Mask,
-    rows: Rows,
     phase: int,
     rounds: int,
     tolerances: tuple[float, float],
@@ -48,11 +49,9 @@ def close_round(
         problem: The game.
         pairs: Its pairs, which are measured.
         books: Their books, which are updated.
-        z: The strategies now.
-        before: Those that the round began with. It is overwritten.
+        z: The strategies. Those who took a turn have new controls, which are rolled out here.
         place: Each player's place among the round's turns, or -1.
         due: Takes whether each player has a turn in the next round.
-        rows: Scratch for one pair's constraints.
         phase: What kind of round it was.
         rounds: How many have been played, with this one.
         tolerances: Of the relative step and of the violation.
@@ -62,18 +61,24 @@ def close_round(
         are final. Whether every pressed pair was linked. The highest price. The norm of everyone's
         deviation from the references. And the worst violation.
     """
-    moves = before
+    moves = np.empty(z.shape)
     moved = np.empty(len(z), np.bool_)
     sums = np.zeros((len(z), 5))
     for i in range(len(z)):
         moved[i] = place[i] >= 0
         for column in range(4):
             for k in range(z.shape[2]):
-                moves[i, column, k] = z[i, column, k] - before[i, column, k]
+                moves[i, column, k] = -z[i, column, k]
+        if moved[i] and phase != OPENING:
+            roll_on(z[i], problem.players[i].length, problem.dt)
+        for column in range(4):
+            for k in range(z.shape[2]):
+                moves[i, column, k] += z[i, column, k]
                 sums[i, _MOVE] += moves[i, column, k] ** 2
                 sums[i, _DEVIATION] += (z[i, column, k] - problem.target[i, column, k]) ** 2
     put_in_order(problem, pairs, moved, z)
     scratch = np.empty(z.shape)
+    rows = _empty_rows(assembly.MOST_SHARED, z.shape[2] - 1)
     residuals = np.zeros(len(pairs))
     for n in range(len(pairs)):
         _keep_book(problem, pairs[n], books, n, phase)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import count
 
 from v2x_sim.game.base import Game
-from v2x_sim.game.response import UNKNOWN_WEIGHTS, respond
+from v2x_sim.game.response import respond
 from v2x_sim.game.rules import Player, Rules, Verdict
 from v2x_sim.game.strategies import Course, Motion, Strategy, Turn, single
 from v2x_sim.model.arrays import Array
@@ -29,13 +29,12 @@ class RoundGame(Game):
         weights: Mapping[str, Array],
         tickets: Iterator[int] | None = None,
     ) -> None:
-        players = list(players)
-        unknown = {player.vehicle.id: UNKNOWN_WEIGHTS for player in players}
-        super().__init__(players, rules, unknown | dict(weights))
+        super().__init__(players, rules, weights)
         self.motions: dict[int, Motion] = {}  # every strategy and course so far, by ticket
         self.latest: dict[int, int] = {}  # the ticket of each player's present one
         self._tickets = tickets or count(1)
-        self.partners: dict[int, list[int]] = {i: [] for i in range(len(players))}  # who can meet
+        # Who can meet whom, and which of those are CAVs, who hear each other:
+        self.partners: dict[int, list[int]] = {i: [] for i in range(len(self.players))}
         pairs = self.outcome.pairs
         for rear, front in zip(pairs["rear"].tolist(), pairs["front"].tolist(), strict=True):
             self.partners[rear].append(front)
@@ -91,15 +90,22 @@ class RoundGame(Game):
         return self.latest[i]
 
     def _take(self, answers: Mapping[str, Strategy]) -> None:
+        """Make these the present strategies. Their states are still to be rolled out."""
+        z = self.outcome.z
         for name, answer in answers.items():
             i = self.index[name]
             self.motions[answer.ticket] = answer
             self.latest[i] = answer.ticket
-            self.adopt(i, answer.controls)
+            z[i, 4:, :-1] = answer.controls.T
             if answer.solved:
                 self._unsolved.discard(i)
             else:
                 self._unsolved.add(i)
+
+    def _roll_out(self, names: Iterable[str]) -> None:
+        for name in names:
+            i = self.index[name]
+            self.adopt(i, self.strategy_of(i).controls)
 
 
 def play_out(game: RoundGame, weights: Mapping[str, Array]) -> None:

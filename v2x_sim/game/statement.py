@@ -28,7 +28,10 @@ def origin_of(players: Sequence[Player]) -> float:
 def state_problem(
     players: Sequence[Player], weights: Mapping[str, Array], steps: int, origin: float
 ) -> tuple[Problem, Array]:
-    """Return the problem, and a cold guess z that leads from the starts to the references."""
+    """Return the problem, and a cold guess z that leads from the starts to the references.
+
+    A player who is not among the `weights` has none: its problem is solved elsewhere.
+    """
     table = np.array([_facts(player, origin) for player in players], PLAYER)
     arrays = np.zeros((3, len(players), 6, steps + 1))
     weight, target, z = arrays[0], arrays[1], arrays[2]
@@ -40,7 +43,8 @@ def state_problem(
         if player.fixed is not None:
             target[i, :4] = player.fixed.T
             continue
-        weight[i, :, 0] = all_weights(player.vehicle, weights[player.vehicle.id])
+        if player.vehicle.id in weights:
+            weight[i, :, 0] = all_weights(player.vehicle, weights[player.vehicle.id])
         if player.pace is not None:
             target[i, A, :steps] = player.pace
     problem = Problem(table, weight, target, margin, float(players[0].vehicle.dt))
@@ -63,11 +67,16 @@ def put_strategy(z: Array, i: int, player: Player, controls: Array, origin: floa
 
 @compiled
 def _roll_out(z: Array, i: int, origin: float, start: Array, length: float, dt: float) -> None:
-    path = z[i]
     for column in range(4):
-        path[column, 0] = start[column]
-    path[X, 0] -= origin
-    for k in range(z.shape[2] - 1):
+        z[i, column, 0] = start[column]
+    z[i, X, 0] -= origin
+    roll_on(z[i], length, dt)
+
+
+@kernel
+def roll_on(path: Array, length: float, dt: float) -> None:
+    """Fill in the states of one player's part of z, from its start and its controls."""
+    for k in range(path.shape[1] - 1):
         state = path[X, k], path[Y, k], path[SPEED, k], path[HEADING, k]
         after = _step(*state, path[A, k], path[STEER, k], length, dt)
         for column in range(4):

@@ -19,7 +19,7 @@ import numpy as np
 from v2x_sim.game.equilibrium import Equilibrium
 from v2x_sim.game.links import take_link
 from v2x_sim.game.pairs import FREE, STIFF
-from v2x_sim.game.penalty_weights import carried_weights, first_weights
+from v2x_sim.game.penalty_weights import carried_weights, first_weights, weights_after_bid
 from v2x_sim.game.round_closing import FIRMING, LAST_PASS, NEAR, OPENING, PRICING, close_round
 from v2x_sim.game.rules import Rules
 from v2x_sim.game.shared import BOOK, Books, PairPrices, empty_books, pliancy
@@ -166,15 +166,19 @@ class Bargaining:
         self._prices = self.books.prices.astype(np.float32)  # as they travel
         return order
 
-    def links(self, ticket_of: Callable[[int], int], i: int, hard_give: float) -> list[Link]:
+    def links(
+        self, ticket_of: Callable[[int], int], i: int, hard_give: float, bidding: bool
+    ) -> list[Link]:
         """Return a player's links in this round.
 
         Args:
             ticket_of: Gives the ticket of the motion that another player has by then.
             i: The player.
             hard_give: The inverse penalty weight that stands for a hard constraint.
+            bidding: Whether a CAV that steers is invited to bid for the room of lane keepers.
         """
         links = []
+        bidding = bidding and self._steers[i] and not self._human[i]
         for n, other in self._pairs_of[i]:
             linked, opening, low, rho, highest = self._terms[n]
             is_first = self._place[other] > self._place[i]
@@ -189,6 +193,7 @@ class Bargaining:
                 link.give = hard_give
                 continue
             link.give = 1.0 / (low if is_first else rho)
+            link.invites_bid = bidding and not (is_first or self._steers[other])
             if highest:
                 link.prices = self._prices[n]
         return links
@@ -209,6 +214,20 @@ class Bargaining:
         self.rounds += 1
         phase = FIRMING if self.rounds > self._free_rounds else PRICING
         return self._close(LAST_PASS if self._last_pass else phase)
+
+    def take_bids(self, i: int, answer: Strategy, player_of: Callable[[int], int]) -> None:
+        """Start the prices of player i's pairs where it proposes. The round has been closed."""
+        for offer in answer.bids:
+            n = next(n for n, other in self._pairs_of[i] if other == player_of(offer.other))
+            self.books.prices[n] = offer.prices
+            prices = self.books.prices[n]
+            book = self.books.entries[n]
+            pressure = float((prices * self.now.problem.pliancy).max())
+            book["rho"], book["low"] = weights_after_bid(pressure)
+            book["highest"] = prices.max()
+            book["booked"] = book["active"] = True
+            book["has_history"] = False
+            self.now.pairs["link"][n] = STIFF
 
     def highest_prices(self) -> dict[int, float]:
         """Return the highest price of each pair that pays, by its place."""

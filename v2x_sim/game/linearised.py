@@ -11,6 +11,7 @@ from v2x_sim.game.shared import Books
 from v2x_sim.model.neighbours import connected_groups
 from v2x_sim.solver.constraints.pricing import PRICED_KINDS
 from v2x_sim.solver.constraints.rows import HARD
+from v2x_sim.solver.problem import Problem
 from v2x_sim.solver.section import Section
 
 _BARRIER = 1e-6  # mu: a row with the slack s is taken to have the multiplier mu / s
@@ -45,15 +46,21 @@ def linearised_section(now: Equilibrium, books: Books, me: int) -> Section:
     for place, n in enumerate(places):
         if not books.entries["booked"][n]:
             continue
-        first, end = section.first_family[place : place + 2]
-        stops = bool(now.problem.players["stops"][ends[n][0]])
-        zones = end - first - stops - pairs["minds_gap"][n]
-        kinds = [*range(zones), PRICED_KINDS - 1] if stops else list(range(zones))
+        priced, kinds = priced_families(section, now.problem, place)
         prices = books.prices[n, kinds]
-        priced = slice(first, first + len(kinds))
         free = _BARRIER / np.maximum(values[priced], _BINDS)
         multipliers[priced] = np.maximum(prices, free)
     section.duals.multiplier[:] = multipliers
     section.duals.slack[:] = _BARRIER / multipliers
     section.barrier = _BARRIER
     return section
+
+
+def priced_families(section: Section, problem: Problem, place: int) -> tuple[slice, list[int]]:
+    """Return which families of a section's pair have prices, and their rows among its prices."""
+    pair = section.pairs[place]
+    first, end = section.first_family[place : place + 2]
+    stops = bool(problem.players["stops"][pair["rear"]])
+    zones = end - first - stops - pair["minds_gap"]
+    kinds = [*range(zones), PRICED_KINDS - 1] if stops else list(range(zones))
+    return slice(first, first + len(kinds)), kinds

@@ -22,6 +22,7 @@ from v2x_sim.model.arrays import Array, X
 
 _FIRST_RHO, _FIRST_LOW, _LEAST_LOW = 4.0, 0.5, 0.1  # where one steers
 _FIRST_IN_LANE, _LEAST_IN_LANE = 2.0, 0.3
+_LOW_AFTER_BID = 3.0
 _MOST_RHO = 1e5
 _GROWTH, _GROWTH_IN_LANE, _EASING = 2.5, 2.0, 1.5  # factors on a weight in one round
 _RETREAT, _RETREAT_IN_LANE = 3.0, 1.0  # m: price over weight, by which a player may be pushed back
@@ -37,6 +38,12 @@ def carried_weights(rho: float, low: float, steering: bool) -> tuple[float, floa
     """Return the weights with which the next game starts a pair that ended with these."""
     rho = min(rho, USUAL_RHO)
     return rho, min(low, _FIRST_LOW * _GROWTH) if steering else rho
+
+
+def weights_after_bid(pressure: float) -> tuple[float, float]:
+    """Return the weights of a pair whose prices were bid, and so are nearly right already."""
+    low = max(_LOW_AFTER_BID, pressure / _RETREAT)
+    return max(USUAL_RHO, low), low
 
 
 def first_weights(steering: bool) -> tuple[float, float]:

@@ -84,9 +84,11 @@ class PriceGame(RoundGame):
         wanted = self._wants_last_pass or is_last_round or (hurry and not self._is_last_pass)
         self._is_last_pass = wanted and violated and bargaining.rounds > 0
         hard_give = _HARD_GIVE * self.rules.violation_tolerance
+        is_opening = self._explore and not (bargaining.rounds or self._tried)
+        bidding = is_opening and not self.rules.road  # under which references are not public
         turns = {}
         for i in bargaining.turns(self._is_last_pass):
-            links = bargaining.links(self._ticket_of, i, hard_give)
+            links = bargaining.links(self._ticket_of, i, hard_give, bidding)
             is_restarted = i in self._restarted
             has_strategy = i in self.latest or (bool(links) and self._has_warm_start(i))
             turn = turns[self.names[i]] = self._turn(i, has_strategy and not is_restarted)
@@ -104,6 +106,9 @@ class PriceGame(RoundGame):
         for name, answer in answers.items():
             bargaining.take_obstacles(self.index[name], answer, self._player_of)
         moved, all_told, price, deviation, violation = bargaining.close_round()
+        for name, answer in answers.items():
+            if answer.bids:
+                bargaining.take_bids(self.index[name], answer, self._player_of)
         hopeless = set()
         for i in self._unsolved:
             bargaining.due[i] = True

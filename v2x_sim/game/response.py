@@ -18,6 +18,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from v2x_sim.game.bidding import bid
 from v2x_sim.game.equilibrium import NO_PAIRS, Equilibrium, priced_pairs
 from v2x_sim.game.links import link_of, take_link
 from v2x_sim.game.pairs import STIFF, find_pairs, pairs_of_first
@@ -59,7 +60,10 @@ def respond(
     problem, cold, guess = _state([me, *others], weights, rules.steps)
     if turn.waits:
         stay_in_lane(guess, cold, 0)
-    if others:
+    bids: list[Link] = []
+    if any(link.invites_bid for link in turn.links):
+        found, bids = _with_bids(problem, cold, guess, turn, rules, others)
+    elif others:
         found = _among_others(problem, cold, guess, turn, rules)
     else:
         found = _alone(problem, guess, rules)
@@ -70,6 +74,7 @@ def respond(
         controls = rules.damping * me.controls + (1.0 - rules.damping) * controls
     answer = Strategy(turn.ticket, me.vehicle, me.start, single(controls), me.stops, solved)
     answer.blocked = is_blocked
+    answer.bids = bids
     if not turn.as_printed:
         answer.bound_by = _obstacles_in_the_way(found, turn.links)
     if solved:
@@ -132,6 +137,21 @@ def _among_others(
         if _by_osqp(problem, found.sections[0].pairs, refined, _OSQP_REFINING_STEPS):
             found.z = refined
     return found
+
+
+def _with_bids(
+    problem: Problem, cold: Array, guess: Array, turn: Turn, rules: Rules, others: list[Player]
+) -> tuple[Equilibrium, list[Link]]:
+    """Return its outcome and its bids. It bids only where it pays already, or is in the way."""
+    invited = [slot for slot, link in enumerate(turn.links) if link.invites_bid]
+    plain = None
+    if not any(turn.links[slot].prices.size for slot in invited):
+        plain = _among_others(problem, cold, guess, turn, rules)
+        if plain.failure or plain.pairs["clearance"][invited].min() >= 0.0:
+            return plain, []
+    vehicles = [other.vehicle for other in others]
+    offer = bid(*_linked(problem, cold, turn.links, rules), cold, guess, turn, vehicles)
+    return offer or (plain or _among_others(problem, cold, guess, turn, rules), [])
 
 
 def _with_inertia(problem: Problem, last: Array, links: list[Link]) -> Problem:
@@ -197,7 +217,7 @@ def _linked(problem: Problem, z: Array, links: list[Link], rules: Rules) -> tupl
 
 def _obstacles_in_the_way(found: Equilibrium, links: list[Link]) -> list[Link]:
     """Return the link to each obstacle whose constraints bind, in the order that was found."""
-    priced = [ends for section in found.each_section() for _, ends in priced_pairs(section)]
+    priced = [ends for _, ends in priced_pairs(found.sections[0])] if found.sections else []
     slots = sorted(max(ends) - 1 for ends in priced)
     return [link_of(found.pairs[n], 0, links[n].other) for n in slots if not links[n].give]
 

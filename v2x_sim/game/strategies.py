@@ -33,6 +33,7 @@ class Link:
     minds_gap: bool = False
     give: float = 0.0  # 1 / rho, m^2 for a unit of cost; 0: the other is an obstacle
     prices: Array = field(default_factory=lambda: NO_VALUES)  # (3, steps): cost per metre
+    invites_bid: bool = False  # whether the vehicle may propose these prices itself (`bidding`)
 
 
 @dataclass(slots=True)
@@ -54,9 +55,7 @@ class Turn:
     explore: bool = False  # whether it tries other ways around its obstacles
     waits: bool = False  # whether it starts from a guess in which it stays in its lane
     as_printed: bool = False  # a best response: every other is an obstacle, in any passing order
-    listeners: list[str] = field(
-        default_factory=list
-    )  # who is to hear its answer: the CAVs that it can meet
+    listeners: list[str] = field(default_factory=list)  # the CAVs that are to hear its answer
 
     @classmethod
     def to(cls, player: Player, ticket: int, last: int) -> "Turn":
@@ -103,11 +102,10 @@ class Strategy:
     stops: bool = False  # as `Player.stops`
     solved: bool = True  # False: it found no solution to its problem, and the controls are none
     blocked: bool = False  # it found no way even past its obstacles alone
-    bound_by: list[Link] = field(
-        default_factory=list
-    )  # the obstacles in its way, as it passes them
+    bound_by: list[Link] = field(default_factory=list)  # the obstacles in its way, as it passes
     cost: float = 0.0  # its own, with that of its obstacles' soft constraints
     listeners: list[str] = field(default_factory=list)  # on the air: the stations that it is for
+    bids: list[Link] = field(default_factory=list)  # the prices that it proposes
 
     def player(self) -> Player:
         """Return its sender as a player who holds this strategy."""

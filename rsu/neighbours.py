@@ -58,6 +58,8 @@ class Neighbours:
 
     def share_plans(self, paths: Mapping[str, Array]) -> Task[dict[str, Array]]:
         """Send the new plans to the neighbour behind, and return those of the one ahead."""
+        if not self.borders:
+            return {}
         outlooks = {
             border.rsu: Outlook({name: paths[name] for name in border.ours if name in paths})
             for border in self.borders

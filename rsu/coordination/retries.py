@@ -37,11 +37,12 @@ def solve_plan(
 
     game = yield from attempt(players, warm)
     chosen, eased = players, set[str]()
-    tight = {p.vehicle.id for p in players if p.margin is not None and p.margin.any()}
     for share in (*_MARGIN_SHARES, None):
+        if game.verdict.feasible or context.silent & report.controls.keys():
+            break
+        tight = {p.vehicle.id for p in players if p.margin is not None and p.margin.any()}
         clashing = {name for names in game.verdict.conflicts for name in names}
-        is_unheard = context.silent & report.controls.keys()
-        if game.verdict.feasible or not tight & clashing or is_unheard:
+        if not tight & clashing:
             break
         eased |= clashing
         chosen = [

@@ -19,7 +19,7 @@ import numpy as np
 from v2x_sim.game.equilibrium import Equilibrium
 from v2x_sim.game.links import take_link
 from v2x_sim.game.pairs import FREE, STIFF
-from v2x_sim.game.penalty_weights import carried_weights, first_weights, weights_after_bid
+from v2x_sim.game.penalty_weights import carried_weights, first_weights
 from v2x_sim.game.round_closing import FIRMING, LAST_PASS, NEAR, OPENING, PRICING, close_round
 from v2x_sim.game.rules import Rules
 from v2x_sim.game.shared import BOOK, Books, PairPrices, empty_books, pliancy
@@ -92,7 +92,6 @@ class Bargaining:
             book = self.books.entries[n]
             book["rho"] = old.rho
             book["low"] = old.low
-            book["highest"] = old.prices.max()
             book["booked"] = True
             now.pairs["link"][n] = STIFF
         self._place = [-1 if is_fixed else 0 for is_fixed in fixed]  # each player's in this round
@@ -216,18 +215,10 @@ class Bargaining:
         return self._close(LAST_PASS if self._last_pass else phase)
 
     def take_bids(self, i: int, answer: Strategy, player_of: Callable[[int], int]) -> None:
-        """Start the prices of player i's pairs where it proposes. The round has been closed."""
+        """Note the prices that player i proposes, which closing the round takes over."""
         for offer in answer.bids:
             n = next(n for n, other in self._pairs_of[i] if other == player_of(offer.other))
-            self.books.prices[n] = offer.prices
-            prices = self.books.prices[n]
-            book = self.books.entries[n]
-            pressure = float((prices * self.now.problem.pliancy).max())
-            book["rho"], book["low"] = weights_after_bid(pressure)
-            book["highest"] = prices.max()
-            book["booked"] = book["active"] = True
-            book["has_history"] = False
-            self.now.pairs["link"][n] = STIFF
+            self.books.bids[n] = offer.prices
 
     def highest_prices(self) -> dict[int, float]:
         """Return the highest price of each pair that pays, by its place."""

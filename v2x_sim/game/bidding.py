@@ -19,45 +19,43 @@ from v2x_sim.model.arrays import Array
 from v2x_sim.model.styles import all_weights, typical_weights
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.solver.constraints.pricing import PRICED_KINDS
-from v2x_sim.solver.problem import Problem, Records
+from v2x_sim.solver.problem import Problem
 from v2x_sim.solver.section import Section
 
 _LEAST_PRICE = 1e-4  # cost per metre: a smaller multiplier is the barrier's
 
 
-def bid(
-    problem: Problem, pairs: Records, cold: Array, guess: Array, turn: Turn, others: list[Vehicle]
-) -> tuple[Equilibrium, list[Link]] | None:
-    """Return the first player's outcome and its bids, or None if it finds none.
+def with_bids(
+    answer: Equilibrium, cold: Array, turn: Turn, others: list[Vehicle]
+) -> tuple[Equilibrium, list[Link]]:
+    """Return the first player's outcome with its bids, or its `answer` as it is if it makes none.
 
     Args:
-        problem: Its own problem, in which the others hold their strategies.
-        pairs: Its pair for each of the turn's links.
+        answer: The solution of its own problem, in which the others hold their strategies.
         cold: The guess in which it follows its reference.
-        guess: That of everyone's strategies so far.
-        turn: Its turn, some of whose links invite a bid.
+        turn: Its turn, some of whose links may invite a bid.
         others: The vehicle at the other end of each link.
     """
+    pairs = answer.pairs
+    invited = [slot for slot, link in enumerate(turn.links) if link.invites_bid]
+    if not invited or answer.failure or pairs["clearance"][invited].min() >= 0.0:
+        return answer, []
+    problem = answer.problem
     weight = problem.weight.copy()
     target = problem.target.copy()
-    expected = pairs.copy()
-    held = []
-    for place, (link, other) in enumerate(zip(turn.links, others, strict=True), 1):
-        if link.invites_bid:
-            weight[place] = all_weights(other, typical_weights(other))[:, None]
-            weight[place, :4, 0] = 0.0
-            expected["give"][place - 1] = 0.0
-            if not link.prices.size:  # then its strategy is what it would like, all else considered
-                target[place] = guess[place]
-        elif link.give:
-            held.append(place)
+    for slot in invited:
+        weight[slot + 1] = all_weights(others[slot], typical_weights(others[slot]))[:, None]
+        weight[slot + 1, :4, 0] = 0.0
+        if not turn.links[slot].prices.size:  # its strategy is then what it would like
+            target[slot + 1] = answer.z[slot + 1]
+    hard = pairs.copy()
+    hard["give"][invited] = 0.0
+    held = tuple(place for place in answer.held if place - 1 not in invited)
     together = problem._replace(weight=weight, target=target)
-    warm = guess if turn.last else None
-    found = find_equilibrium(together, expected, cold, warm, explore=False, held=tuple(held))
-    if not turn.last:
-        found = postpone_changes(found)
-    if found.failure:
-        return None
+    found = find_equilibrium(together, hard, cold, answer.z, explore=False, held=held)
+    found = postpone_changes(found)
+    if found.failure or (found.pairs["rear"] != pairs["rear"]).any():
+        return answer, []
     bids = _bids(found.sections[0], problem, turn.links)
     found.problem = problem
     found.pairs["give"] = pairs["give"]

@@ -40,6 +40,7 @@ def carried_weights(rho: float, low: float, steering: bool) -> tuple[float, floa
     return rho, min(low, _FIRST_LOW * _GROWTH) if steering else rho
 
 
+@kernel
 def weights_after_bid(pressure: float) -> tuple[float, float]:
     """Return the weights of a pair whose prices were bid, and so are nearly right already."""
     low = max(_LOW_AFTER_BID, pressure / _RETREAT)
@@ -67,8 +68,8 @@ def adapt_weights(
     Args:
         book: Its entry, with the residual of the round before.
         prices: Its new prices, shape (3, steps).
-        pressure: As `update_prices` returns it.
-        residual: Likewise, m.
+        pressure: As `highest_of` returns it.
+        residual: As `update_prices` returns it, m.
         move: How the states of its first player have just changed, shape (4, steps + 1).
         last_move: How that player's x and y changed in the round before, shape (2, steps + 1).
         squeezed: Whether one of the two steers, and is pressed from its other end too.

@@ -22,16 +22,13 @@ from v2x_sim.solver.problem import Problem
 @kernel
 def update_prices(
     problem: Problem, pair: np.record, rows: Rows, families: int, prices: Array, rho: float
-) -> tuple[float, float, float]:
+) -> float:
     """Update the `prices` of a pair, shape (3, steps), whose constraints are the first of `rows`.
 
     Returns:
-        The highest price. The pressure, which is the highest of the prices times their steps'
-        pliancy. And the residual, m, which is the norm of the violation where a constraint is
-        violated and of the unused room where it is paid for.
+        The residual, m, which is the norm of the violation where a constraint is violated and of
+        the unused room where it is paid for.
     """
-    highest = 0.0
-    pressure = 0.0
     residual = 0.0
     for kind in range(PRICED_KINDS):
         family = -1
@@ -47,6 +44,16 @@ def update_prices(
                 price = max(give * prices[kind, k] - value, 0.0) / softness
                 residual += (softness * (price - prices[kind, k])) ** 2
             prices[kind, k] = price
-            highest = max(highest, price)
-            pressure = max(pressure, price * problem.pliancy[k])
-    return highest, pressure, sqrt(residual)
+    return sqrt(residual)
+
+
+@kernel
+def highest_of(problem: Problem, prices: Array) -> tuple[float, float]:
+    """Return the highest of a pair's prices, and its pressure: that of price times pliancy."""
+    highest = 0.0
+    pressure = 0.0
+    for kind in range(PRICED_KINDS):
+        for k in range(prices.shape[1]):
+            highest = max(highest, prices[kind, k])
+            pressure = max(pressure, prices[kind, k] * problem.pliancy[k])
+    return highest, pressure

@@ -105,10 +105,8 @@ class PriceGame(RoundGame):
         self._take(answers)
         for name, answer in answers.items():
             bargaining.take_obstacles(self.index[name], answer, self._player_of)
+            bargaining.take_bids(self.index[name], answer, self._player_of)
         moved, all_told, price, deviation, violation = bargaining.close_round()
-        for name, answer in answers.items():
-            if answer.bids:
-                bargaining.take_bids(self.index[name], answer, self._player_of)
         hopeless = set()
         for i in self._unsolved:
             bargaining.due[i] = True
@@ -168,7 +166,7 @@ class PriceGame(RoundGame):
             book = prices.get(ends)
             if book is None and not in_line:
                 book = prices.get((ends[1], ends[0]))
-            if book is None or not warm.issuperset(ends) or not book.prices.any():
+            if book is None or not warm.issuperset(ends):
                 continue
             if ends not in prices:
                 swap_ends(pairs[n])

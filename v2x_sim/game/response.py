@@ -18,7 +18,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from v2x_sim.game.bidding import bid
+from v2x_sim.game.bidding import with_bids
 from v2x_sim.game.equilibrium import NO_PAIRS, Equilibrium, priced_pairs
 from v2x_sim.game.links import link_of, take_link
 from v2x_sim.game.pairs import STIFF, find_pairs, pairs_of_first
@@ -61,10 +61,9 @@ def respond(
     if turn.waits:
         stay_in_lane(guess, cold, 0)
     bids: list[Link] = []
-    if any(link.invites_bid for link in turn.links):
-        found, bids = _with_bids(problem, cold, guess, turn, rules, others)
-    elif others:
+    if others:
         found = _among_others(problem, cold, guess, turn, rules)
+        found, bids = with_bids(found, cold, turn, [other.vehicle for other in others])
     else:
         found = _alone(problem, guess, rules)
     solved = found.settled and not found.failure
@@ -130,28 +129,13 @@ def _among_others(
         found.problem = problem
         if found.failure:
             found = _recovered(found, pairs, cold, guess)
-        if turn.explore and not turn.last:
+        if turn.explore:
             found = postpone_changes(found)
     if rules.qp == "osqp" and not found.failure:  # it cannot choose a passing order, so it refines
         refined = found.z.copy()
         if _by_osqp(problem, found.sections[0].pairs, refined, _OSQP_REFINING_STEPS):
             found.z = refined
     return found
-
-
-def _with_bids(
-    problem: Problem, cold: Array, guess: Array, turn: Turn, rules: Rules, others: list[Player]
-) -> tuple[Equilibrium, list[Link]]:
-    """Return its outcome and its bids. It bids only where it pays already, or is in the way."""
-    invited = [slot for slot, link in enumerate(turn.links) if link.invites_bid]
-    plain = None
-    if not any(turn.links[slot].prices.size for slot in invited):
-        plain = _among_others(problem, cold, guess, turn, rules)
-        if plain.failure or plain.pairs["clearance"][invited].min() >= 0.0:
-            return plain, []
-    vehicles = [other.vehicle for other in others]
-    offer = bid(*_linked(problem, cold, turn.links, rules), cold, guess, turn, vehicles)
-    return offer or (plain or _among_others(problem, cold, guess, turn, rules), [])
 
 
 def _with_inertia(problem: Problem, last: Array, links: list[Link]) -> Problem:

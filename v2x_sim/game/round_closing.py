@@ -12,8 +12,8 @@ import numpy as np
 
 from v2x_sim.compiling import compiled, kernel
 from v2x_sim.game.pairs import STIFF, measure_rows, needs_measuring, put_in_order
-from v2x_sim.game.penalty_weights import adapt_weights, first_weights
-from v2x_sim.game.price_update import update_prices
+from v2x_sim.game.penalty_weights import adapt_weights, first_weights, weights_after_bid
+from v2x_sim.game.price_update import highest_of, update_prices
 from v2x_sim.game.shared import Books
 from v2x_sim.game.statement import roll_on
 from v2x_sim.model.arrays import Array, Indices, Mask
@@ -96,6 +96,8 @@ def close_round(
             first = pair.rear if place[pair.rear] <= place[pair.front] else pair.front
             firming = phase == FIRMING
             residuals[n] = _update(problem, pairs, books, n, rows, families, moves[first], firming)
+    for n in range(len(pairs) if rounds == 1 else 0):
+        _take_bid(problem, pairs[n], books, n)
     knots = np.empty(len(z), np.intp)
     _link(problem, pairs, books, residuals, sums, knots, due, phase, rounds)
     return _sum_up(pairs, books, sums, knots, due, tolerances)
@@ -115,6 +117,7 @@ def _keep_book(problem: Problem, pair: np.record, books: Books, n: int, phase: i
         front = problem.players[pair.front]
         book.shared = not (rear.fixed or front.fixed)
         book.steering = rear.steers or front.steers
+        book.highest = highest_of(problem, books.prices[n])[0]
     elif book.booked and book.rear != pair.rear:
         book.booked = False
         book.has_history = False
@@ -125,6 +128,24 @@ def _keep_book(problem: Problem, pair: np.record, books: Books, n: int, phase: i
     book.rear = pair.rear
     if not book.booked:
         book.rho, book.low = _first_weights(book.steering)
+
+
+@kernel
+def _take_bid(problem: Problem, pair: np.record, books: Books, n: int) -> None:
+    """Start pair n's prices where one of its players has proposed, if one has."""
+    highest, pressure = highest_of(problem, books.bids[n])
+    if highest == 0.0:
+        return
+    for kind in range(books.prices.shape[1]):
+        for k in range(books.prices.shape[2]):
+            books.prices[n, kind, k] = books.bids[n, kind, k]
+            books.bids[n, kind, k] = 0.0
+    book = books.entries[n]
+    book.rho, book.low = weights_after_bid(pressure)
+    book.highest = highest
+    book.booked = True
+    book.has_history = False
+    pair.link = STIFF
 
 
 @kernel
@@ -166,7 +187,8 @@ def _update(
     book = books.entries[n]
     prices = books.prices[n]
     last_move = books.moves[n]
-    highest, pressure, residual = update_prices(problem, pairs[n], rows, families, prices, book.rho)
+    residual = update_prices(problem, pairs[n], rows, families, prices, book.rho)
+    highest, pressure = highest_of(problem, prices)
     if highest > 0.0 or book.booked:
         squeezed = book.steering and _is_squeezed(problem, pairs, books, n)
         adapt_weights(book, prices, pressure, residual, move, last_move, squeezed, firming)

@@ -39,13 +39,14 @@ class Books(NamedTuple):
 
     entries: Records  # (P,) of BOOK
     prices: Array  # (P, 3, T): cost per metre
+    bids: Array  # (P, 3, T): the prices that a player proposes in the first round
     moves: Array  # (P, 2, T + 1): the last change of the first player's x and y, m
 
 
 def empty_books(pairs: int, steps: int) -> Books:
     """Return the books of a game in which nobody has paid yet."""
-    prices = np.zeros((pairs, PRICED_KINDS, steps))
-    return Books(np.zeros(pairs, BOOK), prices, np.zeros((pairs, 2, steps + 1)))
+    prices = np.zeros((2, pairs, PRICED_KINDS, steps))
+    return Books(np.zeros(pairs, BOOK), prices[0], prices[1], np.zeros((pairs, 2, steps + 1)))
 
 
 @lru_cache(maxsize=8)

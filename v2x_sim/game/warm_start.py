@@ -28,8 +28,10 @@ class WarmStart:
         """Return what is left of it after some steps."""
         left = {name: c for name, c in self.controls.items() if driven < len(c)}
         controls = {name: shifted(c, driven, len(c)) for name, c in left.items()}
-        prices = {pair: book.after(driven) for pair, book in self.prices.items()}
-        return WarmStart(controls, prices)
+        later = {pair: book.after(driven) for pair, book in self.prices.items()}
+        return WarmStart(
+            controls, {pair: book for pair, book in later.items() if book.prices.any()}
+        )
 
     def players(
         self,

@@ -1,14 +1,16 @@
 """What drives a CAV: its plan, the rest of an old one, or its own sensing; always checked."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from math import atan, tan
 
 import numpy as np
 
+from v2x_sim.agents.cav.expectations import Expectations
 from v2x_sim.agents.cav.fallback import drive_alone
 from v2x_sim.agents.cav.perception import Neighbour, Perception, Sensed
 from v2x_sim.agents.cav.safety_check import SAFETY_CHECK, Bound, check_ahead, threat
+from v2x_sim.game.strategies import Course
 from v2x_sim.model.arrays import HEADING, SPEED, STEERING, Array, X, Y
 from v2x_sim.model.dynamics import roll_out, shifted
 from v2x_sim.model.steering import steer_toward, within_limits
@@ -38,6 +40,8 @@ class Autopilot:
         self._settings = settings
         self._perception = Perception(settings.zone, settings.noise, vehicle.dt)
         self._plan = Drive()
+        self._expected = Expectations()
+        self._on_course: set[str] = set()  # the humans who drive as its plan expects
         self._abandoned = False  # the plan no longer starts from where it is
         self._path: Array | None = None  # the plan's states and steering, once it is held back
         self._acceleration: float | None = None  # at the last step
@@ -45,8 +49,15 @@ class Autopilot:
         self.cause = ""
         self.least_gap = 0.0  # m between bumpers, where the road demands more than the zone
 
-    def take(self, drive: Drive) -> None:
-        """Hold this plan in place of the last. It is handed over at its step `start`."""
+    def take(self, drive: Drive, courses: Iterable[Course] = ()) -> None:
+        """Hold this plan in place of the last. It is handed over at its step `start`.
+
+        `courses` are those of the vehicles that it was planned around.
+        """
+        is_checked = self._settings.stopping and not self._ON_A_ROAD
+        self._expected = Expectations(
+            courses if is_checked else (), drive.start, self._settings.noise
+        )
         self._plan, self._abandoned, self._path = drive, False, None
 
     def drop_steering(self) -> None:
@@ -75,7 +86,8 @@ class Autopilot:
         me = self.vehicle
         neighbours = self._perception.look(me, state, others)
         old = step >= self._plan.start + self._settings.stage_steps
-        left = self._usable_plan(step, state, neighbours, hazards, old)
+        self._on_course, astray = self._expected.sort(step, others)
+        left = self._usable_plan(step, state, neighbours, astray.union(hazards), old)
         if left is None:
             wish = drive_alone(me, state, neighbours, self._ON_A_ROAD)
         elif self._path is None:
@@ -94,11 +106,16 @@ class Autopilot:
     ) -> tuple[Bound, Bound]:
         """Return the safety filter's limit and the comfort braking, on a `fresh` plan or not.
 
-        The paper's games drive closer than comfort would, so on a fresh plan that is for cut-ins.
+        The paper's games drive closer than comfort would, so on a fresh plan that is for cut-ins,
+        and only for those that the plan has not left room for.
         """
         if fresh and not self._settings.stopping:
             return Bound(), Bound()
-        return self._check_ahead(state, neighbours, fresh, 0.0)
+        limit, comfort = self._check_ahead(state, neighbours, fresh, 0.0)
+        if fresh and self._path is None and comfort.who in self._on_course:
+            unforeseen = [other for other in neighbours if other.vehicle.id not in self._on_course]
+            comfort = self._check_ahead(state, unforeseen, fresh, 0.0)[1]
+        return limit, comfort
 
     def _check_ahead(
         self, state: Array, neighbours: list[Neighbour], trusting: bool, entering: float

@@ -121,7 +121,7 @@ class Game(Controller):
                     expected[[Y, HEADING]] = view.state[[Y, HEADING]]
                 controls = joined(autopilot.vehicle, view.state, expected, controls)
                 strayed = controls is None
-            autopilot.take(replace(drive, controls=controls))
+            autopilot.take(replace(drive, controls=controls), self._negotiator.courses.values())
             self._agreed = drive.agreed
             self._become(autopilot.vehicle)
         self._doing = PLAN

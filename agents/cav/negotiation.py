@@ -54,6 +54,7 @@ class Negotiator:
         self._heard: dict[int, Motion] = {}  # this stage's strategies and courses, by ticket
         self._turns: dict[str, tuple[Header, Turn]] = {}  # its latest in each game
         self.outcome: Drive | None = None
+        self.courses: dict[str, Course] = {}  # the last of each vehicle in this stage's planning
 
     def open_stage(
         self, view: NodeView, stage: int, vehicle: Vehicle, status: Status, start: int
@@ -67,6 +68,7 @@ class Negotiator:
         self._heard = {}
         self._turns = {}
         self.outcome = None
+        self.courses = {}
         if vehicle != self._vehicle:
             self._become(vehicle)
         view.send(Envelope(Header(view.name, view.rsu or RSU, stage, "status"), status))
@@ -123,6 +125,9 @@ class Negotiator:
         view.charge(solves=1)
         if phase_of(game) == "plan":
             self._vote(header, answer.controls.astype(float))
+            for motion in (self._heard[link.other] for link in turn.links):
+                if isinstance(motion, Course):
+                    self.courses[motion.vehicle.id] = motion
         self._heard[turn.ticket] = answer
         self._broadcast(view, header, answer)
 

@@ -8,6 +8,10 @@ to the same 95% band. Its room across is small, since each likely lane change is
 
 A stage drives n steps. Beyond them later stages can still react, so the room stops growing. The
 cushion, online only, lets the next stage find its own margin although the estimate has moved.
+
+The fixed room is along the road. The paper's lane changer also gets it across, growing from half
+to all of it over a stage: it drives right at the edge of the zones beside it, and its std is only a
+few centimetres.
 """
 
 from functools import lru_cache
@@ -28,13 +32,16 @@ def laplace_quantile(share: float) -> float:
     return NormalDist().inv_cdf(0.975) * log(1.0 - share) / log(0.05)
 
 
-def safety_margin(spread: Array, setup: RsuSetup, road_terms: bool = False) -> Array:
+def safety_margin(
+    spread: Array, setup: RsuSetup, road_terms: bool = False, steers: bool = False
+) -> Array:
     """Return the room along and across the road, in m, shape (steps + 1, 2).
 
     Args:
         spread: The standard deviation of the predicted x and y, in m, shape (steps + 1, 2).
         setup: The RSU's settings, with the risk and the fixed margin.
         road_terms: Whether the human is predicted by the road terms.
+        steers: Whether it is the paper's human, and changes lane.
     """
     guarded = setup.risk > 0 and setup.cognition == "level2"
     sigmas = _sigmas(setup.risk, road_terms) if guarded else 0.0
@@ -43,6 +50,8 @@ def safety_margin(spread: Array, setup: RsuSetup, road_terms: bool = False) -> A
     if road_terms:
         margin[:, Y] = np.minimum(margin[:, Y], _MOST_ACROSS)
     margin[:, X] += setup.margin
+    if steers:
+        margin[:, Y] += setup.margin * (1.0 + driven / setup.stage_steps) / 2
     return margin * widening
 
 

@@ -148,7 +148,7 @@ class PaperLearner(Learner):
             predicted=ahead.states,
             predicted_controls=ahead.controls,
             spread=spread,
-            margin=safety_margin(spread, self._setup),
+            margin=safety_margin(spread, self._setup, steers=belief.assumed.changes_lane),
             traits=marginals.of_weights(belief),
         )
 

@@ -26,7 +26,7 @@ def test_the_methods_stand_side_by_side_and_best_response_sends_the_most(monkeyp
     rows = {(row["channel"], row["vehicles"], row["method"]): row for row in section.rows}
     ours, joint = rows["ideal", 12, "prices"], rows["ideal", 12, "joint"]
     assert ours["cost"] == pytest.approx(joint["cost"], rel=0.02)
-    assert rows["ideal", 12, "best response"]["air_kb"] > 1.5 * ours["air_kb"]
+    assert rows["ideal", 12, "best response"]["air_kb"] > 2 * ours["air_kb"]
     assert rows["802.11p", 12, "prices"]["fresh_share"] > 0.9
     assert rows["802.11p", 12, "best response"]["air_kb"] > rows["802.11p", 12, "prices"]["air_kb"]
     assert (tmp_path / "methods.png").read_bytes().startswith(b"\x89PNG")

@@ -72,7 +72,7 @@ def test_ten_kilometres_further_on_nothing_changes(online):
     for entry in moved["vehicles"]:
         entry["x"] += 1e4
     moved["vehicles"][1]["lane_change"]["start_x"] += 1e4
-    assert apart(online, run(moved), shift=1e4) < 1e-5  # strategies travel in single precision
+    assert apart(online, run(moved), shift=1e4) < 1e-6
 
 
 def test_the_saved_scenario_reruns_to_the_same_result(tmp_path, online):
@@ -157,7 +157,7 @@ def test_games_converge_across_several_rsus():
 def test_every_radio_message_of_the_papers_scene_fits_a_packet(tmp_path):
     result = run(out=tmp_path / "run", vehicles__cav1__weights=[3, 1, 2, 1, 4, 1])
     assert max(message.packets for message in v2x_sim.read_log(tmp_path / "run")) == 1
-    assert max(stage.air_bytes for stage in result.stages) < 45_000
+    assert max(stage.air_bytes for stage in result.stages) < 27_000
 
 
 def test_groups_that_cannot_meet_play_games_of_their_own(online):

@@ -9,7 +9,7 @@ from scipy.optimize import least_squares
 
 from v2x_sim.game.joint import solve_jointly
 from v2x_sim.game.rules import Rules
-from v2x_sim.launch.studies.benchmark.accuracy import COST_GAP_ALLOWED, measure_accuracy
+from v2x_sim.launch.studies.benchmark.accuracy import COST_GAP_ALLOWED, cost_gap, measure_accuracy
 from v2x_sim.launch.studies.benchmark.random_games import (
     STEPS,
     Setup,
@@ -62,10 +62,9 @@ def test_one_metre_ahead_the_lane_changer_is_safe_but_never_arrives():
 
 def test_random_games_cost_what_ipopt_finds_from_our_solution():
     accuracy = measure_accuracy(range(1000, 1008))
-    assert len(accuracy.beyond_best) <= 1
+    assert accuracy.beyond_best == []
     assert (accuracy.not_converged, accuracy.unjudged) == ([], [])
-    assert accuracy.median_gap <= COST_GAP_ALLOWED / 10
-    assert accuracy.worst_gap <= 0.05
+    assert accuracy.worst_gap <= COST_GAP_ALLOWED
     assert accuracy.worst_violation <= 1e-3
     assert accuracy.median_rounds <= 8
 
@@ -75,15 +74,22 @@ def test_the_accuracy_check_reports_games_that_ran_out_of_rounds():
     assert len(accuracy.not_converged) == round(3 * (1 - accuracy.converged_share)) > 0
 
 
-def test_by_message_it_reaches_the_joint_solution_without_being_told_the_weights():
-    setups = [random_game(seed) for seed in range(1000, 1006)]
-    games = [by_message(setup, TIGHT) for setup in setups]
-    assert all(game.verdict.feasible for game in games)
-    ratios = [
-        total_cost(g, s) / total_cost(solved(s), s) for g, s in zip(games, setups, strict=True)
-    ]
-    assert np.median(ratios) == pytest.approx(1.0, abs=1e-4)
-    assert sorted(ratios)[-2] < 1.005  # in one game the lane changer is squeezed between two
+@pytest.mark.parametrize("seed", [1000, 1003, 1004, 1005])
+def test_by_message_it_reaches_the_joint_solution_without_being_told_the_weights(seed):
+    setup = random_game(seed)
+    game = by_message(setup, TIGHT)
+    assert game.verdict.converged
+    assert total_cost(game, setup) == pytest.approx(total_cost(solved(setup), setup), rel=1e-4)
+
+
+@pytest.mark.parametrize(("seed", "excess", "gap"), [(1001, 0.0, 3e-3), (1002, 3e-3, 1e-4)])
+def test_by_message_it_may_round_the_zones_corner_at_another_step(seed, excess, gap):
+    """That is another local minimum than the joint solve's. In 1001 the changer is squeezed."""
+    setup = random_game(seed)
+    game = by_message(setup, TIGHT)
+    assert game.verdict.converged
+    assert abs(cost_gap(game, setup)) < gap
+    assert total_cost(game, setup) < (1.0 + excess) * total_cost(solved(setup), setup)
 
 
 @pytest.mark.parametrize("seed", [500067, 500130])

@@ -22,7 +22,7 @@ from v2x_sim.launch.studies.benchmark.random_games import (
     total_cost,
     worst_violation,
 )
-from v2x_sim.model.styles import tracking_cost, unit
+from v2x_sim.model.styles import tracking_cost, typical_weights, unit
 
 USUAL = Rules(STEPS)
 TIGHT = Rules(STEPS, step_tolerance=1e-4, violation_tolerance=1e-5)
@@ -164,3 +164,17 @@ def test_osqp_answers_as_the_built_in_solver_does(setup):
     games = [by_message(setup, replace(USUAL, qp=qp)) for qp in ("riccati", "osqp")]
     assert all(game.verdict.converged for game in games)
     np.testing.assert_allclose(games[1].states, games[0].states, atol=1e-3)
+
+
+@pytest.mark.parametrize("weights", [None, [8.0, 1.5, 1.0]], ids=["typical", "not typical"])
+def test_a_bid_starts_the_prices_and_the_keepers_own_weights_end_them(weights):
+    setup = paper_game()
+    setup.weights[3] = unit(weights) if weights else typical_weights(setup.vehicles[3])
+    game = PriceGame(setup.players(), TIGHT, {})
+    play_round(game, setup)
+    (bid,) = game.strategy_of(0).bids
+    np.testing.assert_allclose(game.price_list()["hv", "cav1"].prices, bid.prices)
+    play_out(game, setup.weights_by_id())
+    ratio = game.price_list()["hv", "cav1"].prices.sum() / bid.prices.sum()
+    assert (abs(ratio - 1.0) < 0.01) == (weights is None)
+    assert total_cost(game, setup) == pytest.approx(joint_cost(setup), rel=1e-3)

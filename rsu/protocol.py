@@ -262,8 +262,8 @@ class GameRoadside(Roadside):
         many gets it through, and not one in so many for each strategy.
         """
         size = 0
-        repeated = []
-        singly = []
+        repeated: list[OpenRequest] = []
+        singly: list[OpenRequest] = []
         for request in due:
             is_turn = isinstance(request.body, Turn)
             size += _STRATEGY_BYTES if is_turn else _SHORT_REPLY_BYTES

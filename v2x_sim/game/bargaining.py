@@ -106,7 +106,7 @@ class Bargaining:
         """Return one that can be played on, leaving this one alone."""
         other = copy(self)
         other.now = self.now.copy()
-        other.books = Books(*(part.copy() for part in self.books))
+        other.books = Books._make(part.copy() for part in self.books)
         other.due = self.due.copy()
         other._views = other.now.pairs.view(_FORM), other.books.entries.view(_TERMS)
         return other

@@ -207,7 +207,7 @@ def test_cavs_that_cannot_hear_each_other_get_the_same_plans_through_the_rsu(met
 
 def test_at_a_deadline_feasible_plans_are_agreed_but_not_called_converged():
     unusual = {"vehicles__cav2__weights": [20, 1, 1]}  # so that the opening bid is far off
-    result = run(channel__latency_ms=20, clock__lead_ms=400, **unusual)
+    result = run(channel__latency_ms=20, clock__lead_ms=300, **unusual)
     plan = result.stages[0].games[-1]
     assert "best feasible strategies so far" in plan.failure
     assert (plan.converged, result.converged) == (False, False)

@@ -63,11 +63,15 @@ def test_thinning_keeps_the_totals_and_some_losses_of_everyone(fragmented):
         radio = [message for message in messages if message.stage == number and message.packets]
         lost = [message for message in radio if not message.delivered]
         assert (stage["sent"], stage["lost"]) == (len(radio), len(lost))
-        kept = [message for message in lost if message.number in stage["columns"]["number"]]
-        assert len(kept) < len(lost)
+        missed = {(m.number, name): m for m in radio for name, _, why in m.receptions if why}
+        missed |= {(m.number, m.receiver): m for m in lost if not m.receptions}
+        columns = stage["columns"]
+        receivers = [log["words"][word] for word in columns["receiver"]]
+        kept = missed.keys() & set(zip(columns["number"], receivers, strict=True))
+        assert len(kept) < len(missed)
         parties = [
-            {n for m in some for n in (m.sender, *(name for name, _, _ in m.receptions))}
-            for some in (kept, lost)
+            {key[1] if missed[key].sender == "rsu" else missed[key].sender for key in some}
+            for some in (kept, missed)
         ]
         assert parties[0] == parties[1]
 

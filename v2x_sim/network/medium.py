@@ -77,8 +77,9 @@ class Medium(ABC):
         self.names: list[str] = []  # of the stations, in their order
         self.rows: dict[str, int] = {}
         self._waiting: list[tuple[Any, ...]] = []  # beacons, by when they are ready
-        self._flying: list[Records] = []  # beacons that are scheduled
+        self._flying: list[bytes] = []  # the packets of the beacons that are scheduled
         self._accounted = -inf  # s
+        self._advanced = -inf  # s
         self._opened = 0.0  # s
         self._updated: float | None = None  # s: when congestion control last was
         self._updates = 0
@@ -164,13 +165,19 @@ class Medium(ABC):
         number: int = request[3]
         return number
 
-    def advance(self, time: float) -> Receptions:
+    def advance(self, time: float) -> Receptions | None:
         """Go on to `time`, and return what became of the beacons that have ended by then."""
+        last = self._advanced
+        self._advanced = time
         self._account(time)
-        flying = np.concatenate([np.zeros(0, PACKET), *self._flying], dtype=PACKET)
+        self._forget(last - _MEMORY)
+        # Joining records as bytes is many times as fast as numpy's matching of their fields.
+        flying = np.frombuffer(bytearray().join(self._flying), PACKET)
         later = flying["end"] > time
-        self._flying = [flying[later]]
-        packets = flying[~later]
+        self._flying = [flying.compress(later).tobytes()]
+        packets = flying.compress(~later)
+        if not len(packets):
+            return None
 
         x = self._stations["x"]
         ordered = x[self._order]
@@ -184,9 +191,7 @@ class Medium(ABC):
         rows = rows[is_other]
         ends = np.cumsum(np.bincount(which, minlength=len(packets)))
         distances = np.abs(x[rows] - packets["x"][which])
-        receptions = Receptions(packets, ends, rows, distances, self._fates(packets, ends, rows))
-        self._forget(time - _MEMORY)
-        return receptions
+        return Receptions(packets, ends, rows, distances, self._fates(packets, ends, rows))
 
     def _request(
         self, time: float, sender: str, shape: Shape, patience: float, retries: int = 0
@@ -206,7 +211,7 @@ class Medium(ABC):
         """Schedule the beacons that are ready by `time`."""
         if self._waiting and self._waiting[0][0] <= time:
             due = bisect_right(self._waiting, (time, inf))
-            self._flying.append(self._send(self._waiting[:due]))
+            self._flying.append(self._send(self._waiting[:due]).tobytes())
             del self._waiting[:due]
 
     def _fates(self, packets: Records, ends: Indices, rows: Indices) -> Any:

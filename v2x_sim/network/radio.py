@@ -202,6 +202,8 @@ class Radio:
     def _off_the_air(self, medium: Medium, time: float) -> list[Landed]:
         """Return the beacons that have ended on a real radio, after the settings' own troubles."""
         found = medium.advance(time)
+        if found is None:
+            return []
         receivers = [medium.names[row] for row in found.rows.tolist()]
         metres = np.rint(found.distances).astype(np.uint16)
         channel = self.channel

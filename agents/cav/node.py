@@ -2,7 +2,9 @@
 
 from dataclasses import replace
 
+from v2x_sim.agents.cav.blind_spots import BlindSpots
 from v2x_sim.agents.cav.onboard import OnBoard
+from v2x_sim.control import Command
 from v2x_sim.methods import Method
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.codec import builder, pack, unpack
@@ -28,6 +30,8 @@ class CavNode(MethodNode):
         self.programs.append(Program(self, method, controller, settings))
         filtered = settings.safety_filter and not getattr(controller, "filters_itself", False)
         self._on_board = OnBoard(settings.pilot, filtered)
+        minds = settings.safety_filter and setup.beacons.has_blind_spots
+        self._blind_spots = BlindSpots() if minds else None
 
     def call(self, hook: str) -> None:
         """Make one of the coordinator's calls, and keep the answer for it."""
@@ -35,6 +39,10 @@ class CavNode(MethodNode):
         returned = program.run(hook)
         with program.blamed():
             if hook == CONTROL:
+                if self._blind_spots and isinstance(returned, Command):
+                    returned = self._blind_spots.guard(
+                        returned, self.vehicle, self.state, self.sight
+                    )
                 self.answer = pack(self._on_board.actuate(returned, self))
             elif returned is not None:
                 self.answer = pack(self._announced(returned))

@@ -75,6 +75,15 @@ def test_rsus_that_start_during_a_run_get_an_actor_and_are_rebuilt(monkeypatch):
     assert "rsu-1" not in result.placement  # everyone has left its stretch
 
 
+def test_fused_tracks_are_the_same_on_ray_and_outlast_a_killed_actor(monkeypatch):
+    sensors = {"occlusion": True, "sharing": True, "position_error_m": 1.0, "roadside_range_m": 0.0}
+    blind = {"sensors": sensors, "channel.preset": "lte-v2x-mode4", "steps": 48, **PACKED}
+    disturb(monkeypatch, lambda placed: killing(*placed)(placed), stage=2)
+    result = short_run("ray", blind)
+    assert_same_trajectories(result, short_run("central", blind))
+    assert result.placement["rsu"].restarts == 1 and result.stages[-1].humans
+
+
 REMEMBERING = """
 import threading
 import v2x_sim

@@ -41,7 +41,6 @@ class Autopilot:
         self._perception = Perception(settings.zone, settings.noise, vehicle.dt)
         self._plan = Drive()
         self._expected = Expectations()
-        self._on_course: set[str] = set()  # the humans who drive as its plan expects
         self._abandoned = False  # the plan no longer starts from where it is
         self._path: Array | None = None  # the plan's states and steering, once it is held back
         self._acceleration: float | None = None  # at the last step
@@ -86,7 +85,7 @@ class Autopilot:
         me = self.vehicle
         neighbours = self._perception.look(me, state, others)
         old = step >= self._plan.start + self._settings.stage_steps
-        self._on_course, astray = self._expected.sort(step, others)
+        astray = self._expected.astray(step, others)
         left = self._usable_plan(step, state, neighbours, astray.union(hazards), old)
         if left is None:
             wish = drive_alone(me, state, neighbours, self._ON_A_ROAD)
@@ -106,16 +105,11 @@ class Autopilot:
     ) -> tuple[Bound, Bound]:
         """Return the safety filter's limit and the comfort braking, on a `fresh` plan or not.
 
-        The paper's games drive closer than comfort would, so on a fresh plan that is for cut-ins,
-        and only for those that the plan has not left room for.
+        The paper's games drive closer than comfort would, so on a fresh plan that is for cut-ins.
         """
         if fresh and not self._settings.stopping:
             return Bound(), Bound()
-        limit, comfort = self._check_ahead(state, neighbours, fresh, 0.0)
-        if fresh and self._path is None and comfort.who in self._on_course:
-            unforeseen = [other for other in neighbours if other.vehicle.id not in self._on_course]
-            comfort = self._check_ahead(state, unforeseen, fresh, 0.0)[1]
-        return limit, comfort
+        return self._check_ahead(state, neighbours, fresh, 0.0)
 
     def _check_ahead(
         self, state: Array, neighbours: list[Neighbour], trusting: bool, entering: float

@@ -30,14 +30,12 @@ class Expectations:
                 room = np.maximum(player.margin, 0.0) + [_ALONG, _ACROSS] + _SIGMAS * noise
                 self._tubes[course.vehicle.id] = player.fixed[:, [X, Y]], room
 
-    def sort(self, step: int, others: Sensed) -> tuple[set[str], set[str]]:
-        """Return which of the humans with a course are on it at this step, and which are not."""
-        on_course: set[str] = set()
+    def astray(self, step: int, others: Sensed) -> set[str]:
+        """Return the humans who are off their courses at this step."""
         astray: set[str] = set()
         k = step - self._start
         for other, state in others if self._tubes else ():
             places, room = self._tubes.get(other.id, _NO_TUBE)
-            if k < len(places):
-                is_inside = (np.abs(state[[X, Y]] - places[k]) <= room[k]).all()
-                (on_course if is_inside else astray).add(other.id)
-        return on_course, astray
+            if k < len(places) and (np.abs(state[[X, Y]] - places[k]) > room[k]).any():
+                astray.add(other.id)
+        return astray

@@ -115,8 +115,7 @@ class Sensors:
         leader = scene.leaders.get(name)
         left_out = (row, self._rows.get(leader.vehicle.id)) if leader else (row,)
         usual = sight_of(vehicle, speed)
-        reach = self._range or usual
-        within = max(reach + _LONGEST, usual) if self._has_blind_spots else reach
+        within = max(self._range + _LONGEST, usual) if self._range else usual
         rows = rows_near(self._order, self._along, x, within)
         for each in left_out:
             if each in rows:
@@ -127,9 +126,10 @@ class Sensors:
             states = np.vstack([states, leader.state])
         road = scene.roads[name]
         if self._has_blind_spots:
-            records, states, sight = self._in_line_of_sight(own, reach, road, records, states)
+            records, states, sight = self._in_line_of_sight(own, road, records, states)
+            sight[:, : TO_X + 1] = sight[:, : TO_X + 1].clip(x - within, x + within)
         else:
-            sight = all_round(x, reach)
+            sight = all_round(x, usual)
         states = _with_noise(states, self._onboard_noise, told.random)
 
         # It stays with one RSU for a whole stage.
@@ -145,9 +145,9 @@ class Sensors:
         return Sensing(scene.step, state, records, states, road, told.rsu, vehicle, [], sight)
 
     def _in_line_of_sight(
-        self, own: Array, reach: float, road: Road, records: list[Vehicle], states: Array
+        self, own: Array, road: Road, records: list[Vehicle], states: Array
     ) -> tuple[list[Vehicle], Array, Array]:
-        """Return those whom a CAV in the state `own` sees within `reach`, m, and its sight."""
+        """Return those of these whom a CAV in the state `own` sees, and its sight."""
         x, y = own[:2].tolist()
         is_body = np.array([not is_lane_end(record) for record in records], bool)
         bodies = np.empty((len(records), 5))
@@ -156,6 +156,7 @@ class Sensors:
         bodies[:, 3] = [record.length for record in records]
         bodies[:, 4] = [record.width for record in records]
         lanes = road.lane_width * round(y / road.lane_width) - y, road.lane_width
+        reach = self._range or inf
         field = reach, min(self._near_range, reach), self._half_angle
         seen = ~is_body
         seen[is_body], sight = look(bodies[is_body], *lanes, *field, self._occlusion)

@@ -16,7 +16,10 @@ from v2x_sim.network.medium import Medium, Shape
 from v2x_sim.network.propagation import NOISE, band_of, milliwatts
 from v2x_sim.network.setups import ChannelSetup
 
-SPREAD = 0.02  # s: a CAV sends after a random wait of up to this, or all would reply in one slot
+# A station first waits a random time of up to this, s. Otherwise all CAVs would reply in one slot,
+# and neighbouring RSUs would open a stage in one.
+_CAV_SPREAD = 0.02
+_RSU_SPREAD = 0.0008
 _GHZ = 5.89
 _BANDWIDTH_MHZ = 10.0
 _SENSING = -85.0  # dBm
@@ -46,7 +49,7 @@ class Ieee80211p(Medium):
     def schedule(self, time: float, sender: str, size: int) -> Records:
         """Return the one packet that a station sends for `size` bytes handed in at `time`."""
         is_rsu = self._stations["mast"][self.rows[sender]]
-        wait = 0.0 if is_rsu else SPREAD * self._random.random()
+        wait = (_RSU_SPREAD if is_rsu else _CAV_SPREAD) * self._random.random()
         return super().schedule(time + wait, sender, size)
 
     def retry(self, packet: Records, sender: str, receiver: str, heard: bool) -> Records | None:

@@ -55,14 +55,14 @@ def test_an_addressed_packet_is_retried_until_it_is_heard_and_a_broadcast_is_not
     missed = np.mean([bool(flight.drops) for flight in once])
     assert 0.7 < missed < 0.9
     assert np.mean([bool(flight.drops) for flight in often]) == pytest.approx(missed**7, abs=0.07)
-    assert max(flight.arrival % 1 for flight in often) > 10 * max(f.arrival % 1 for f in once)
+    assert max(flight.arrival % 1 for flight in often) > 3 * max(f.arrival % 1 for f in once)
 
 
 def test_a_packet_takes_the_air_time_of_its_bytes_and_all_its_headers():
     air = radio({"cav": 50}, {"rsu": 0})
     flight = carry(air, air.send(0.0, "rsu", ["cav"], 1000, addressed=True))
     seconds = 40e-6 + 8 * (1000 + 44 + 30) / 6e6
-    assert flight.arrival == pytest.approx(58e-6 + seconds)
+    assert 58e-6 < flight.arrival - seconds < 858e-6
     acknowledgement = 40e-6 + 8 * 14 / 6e6
     assert air.close(1.0).duty_cycle == pytest.approx([seconds, acknowledgement])
 
@@ -105,3 +105,9 @@ def test_near_stations_take_turns_and_hidden_ones_collide():
         heard[other] += not carry(air, first).drops
     assert heard["near"] > 170
     assert heard["hidden"] < 30
+
+
+def test_neighbouring_rsus_that_send_at_the_same_instant_seldom_collide():
+    air = radio({"cav": 150}, {"one": 0, "two": 300})
+    flights = [air.send(n // 2, ("one", "two")[n % 2], ["cav"], 200) for n in range(400)]
+    assert np.mean([bool(carry(air, flight).drops) for flight in flights]) < 0.06

@@ -31,7 +31,7 @@ class RsuNode(MethodNode):
         if setup.beacons.rsus_track:
             self._tracking = Tracking(setup, settings.stage_steps, settings.rules.road)
         for name in setup.methods:
-            roadside = Method.load(name, setup.plugins).roadside()
+            roadside = Method.load(name, setup.plugins, settings.rules.plans_on_road).roadside()
             assert roadside is not None
             self.programs.append(Program(self, name, roadside, settings))
 

@@ -168,8 +168,7 @@ class GameRoadside(Roadside):
                 requests = self._task.send(replies)
             except StopIteration:
                 self._view.alarm(None)
-                stage, report = self._context.stage, self._context.report
-                self.send(Header(self._name, COORDINATOR, stage), report)
+                self._report()
                 return
             replies = self._replies = [None] * len(requests)
             # A CAV sends its status unasked, with serial 0, so a poll is only ever a resend.
@@ -181,6 +180,10 @@ class GameRoadside(Roadside):
                 elif is_in_time:
                     self._open_air(place, request)
         self._transmit()
+
+    def _report(self) -> None:
+        """Tell the coordinator that the stage's task has ended, and how."""
+        self.send(Header(self._name, COORDINATOR, self._context.stage), self._context.report)
 
     def _open_air(self, place: int, request: Request) -> None:
         context = self._context

@@ -13,7 +13,7 @@ from v2x_sim.game.rules import Player
 from v2x_sim.model.arrays import SPEED, Array
 from v2x_sim.model.dynamics import coast, roll_out
 from v2x_sim.model.neighbours import within_sight
-from v2x_sim.network.border import Handover
+from v2x_sim.network.border import Committed, Handover
 from v2x_sim.network.messages import Observation, Poll, Status
 from v2x_sim.network.reports import HumanReport
 from v2x_sim.network.setups import RsuSetup
@@ -43,6 +43,12 @@ class Hypergame:
         self._learners: dict[str, Learner] = {}
         self._around = Surroundings(setup.stage_steps)
         self._factory = LearnerFactory(setup, self.roster)
+        self._heard: set[str] = set()
+
+    def hear_plans(self, plans: dict[str, Committed], heard: set[str]) -> None:
+        """On real roads, take the CAVs' `plans` before a stage, and who has been `heard` lately."""
+        self._planner.committed = plans
+        self._heard = heard
 
     def negotiate(self, context: StageContext, seen: Observation) -> Task[None]:
         """Run one stage on what the RSU has `seen`, and fill in the report of the `context`."""
@@ -51,6 +57,7 @@ class Hypergame:
         neighbours = Neighbours(seen.borders)
         leaving = {border.rsu: self._handover(border.crossed) for border in seen.borders}
         roster.update(setup, seen)
+        on_road = setup.rules.plans_on_road
         short = self._air_is_short()
         context.deadline_share = _HEARD_BY if short else _BEFORE_PLANNING
         both: list[Task[Any]] = [self._hear(context), neighbours.hand_over(leaving)]
@@ -67,6 +74,8 @@ class Hypergame:
             context.silent |= set(roster.vehicles) if short else roster.foreign
             memories = {name: memory for h in handovers for name, memory in h.humans.items()}
             yield from self._learn_and_predict(context, seen, states, memories)
+        if on_road:  # the CAVs plan as they drive
+            return
         context.silent = set(context.report.unplanned)
         starts = {name: self._at_start(name, state, statuses) for name, state in states.items()}
         predicted = {name: self._predicted(name, h) for name, h in context.report.humans.items()}
@@ -77,6 +86,9 @@ class Hypergame:
     def _hear(self, context: StageContext) -> Task[dict[str, Status]]:
         """Poll the RSU's own CAVs, and return the statuses that arrived."""
         cavs = self.roster.own("cav")
+        if self._setup.rules.plans_on_road:  # their plans have said as much
+            context.silent.update(name for name in cavs if name not in self._heard)
+            return {}
         statuses = yield [Request(name, "status", 0, Poll()) for name in cavs]
         for name, status in zip(cavs, statuses, strict=True):
             if status is None:

@@ -78,6 +78,7 @@ class NodeView:
             what others share. Each row has the least and greatest x, and the least and greatest y.
         ages: For each of `others` that its own sensors do not see now, the time since it was
             measured, s. It is known by radio or from memory, and has been moved on at its velocity.
+        acceleration: What the CAV's drive and brakes gave in the last step, m/s^2.
     """
 
     time: float
@@ -97,6 +98,7 @@ class NodeView:
     states: Array = field(default_factory=lambda: np.zeros((0, 4)))
     sight: Array = field(default_factory=NO_SIGHT.copy)
     ages: Mapping[str, float] = field(default_factory=dict)
+    acceleration: float = 0.0
 
     @property
     def lane(self) -> int | None:

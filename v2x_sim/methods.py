@@ -11,9 +11,11 @@ from v2x_sim.plugins import load_plugin
 
 BUILT_IN = {
     "game": "v2x_sim.agents.cav.game:Game",
+    "solo": "v2x_sim.agents.cav.solo:Solo",
     "idm": "v2x_sim.agents.cav.baselines.idm:Idm",
     "fifo": "v2x_sim.agents.cav.baselines.fifo:Fifo",
 }
+_ON_ROADS = {"game": "v2x_sim.agents.cav.road_game:RoadGame"}  # under road rules, in their place
 _ROADSIDE_HOOKS = ("observe", "open_stage", "receive")
 
 
@@ -26,10 +28,14 @@ class Method:
     allowed: tuple[str, ...]  # the plugins that may be imported
 
     @classmethod
-    def load(cls, name: str, allowed: Sequence[str]) -> "Method":
-        """Import a built-in method, or a `module:Class` of the allowed plugins."""
-        if name in BUILT_IN:
-            return cls(name, resolve_name(BUILT_IN[name]), tuple(allowed))
+    def load(cls, name: str, allowed: Sequence[str], on_road: bool = False) -> "Method":
+        """Import a built-in method, or a `module:Class` of the allowed plugins.
+
+        `on_road` says whether CAVs plan under road rules.
+        """
+        ours = BUILT_IN | _ON_ROADS if on_road else BUILT_IN
+        if name in ours:
+            return cls(name, resolve_name(ours[name]), tuple(allowed))
         return cls(name, load_plugin(name, "control", allowed), tuple(allowed))
 
     def roadside(self) -> type | None:

@@ -1,7 +1,6 @@
 """What drives a CAV: its plan, the rest of an old one, or its own sensing; always checked."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import replace
 from math import atan, tan
 
 import numpy as np
@@ -21,7 +20,8 @@ from v2x_sim.network.setups import PilotSettings
 PLAN = "plan"
 OLD_PLAN = "old plan"
 OWN_SENSING = "own sensing"
-OFF_PLAN_BRAKING = 0.5  # m/s^2 from which comfort braking is heeded without a plan
+_OFF_PLAN_BRAKING = 0.5  # m/s^2 from which early braking is heeded without a plan
+_HEEDED_BRAKING = 4.0  # m/s^2 from which it overrules a plan
 _GUARDED_SECONDS = 1.4  # of a plan, that are checked across the road
 _NOTICEABLE = 0.3  # m/s^2 by which comfort braking must be below the plan
 
@@ -32,9 +32,6 @@ class Autopilot:
     `action` says what it did in the last step, and `cause` why, unless that was its fresh plan.
     """
 
-    _ON_A_ROAD = False  # whether it keeps a time gap, and is wary of every human
-    _HEEDED_BRAKING = 4.0  # m/s^2 from which comfort braking overrules a plan
-
     def __init__(self, vehicle: Vehicle, settings: PilotSettings) -> None:
         self.vehicle = vehicle
         self._settings = settings
@@ -43,34 +40,19 @@ class Autopilot:
         self._expected = Expectations()
         self._abandoned = False  # the plan no longer starts from where it is
         self._path: Array | None = None  # the plan's states and steering, once it is held back
-        self._acceleration: float | None = None  # at the last step
         self.action = PLAN
         self.cause = ""
-        self.least_gap = 0.0  # m between bumpers, where the road demands more than the zone
 
     def take(self, drive: Drive, courses: Iterable[Course] = ()) -> None:
         """Hold this plan in place of the last. It is handed over at its step `start`.
 
         `courses` are those of the vehicles that it was planned around.
         """
-        is_checked = self._settings.stopping and not self._ON_A_ROAD
+        is_checked = self._settings.stopping
         self._expected = Expectations(
             courses if is_checked else (), drive.start, self._settings.noise
         )
         self._plan, self._abandoned, self._path = drive, False, None
-
-    def drop_steering(self) -> None:
-        """Keep only the accelerations of its plan, where it is held to its lane from now on."""
-        if self._plan.controls is not None:
-            controls = self._plan.controls.copy()
-            controls[:, STEERING] = 0.0
-            self._plan = replace(self._plan, controls=controls)
-        self._straighten_path(self.vehicle.lane_y)
-
-    def shift(self, distance: float) -> None:
-        """Move the line of its plan along the road by this many metres, as x begins a new lap."""
-        if self._path is not None:
-            self._path[:, X] += distance
 
     def remaining(self, step: int) -> Array | None:
         """Return the controls that are left of its plan, if any."""
@@ -83,56 +65,35 @@ class Autopilot:
     def control(self, step: int, state: Array, others: Sensed, hazards: Collection[str]) -> Array:
         """Return this step's control, shape (2,). `hazards` are those who have left their plans."""
         me = self.vehicle
-        neighbours = self._perception.look(me, state, others)
+        self._perception.look(me, state, others)
+        neighbours = self._perception.neighbours()
         old = step >= self._plan.start + self._settings.stage_steps
         astray = self._expected.astray(step, others)
         left = self._usable_plan(step, state, neighbours, astray.union(hazards), old)
         if left is None:
-            wish = drive_alone(me, state, neighbours, self._ON_A_ROAD)
+            wish = drive_alone(me, state, neighbours)
         elif self._path is None:
             self.action = OLD_PLAN if old else PLAN
             self.cause = ""
             wish = tuple(left[0].tolist())
         else:
             wish = float(left[0, 0]), self._steer_along(self._path, state)
-        bounds = self._bounds(state, neighbours, left is not None and not old)
-        control = within_limits(me, state, *self._checked(state, left, neighbours, wish, bounds))
-        self._acceleration = float(control[0])
-        return control
+        acceleration, steering = wish
+        heeded = min(-_HEEDED_BRAKING, acceleration - _NOTICEABLE)
+        bounds = self._bounds(state, left is not None and not old)
+        braked = self._brake(
+            state, left, acceleration, -_OFF_PLAN_BRAKING if left is None else heeded, bounds
+        )
+        return within_limits(me, state, braked, steering)
 
-    def _bounds(
-        self, state: Array, neighbours: list[Neighbour], fresh: bool
-    ) -> tuple[Bound, Bound]:
-        """Return the safety filter's limit and the comfort braking, on a `fresh` plan or not.
+    def _bounds(self, state: Array, fresh: bool) -> tuple[Bound, Bound]:
+        """Return the safety filter's limit and its early braking, on a `fresh` plan or not.
 
         The paper's games drive closer than comfort would, so on a fresh plan that is for cut-ins.
         """
         if fresh and not self._settings.stopping:
             return Bound(), Bound()
-        return self._check_ahead(state, neighbours, fresh, 0.0)
-
-    def _check_ahead(
-        self, state: Array, neighbours: list[Neighbour], trusting: bool, entering: float
-    ) -> tuple[Bound, Bound]:
-        sensed = self.vehicle, float(state[SPEED]), neighbours, self._perception.error
-        return check_ahead(*sensed, trusting, self.least_gap, entering, self._settings.in_sumo)
-
-    def _checked(
-        self,
-        state: Array,
-        left: Array | None,
-        neighbours: list[Neighbour],
-        wish: tuple[float, float],
-        bounds: tuple[Bound, Bound],
-    ) -> tuple[float, float]:
-        """Return the acceleration and steering that it may drive, given those of its `wish`."""
-        acceleration, steering = wish
-        heeded = -OFF_PLAN_BRAKING if left is None else self._heeded_on_plan(acceleration)
-        return self._brake(state, left, acceleration, heeded, bounds), steering
-
-    def _heeded_on_plan(self, planned: float) -> float:
-        """Return the acceleration below which comfort braking overrules the planned one, m/s^2."""
-        return min(-self._HEEDED_BRAKING, planned - _NOTICEABLE)
+        return check_ahead(self.vehicle, float(state[SPEED]), self._perception, fresh)
 
     def _brake(
         self,
@@ -158,11 +119,6 @@ class Autopilot:
             self._path = np.c_[roll_out(self.vehicle, state, left)[:-1], left[:, STEERING]]
             self.action, self.cause = SAFETY_CHECK, cause
 
-    def _straighten_path(self, y: float) -> None:
-        """Replace the line of a plan that is held back by a straight one at this y."""
-        if self._path is not None:
-            self._path[:, Y], self._path[:, HEADING:] = y, 0.0
-
     def _usable_plan(
         self,
         step: int,
@@ -175,7 +131,7 @@ class Autopilot:
         left, me, settings = self.remaining(step), self.vehicle, self._settings
         cause = "it holds no plan" if self._plan.controls is None else "its plan ended"
         if left is not None:
-            wary = old or settings.always_guard or self._ON_A_ROAD
+            wary = old or settings.always_guard
             astray = self._path is not None
             unsure = [
                 other

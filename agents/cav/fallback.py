@@ -9,8 +9,6 @@ from v2x_sim.agents.cav.safety_check import in_line_within
 from v2x_sim.model.arrays import Array
 from v2x_sim.model.following import (
     DROPPING_BACK,
-    STANDSTILL_GAP,
-    USUAL_TIME_GAP,
     following_acceleration,
 )
 from v2x_sim.model.steering import steer_toward
@@ -20,18 +18,15 @@ _SPEED_GAIN, _GENTLE = 0.5, 1.0  # 1/s toward the desired speed, and m/s^2 at mo
 _COMFORTABLE = 2.5  # m/s^2: following brakes no harder; the safety check may
 _CARRIES_ON = 1.0  # s for which its motion across counts toward the nearer lane
 _LOOKS_AHEAD = 2.5  # s for which a lane must be free
-_TIGHT_GAP = 0.6  # m beyond the zone, under the paper's rules
+_TIGHT_GAP = 0.6  # m beyond the zone
 
 
-def drive_alone(
-    me: Vehicle, state: Array, neighbours: list[Neighbour], road: bool
-) -> tuple[float, float]:
+def drive_alone(me: Vehicle, state: Array, neighbours: list[Neighbour]) -> tuple[float, float]:
     """Return the acceleration and steering that it would like. The safety check comes after."""
     _, y, speed, heading = state.tolist()
     offset = _free_lane(me, y, speed, heading, neighbours) - y
     acceleration = min(max(_SPEED_GAIN * (me.desired_speed - speed), -_GENTLE), _GENTLE)
-    time_gap = me.time_gap or USUAL_TIME_GAP * road
-    wanted = (STANDSTILL_GAP if road else _TIGHT_GAP) + time_gap * speed
+    wanted = _TIGHT_GAP + me.time_gap * speed
     for other in neighbours:
         if other.ahead > 0 and min(abs(other.left), abs(other.left - offset)) < other.wide:
             surplus = other.ahead - other.long - wanted

@@ -1,4 +1,4 @@
-"""Our own method, `game`, as a CAV runs it: wish, negotiate, and drive the agreed plan.
+"""Our own method, `game`, as a CAV runs it under the paper's rules: it drives agreed plans.
 
 A stage's plans start `lead_steps` after it opens, and until then the CAV drives its old plan.
 """
@@ -10,13 +10,11 @@ import numpy as np
 from v2x_sim.agents.cav.autopilot import OWN_SENSING, PLAN, Autopilot
 from v2x_sim.agents.cav.joining import expected_state, joined
 from v2x_sim.agents.cav.negotiation import Negotiator
-from v2x_sim.agents.cav.road_autopilot import RoadAutopilot
 from v2x_sim.agents.cav.safety_check import SAFETY_CHECK
-from v2x_sim.agents.cav.wishes import Wishes
 from v2x_sim.control import Command, Controller, NodeView
-from v2x_sim.model.arrays import ACCELERATION, HEADING, STEERING, Array, X, Y
+from v2x_sim.model.arrays import ACCELERATION, STEERING, Array
 from v2x_sim.model.dynamics import shifted
-from v2x_sim.model.vehicle import Vehicle, as_predicted
+from v2x_sim.model.vehicle import as_predicted
 from v2x_sim.network.messages import COORDINATOR, Drive, Envelope, Header, Status
 from v2x_sim.network.setups import CavSetup
 
@@ -33,29 +31,21 @@ class Game(Controller):
         self._settings = settings
         pilot = settings.pilot
         self._negotiator = Negotiator(settings)
-        self._autopilot = (RoadAutopilot if pilot.road else Autopilot)(settings.vehicle, pilot)
-        self._wishes = Wishes(pilot.stage_steps * settings.vehicle.dt) if pilot.in_sumo else None
+        self._autopilot = Autopilot(settings.vehicle, pilot)
         self._stage = 0
         self._start: int | None = None  # the step at which this stage's plan is still to start
         self._expected = np.zeros(4)  # the state in which it then expects to be
         self._until_then: Array | None = None  # the plan that it held as the stage opened
         self._agreed = 0  # the stage of the last plan that it was given
         self._acceleration = 0.0  # at the last step
-        self._x = -np.inf  # at the last step
         self._doing = PLAN  # as last reported
         self._hazard = False
 
-    def open_stage(self, view: NodeView) -> Vehicle:
-        """Revise its wishes, and tell the RSU its state and where it will be when plans start."""
+    def open_stage(self, view: NodeView) -> None:
+        """Tell the RSU its state and where it will be when plans start."""
         autopilot = self._autopilot
         lead = self._settings.lead_steps
         is_new = not self._stage
-        if view.state[X] < self._x - view.road.period / 2 and self._wishes and view.road.period:
-            autopilot.shift(-view.road.period)
-            self._wishes.shift(-view.road.period)
-        self._become(self._wishes.revise(view) if self._wishes else view.vehicle)
-        autopilot.least_gap = view.road.min_gap
-
         plan = autopilot.remaining(view.step)
         controls, self._expected = expected_state(
             autopilot.vehicle, view.state, plan, self._acceleration, lead, self._hazard
@@ -69,7 +59,6 @@ class Game(Controller):
             view.wake(lead * autopilot.vehicle.dt)
         status = Status(view.state, self._expected if lead else None)
         self._negotiator.open_stage(view, self._stage, autopilot.vehicle, status, self._start)
-        return autopilot.vehicle
 
     def receive(self, view: NodeView) -> None:
         """Take part in the negotiation."""
@@ -82,13 +71,10 @@ class Game(Controller):
     def control(self, view: NodeView) -> Command:
         """Drive its plan, or else by its own sensing, under the safety filter."""
         autopilot = self._autopilot
-        if self._wishes and (vehicle := self._wishes.note_lane(view)):
-            self._become(vehicle)
         self._change_over(view)
         others = [(as_predicted(other), state) for other, state in view.others]
         control = autopilot.control(view.step, view.state, others, view.hazards)
         self._acceleration = float(control[ACCELERATION])
-        self._x = float(view.state[X])
         self._hazard = autopilot.action in (OWN_SENSING, SAFETY_CHECK)
         is_news = autopilot.action not in (self._doing, PLAN)
         self._doing = autopilot.action
@@ -99,11 +85,6 @@ class Game(Controller):
             hazard=self._hazard,
             fallback=(autopilot.action, autopilot.cause) if is_news else None,
         )
-
-    def _become(self, vehicle: Vehicle) -> None:
-        self._autopilot.vehicle = vehicle
-        if self._settings.pilot.in_sumo and not vehicle.changes_lane:
-            self._autopilot.drop_steering()  # SUMO keeps it in its lane
 
     def _change_over(self, view: NodeView) -> None:
         """Take this stage's plan if it starts now, and report what the CAV holds."""
@@ -116,14 +97,10 @@ class Game(Controller):
         if drive:
             controls = drive.controls
             if controls is not None:
-                expected = self._expected.copy()
-                if self._settings.pilot.in_sumo:  # which has the last word across the road
-                    expected[[Y, HEADING]] = view.state[[Y, HEADING]]
-                controls = joined(autopilot.vehicle, view.state, expected, controls)
+                controls = joined(autopilot.vehicle, view.state, self._expected, controls)
                 strayed = controls is None
             autopilot.take(replace(drive, controls=controls), self._negotiator.courses.values())
             self._agreed = drive.agreed
-            self._become(autopilot.vehicle)
         self._doing = PLAN
 
         held = autopilot.remaining(view.step)

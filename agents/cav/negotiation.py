@@ -57,12 +57,11 @@ class Negotiator:
         self.courses: dict[str, Course] = {}  # the last of each vehicle in this stage's planning
 
     def open_stage(
-        self, view: NodeView, stage: int, vehicle: Vehicle, status: Status, start: int
+        self, view: NodeView, stage: int, vehicle: Vehicle, status: Status | None, start: int
     ) -> None:
-        """Send the RSU its `status`. The plans of this `stage` start at the step `start`."""
+        """Send the RSU its `status`, if any. This `stage`'s plans start at the step `start`."""
         self._stage = stage
         self._start = start
-        self._status = status
         self._offers = {}
         self._decided = False
         self._heard = {}
@@ -71,7 +70,9 @@ class Negotiator:
         self.courses = {}
         if vehicle != self._vehicle:
             self._become(vehicle)
-        view.send(Envelope(Header(view.name, view.rsu or RSU, stage, "status"), status))
+        if status:
+            self._status = status
+            view.send(Envelope(Header(view.name, view.rsu or RSU, stage, "status"), status))
 
     def receive(self, view: NodeView, header: Header, body: Any) -> None:
         """Act on one message."""

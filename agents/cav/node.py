@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from v2x_sim.agents.cav.blind_spots import BlindSpots
+from v2x_sim.agents.cav.loading import load_safety_filter
 from v2x_sim.agents.cav.onboard import OnBoard
 from v2x_sim.control import Command
 from v2x_sim.methods import Method
@@ -24,12 +25,15 @@ class CavNode(MethodNode):
 
     def __init__(self, setup: NodeSetup) -> None:
         super().__init__(setup)
+        load_safety_filter()
         settings = builder(CavSetup)(unpack(setup.settings))
         (method,) = setup.methods
-        controller = Method.load(method, setup.plugins).controller
+        pilot = settings.pilot
+        controller = Method.load(method, setup.plugins, pilot.road).controller
         self.programs.append(Program(self, method, controller, settings))
-        filtered = settings.safety_filter and not getattr(controller, "filters_itself", False)
-        self._on_board = OnBoard(settings.pilot, filtered)
+        # A method's own check does not know of a lag.
+        filters_itself = getattr(controller, "filters_itself", False) and not pilot.acceleration_lag
+        self._on_board = OnBoard(pilot, settings.safety_filter and not filters_itself, setup.dt)
         minds = settings.safety_filter and setup.beacons.has_blind_spots
         self._blind_spots = BlindSpots() if minds else None
 
@@ -40,10 +44,12 @@ class CavNode(MethodNode):
         with program.blamed():
             if hook == CONTROL:
                 if self._blind_spots and isinstance(returned, Command):
+                    pending = self._on_board.actuators.pending(self.vehicle)
                     returned = self._blind_spots.guard(
-                        returned, self.vehicle, self.state, self.sight
+                        returned, self.vehicle, self.state, self.sight, pending
                     )
                 self.answer = pack(self._on_board.actuate(returned, self))
+                self.acceleration = self._on_board.actuators.acceleration
             elif returned is not None:
                 self.answer = pack(self._announced(returned))
 

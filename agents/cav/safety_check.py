@@ -1,31 +1,33 @@
-"""A CAV's own check at every step, which trusts no prediction and no message (docs/safety.md).
+"""A CAV's safety filter, which trusts no prediction and no message (docs/safety.md).
 
 Along the road it has two layers. The *limit* keeps the CAV able to stop behind everyone who is in
-line ahead, whatever they do next. The *advice* is the gentlest constant braking that will keep it
-so if they, and those who are drifting into its lane, carry on as they are.
+line ahead, whatever they do next. *Early braking* is the gentlest constant braking that will keep
+it so if they, and those who are drifting into its lane, carry on as they are.
 """
 
 from collections.abc import Iterable
 from math import inf
 from typing import NamedTuple
 
-from v2x_sim.agents.cav.cut_ins import time_to_cut_in
-from v2x_sim.agents.cav.perception import Neighbour
+from v2x_sim.agents.cav.cut_ins import Body, time_to_cut_in
+from v2x_sim.agents.cav.perception import Neighbour, Perception, Rows
+from v2x_sim.compiling import compiled, kernel
+from v2x_sim.model import safety_zone
 from v2x_sim.model.arrays import SPEED, Array, X, Y
-from v2x_sim.model.following import CRAWLING, STANDSTILL_GAP, acceleration_to_stay_safe, safe_speed
+from v2x_sim.model.following import CRAWLING, acceleration_to_stay_safe, safe_speed
 from v2x_sim.model.vehicle import Vehicle
 
 SAFETY_CHECK = "safety check"  # the action of a fallback in which the filter overruled a command
 
-_ENTERING, _ENTRY_TAKES, _ENTRY_GAP = 0.2, 3.0, 0.3  # m/s across, s, and s of room along the road
-_FAR_LANE = 2.25  # lanes across: one who is further off is only making for the lane beyond the next
-_ENTRY_SPARE, _ENTRY_BRAKING = 0.06, 3.0  # s to have in hand on entering a lane, and m/s^2 for that
-_IN_LINE, _BODY_ROOM = 0.85, 0.1  # of the zone's width, and at least the bodies plus this, m
-_LEAVING = 3.5  # m/s^2 of braking for an obstacle, from which a lane changer is advised of it
-_LASTS, _LASTS_LONGER = 1.0, 4.0  # s for which braking will go on, and more for each s so far
-_SHARED_ROOM = 1.2  # m of the advice's room in hand that a least gap may provide
+_STRAIGHT = 0.1  # m across: a path that moves no further keeps its line
+_LEAVING = 3.5  # m/s^2 of braking for an obstacle, from which a lane changer brakes early for it
+_LASTS = 1.0  # s for which a leader's braking will go on
+_LASTS_LONGER = 4.0  # s more for each s that it has lasted
+_SHARED_ROOM = 1.2  # m of early braking's room in hand that a least gap may provide
 _REACTS_IN = 1.0  # s until an oncoming driver brakes
-_STANDING = 0.3  # m/s below which the advice leaves the last centimetres to the limit
+_STANDING = 0.3  # m/s below which early braking leaves the last centimetres to the limit
+
+_in_line_within = kernel(safety_zone.in_line_within)
 
 
 class Bound(NamedTuple):
@@ -37,78 +39,94 @@ class Bound(NamedTuple):
 
 def in_line_within(me: Vehicle, other: Neighbour) -> float:
     """Return the distance across below which the two are in line, m."""
-    return max(_IN_LINE * other.wide, (me.width + other.vehicle.width) / 2 + _BODY_ROOM)
+    return safety_zone.in_line_within(other.wide, me.width, other.vehicle.width)
 
 
 def check_ahead(
     me: Vehicle,
     speed: float,
-    neighbours: Iterable[Neighbour],
-    error: float,
+    perception: Perception,
     trusting: bool = False,
     least_gap: float = 0.0,
-    entering: float = 0.0,
     in_sumo: bool = False,
+    pending: float = 0.0,
 ) -> tuple[Bound, Bound]:
-    """Return the limit and the advice. `error` is how far a sensed value may be off, m and m/s.
+    """Return the limit and the early braking.
 
-    If it is `trusting`, only humans who cut in get advice. The limit keeps the zone, and also
-    `least_gap` metres between its bumper and a vehicle's. `entering` is how far to the left
-    the lane lies into which it has turned, m. It is advised to meet the limit there in time.
+    The limit's formula moves a vehicle by its speed at a step's start. In SUMO it moves by that at
+    the end (Euler) or by their mean (ballistic). Then x - f v dt, with f = 1 or 1/2, moves as the
+    formula has it, so the gap between those points counts, under the less favourable f.
 
-    The limit's formula moves a vehicle by its speed at a step's start. `in_sumo`, it moves by that
-    at the end (Euler) or by their mean (ballistic). Then x - f v dt, with f = 1 or 1/2, moves as
-    the formula has it, so the gap between those points counts, under the less favourable f.
+    Args:
+        me: The CAV.
+        speed: Its speed, m/s.
+        perception: What it has just sensed.
+        trusting: Whether it brakes early only for humans who cut in.
+        least_gap: What the limit keeps between its bumper and a vehicle's, beside the zone, m.
+        in_sumo: Whether SUMO moves the vehicles.
+        pending: The speed that the lag of its brakes may still add, m/s: w - v in docs/safety.md.
     """
-    limit, advice, b = Bound(), Bound(), float(me.max_braking)
+    settings = perception.error, float(least_gap), in_sumo, trusting, me.changes_lane
+    limit, limiting, early, ahead = _check(
+        Body.of(me), speed, float(pending), perception.rows, *settings
+    )
+    vehicles = perception.vehicles
+    return (
+        Bound(limit, vehicles[limiting].id if limit < inf else ""),
+        Bound(early, vehicles[ahead].id if early < inf else ""),
+    )
 
-    def allowed(other: Neighbour, gap: float) -> float:
-        slowest, leader_b = max(other.speed - error, 0.0), max(other.vehicle.max_braking, b)
-        if in_sumo:
-            gap += me.dt * min(speed - slowest, (speed - slowest) / 2)
-        return (safe_speed(gap - error, speed, slowest, b, float(leader_b), me.dt) - speed) / me.dt
 
-    for other in neighbours:
+@compiled
+def _check(
+    me: Body,
+    speed: float,
+    pending: float,
+    rows: Rows,
+    error: float,
+    least_gap: float,
+    in_sumo: bool,
+    trusting: bool,
+    changes_lane: bool,
+) -> tuple[float, int, float, int]:
+    """Return the limit and the row that sets it, and the same of the early braking."""
+    limit = early = inf
+    limiting = ahead_of_it = -1
+    b = me.max_braking
+    for i in range(len(rows)):
+        other = rows[i]
         if other.ahead <= 0.0:
             continue
-        coming = other.oncoming * (_REACTS_IN + other.oncoming / (2 * other.vehicle.max_braking))
+        coming = other.oncoming * (_REACTS_IN + other.oncoming / (2 * other.max_braking))
         ahead = other.ahead - coming  # m to where one who is oncoming could stop
-        gap, aside = ahead - other.long, abs(other.left) - in_line_within(me, other)
-        beyond_least = ahead - (me.length + other.vehicle.length) / 2
-        beyond_least -= least_gap * (other.vehicle.kind != "obstacle")
-        leader_b, start = float(max(other.vehicle.max_braking, b)), 0.0
-        if entering and aside >= error and 2 * abs(other.left - entering) < me.lane_width:
-            early = max(
-                allowed(other, min(gap, beyond_least) - _ENTRY_SPARE * speed), -_ENTRY_BRAKING
-            )
-            advice = min(advice, Bound(early, other.vehicle.id))
-        if aside < error:
-            limit = min(limit, Bound(allowed(other, min(gap, beyond_least)), other.vehicle.id))
-        elif (start := time_to_cut_in(me, speed, other)) == inf:
+        gap = ahead - other.long
+        beyond_least = ahead - (me.length + other.length) / 2
+        beyond_least -= 0.0 if other.obstacle else least_gap
+        leader_b = max(other.max_braking, b)
+        start = 0.0
+        if abs(other.left) - _in_line_within(other.wide, me.width, other.width) < error:
+            slowest = max(other.speed - error, 0.0)
+            room = min(gap, beyond_least) - error
+            if in_sumo:
+                room += me.dt * min(speed - slowest, (speed - slowest) / 2)
+            highest = safe_speed(room, speed, slowest, b, leader_b, me.dt)
+            allowed = (highest - speed - pending) / me.dt
+            if allowed < limit:
+                limit, limiting = allowed, i
+        else:
+            start = time_to_cut_in(me, speed, other)
+        if start == inf or speed <= _STANDING or (trusting and not (start and other.human)):
             continue
-        if speed > _STANDING and not (trusting and (not start or other.vehicle.kind != "hv")):
-            motion = min(gap, beyond_least + _SHARED_ROOM), speed, other.speed, other.acceleration
-            lasts = _LASTS + _LASTS_LONGER * other.braked_for
-            needed = acceleration_to_stay_safe(*motion, b, leader_b, start, lasts)
-            if other.speed < CRAWLING and me.changes_lane and needed > -_LEAVING:
-                continue  # it means to be in another lane by then, and needs its speed to get there
-            advice = min(advice, Bound(needed, other.vehicle.id))
-    return limit, advice
-
-
-def rival(me: Vehicle, speed: float, side: float, neighbours: Iterable[Neighbour]) -> str | None:
-    """Return who is moving into the next lane from its far side, too near for both to enter.
-
-    `side` is 1 for the lane to the left, and -1 for that to the right.
-    """
-    for other in neighbours:
-        beyond = 1.0 < side * other.left / me.lane_width < _FAR_LANE
-        if beyond and side * other.drift < -_ENTERING:
-            later = other.ahead + (other.speed - speed) * _ENTRY_TAKES
-            room = other.long + STANDSTILL_GAP + _ENTRY_GAP * speed
-            if other.ahead * later <= 0 or min(abs(other.ahead), abs(later)) < room:
-                return other.vehicle.id
-    return None
+        room = min(gap, beyond_least + _SHARED_ROOM) - pending * max(speed - other.speed, 0.0) / b
+        lasts = _LASTS + _LASTS_LONGER * other.braked_for
+        needed = acceleration_to_stay_safe(
+            room, speed, other.speed, other.acceleration, b, leader_b, start, lasts
+        )
+        # One that means to be in another lane by then needs its speed to get there.
+        is_leaving = other.speed < CRAWLING and changes_lane and needed > -_LEAVING
+        if needed < early and not is_leaving:
+            early, ahead_of_it = needed, i
+    return limit, limiting, early, ahead_of_it
 
 
 def threat(me: Vehicle, path: Array, neighbours: Iterable[Neighbour]) -> str | None:
@@ -117,7 +135,7 @@ def threat(me: Vehicle, path: Array, neighbours: Iterable[Neighbour]) -> str | N
     `path` holds its states from now on. The others carry on, across the road for a second.
     """
     sideways = path[:, Y] - path[0, Y]
-    if abs(sideways).max() < _BODY_ROOM:
+    if abs(sideways).max() < _STRAIGHT:
         return None
     points = (path[2::2, [X, Y, SPEED]] - [path[0, X], path[0, Y], 0.0]).tolist()
     for other in neighbours:

@@ -1,7 +1,8 @@
 """Calling the nodes. A run and its replay both go through here, so they give them the same input.
 
 A node senses a scene once, just before it first acts in it. Each actor gets one call for all its
-nodes that are due, and a message for a method without `receive` waits for that node's next call.
+nodes that are due. A message waits for its node's next call if that node has no `receive`, or if it
+is of a kind that `can_wait`.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -13,7 +14,7 @@ from v2x_sim.launch.coordinator.setups import Casting
 from v2x_sim.launch.runtime.base import Backend
 from v2x_sim.launch.runtime.host import Due, nothing
 from v2x_sim.model.vehicle import Vehicle
-from v2x_sim.network.messages import SENSOR, Header, encode
+from v2x_sim.network.messages import SENSOR, Header, can_wait, encode
 from v2x_sim.network.node import Output, Timed
 from v2x_sim.network.scenes import change_to
 from v2x_sim.network.steps import Scene, Step
@@ -30,7 +31,8 @@ class Dispatcher:
         self._casting = casting
         self._note = note
         self._last: Scene | None = None
-        self._held: dict[str, list[Timed]] = {}  # for each node that has no `receive`
+        self._held: dict[str, list[Timed]] = {}  # the messages that wait for each node
+        self._deaf: set[str] = set()  # the nodes that have no `receive`
         self._heard: dict[str, list[bytes]] = {}  # the beacons for each node that senses
         self.process_of = backend.process_of
         self.cavs: dict[str, str] = {}
@@ -58,6 +60,7 @@ class Dispatcher:
         for name in going:
             self._held.pop(name, None)
             self._heard.pop(name, None)
+            self._deaf.discard(name)
             self.cavs.pop(name, None)
         self.rsus = [name for name in self.rsus if name not in going]
         setups = {}
@@ -69,7 +72,7 @@ class Dispatcher:
             if casting.beacons.sends and (vehicle or casting.rsus_sense):
                 self._heard[name] = []
             if not casting.has_hook("receive", vehicle.method if vehicle else None):
-                self._held[name] = []
+                self._deaf.add(name)
             if name not in self.process_of:
                 setups[name] = casting.cav(vehicle) if vehicle else casting.rsu(name)
         ending = [name for name in going if name in self.process_of]
@@ -95,8 +98,8 @@ class Dispatcher:
         """Hand over messages, and return the output of each node that was called for them."""
         due: dict[str, list[Due]] = {}
         for name, frames in batches.items():
-            if name in self._held:
-                self._held[name] += frames
+            if name in self._deaf or all(can_wait(frame) for _, frame in frames):
+                self._held.setdefault(name, []).extend(frames)
             else:
                 due[name] = [*self._waiting(name), (frames[0][0], ""), *frames]
         return self._deliver(due) if due else {}
@@ -118,9 +121,7 @@ class Dispatcher:
         return outputs
 
     def _waiting(self, name: str) -> Sequence[Due]:
-        frames: Sequence[Due] = self._held.get(name) or ()
-        if frames:
-            self._held[name] = []
+        frames: Sequence[Due] = self._held.pop(name, ())
         if beacons := self._heard.get(name):
             self._heard[name] = []
             return [*frames, (0.0, beacons)]

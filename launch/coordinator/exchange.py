@@ -84,7 +84,7 @@ class Exchange:
     def call(self, hook: str, time: float, names: Iterable[str]) -> dict[str, bytes]:
         """Have nodes call a hook of their methods, post what they send, and return their answers.
 
-        Only the opening of a stage counts toward its time, and the clock charges none of them.
+        The opening of a stage counts toward its time, and of a step only what goes into a game.
         """
         ledger = self._referee.ledger
         ledger.resume()
@@ -93,9 +93,11 @@ class Exchange:
         if hook == OPEN_STAGE:
             self._take(outputs, time)
         else:
+            ledger.book_planning(outputs)
             for name, output in outputs.items():
+                done = self._finished(name, time, output) if output.solves else time
                 for sent, frame in output.frames:
-                    self._post(sent, frame, 0.0)
+                    self._post(max(sent, done), frame, 0.0)
                 self._set_timer(name, output, time, time)
         return {name: output.answer for name, output in outputs.items()}
 

@@ -7,7 +7,7 @@ from typing import Any
 from v2x_sim.game.rules import Verdict
 from v2x_sim.launch.scoring.ledger import Ledger
 from v2x_sim.network.messages import Drive, Header
-from v2x_sim.network.reports import StageReport
+from v2x_sim.network.reports import GameReport, StageReport
 
 
 @dataclass
@@ -22,6 +22,7 @@ class Referee:
     drives: dict[str, Drive] = field(
         default_factory=dict
     )  # what each CAV held as the plans started
+    road_games: dict[str, GameReport] = field(default_factory=dict)  # as of their last round
     verdicts: dict[str, Verdict] = field(default_factory=dict)  # the last of each game
     stopped_at: Counter[str] = field(default_factory=Counter)  # the round of its last stop
 
@@ -29,6 +30,9 @@ class Referee:
         """Return whether a message may go on the air. `body` is as stored, without its arrays."""
         if kind == "turn":
             return 0 < header.round - self.stopped_at[header.game] <= self.max_rounds
+        if kind == "prices":
+            verdict = self.verdicts.get(header.game)
+            return header.round <= self.max_rounds and not (verdict and verdict.stop)
         if kind == "prepare" or (kind == "decision" and body["commit"]):
             verdict = self.verdicts.get("plan" + header.game.removeprefix("agree"))
             return verdict is not None and verdict.feasible
@@ -42,6 +46,8 @@ class Referee:
             self.drives[header.sender] = body
         elif isinstance(body, StageReport):
             self.reports[header.sender] = body
+        elif isinstance(body, GameReport):
+            self.road_games[body.name] = body
         elif isinstance(body, Verdict):
             self.verdicts[header.game] = body
             history = self.ledger.history[header.game]
@@ -59,4 +65,7 @@ class Referee:
             whole.humans |= part.humans
             whole.unplanned |= part.unplanned
             whole.reduced_margin += part.reduced_margin
+        for game in self.road_games.values():
+            whole.games.append(game)
+            whole.unplanned |= dict.fromkeys(game.unheard, "the RSU did not hear its plan")
         return whole

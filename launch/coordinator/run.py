@@ -79,6 +79,7 @@ def _run(
     model = load_plugin(channel.model, "delay", allowed) if ":" in channel.model else None
     radio = Radio(channel_of(scenario), scenario.seed, model)
     load_solver()  # here, so that it is compiled once and not by every actor
+    casting.load_machine_code()
     with ExitStack() as stack:
         stack.enter_context(reporting_full_disk(out))
         stack.enter_context(threadpool_limits(1))

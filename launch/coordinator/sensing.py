@@ -4,6 +4,7 @@ Each process that has nodes gets a copy of `Sensors`, and senses for its own. So
 only plain values of the scenario, and one node's sensing may never depend on another's.
 """
 
+from bisect import bisect_left
 from dataclasses import dataclass
 from itertools import compress
 from math import inf, radians
@@ -12,9 +13,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from v2x_sim.launch.coordinator.stretches import Stretches
-from v2x_sim.model.arrays import HEADING, Array, X
+from v2x_sim.model.arrays import HEADING, SPEED, Array, X
 from v2x_sim.model.road import Road
-from v2x_sim.model.sight import rows_near, sight_of
+from v2x_sim.model.sight import CLOSING, FARTHEST, rows_near, sight_of
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.steps import Scene, Sensing
 from v2x_sim.perception.line_of_sight import look
@@ -68,6 +69,9 @@ class Sensors:
         self._records: list[Vehicle] = []  # by row
         self._order: list[int] = []  # the rows, from the rear to the front
         self._along: list[float] = []  # their x, m
+        self._on_road = scenario.plans_on_road
+        self._speeds: list[float] = []  # and under road rules their speeds, m/s
+        self._fastest = 0.0  # m/s
         self._cavs: frozenset[str] = frozenset()
         self._hazards: frozenset[str] = frozenset()
         self._told: dict[str, _Told] = {}
@@ -86,6 +90,8 @@ class Sensors:
         order = scene.states[:, X].argsort(kind="stable")
         self._order = order.tolist()
         self._along = scene.states[order, X].tolist()
+        self._speeds = scene.states[order, SPEED].tolist() if self._on_road else []
+        self._fastest = max(self._speeds, default=0.0)
 
     def forget(self, name: str) -> None:
         """Drop what is kept for a node that has gone."""
@@ -117,6 +123,8 @@ class Sensors:
         usual = sight_of(vehicle, speed)
         within = max(self._range + _LONGEST, usual) if self._range else usual
         rows = rows_near(self._order, self._along, x, within)
+        if speed + CLOSING < self._fastest and not self._range:
+            rows = sorted({*rows, *self._coming_up(x, speed)})
         for each in left_out:
             if each in rows:
                 rows.remove(each)
@@ -183,6 +191,15 @@ class Sensors:
         )
         sensing.sight = all_round(x, reach) if reach else NO_SIGHT
         return sensing
+
+    def _coming_up(self, x: float, speed: float) -> list[int]:
+        """Return the rows of those behind who are much faster, as far back as their sight goes."""
+        along = self._along
+        behind = range(bisect_left(along, x - FARTHEST), bisect_left(along, x))
+        fast = [place for place in behind if self._speeds[place] > speed + CLOSING]
+        order = self._order
+        sights = (sight_of(self._records[order[place]], self._speeds[place]) for place in fast)
+        return [order[n] for n, sight in zip(fast, sights, strict=True) if x - along[n] < sight]
 
     def _in(self, rows: list[int]) -> tuple[list[Vehicle], Array]:
         records = self._records

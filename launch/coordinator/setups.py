@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from math import inf
+from pkgutil import resolve_name
 
 from v2x_sim.errors import InputError
 from v2x_sim.launch.coordinator.sensing import OVERLAP, Sensors
@@ -42,7 +43,8 @@ class Casting:
         self.fleet = fleet
         self._plugins = list(plugins)
         try:
-            methods = [Method.load(name, plugins) for name in scenario.methods]
+            on_road = scenario.plans_on_road
+            methods = [Method.load(name, plugins, on_road) for name in scenario.methods]
             roadsides = {method.name: method.roadside() for method in methods}
         except InputError as error:
             raise InputError(f"control.method: {error}") from None
@@ -57,6 +59,17 @@ class Casting:
         self.notes = self._check_options()
         self._lead = lead_steps(scenario, fleet)
         self._rsu_settings = pack(rsu_settings(scenario, fleet))
+
+    def load_machine_code(self) -> None:
+        """Compile what the nodes need, so that this is done once and not by every actor."""
+        loaders = ["agents.cav.loading:load_safety_filter"]
+        has_road_game = self.has_game and self.scenario.plans_on_road
+        if has_road_game or "solo" in self._controllers:
+            loaders.append("agents.cav.planning.planner:load_planner")
+        if has_road_game:
+            loaders.append("rsu.coordination.road_prices:load_prices")
+        for loader in loaders:
+            resolve_name(f"v2x_sim.{loader}")()
 
     def has_hook(self, hook: str, method: str | None) -> bool:
         """Return whether a method's controller has a hook, or for None, whether a roadside has."""
@@ -94,8 +107,10 @@ class Casting:
             self.fleet.weights.get(vehicle.id, typical_weights(vehicle)),
             rules_of(scenario),
             pilot_settings(scenario),
-            scenario.control.safety_filter,
+            scenario.control.safety_filter
+            and (scenario.safety.stopping or vehicle.method != "game"),
             self._lead,
+            scenario.solver.method,
         )
         return self._setup("cav", vehicle.id, [vehicle.method], pack(settings))
 
@@ -151,11 +166,14 @@ def pilot_settings(scenario: Scenario) -> PilotSettings:
     return PilotSettings(
         stage_steps=scenario.stage_steps,
         zone=rules.zone,
-        road=rules.road and rules.stopping,
+        road=rules.plans_on_road,
         stopping=rules.stopping,
         always_guard=scenario.safety.guard == "always" or may_be_misinformed,
         noise=scenario.observation.onboard_noise_std,
         in_sumo=scenario.sumo is not None,
+        acceleration_lag=scenario.lags[0],
+        steering_lag=scenario.lags[1],
+        merge_time_gap=scenario.safety.merge_time_gap,
     )
 
 
@@ -199,6 +217,7 @@ def rsu_settings(scenario: Scenario, fleet: Fleet) -> RsuSetup:
         ),
         timeouts=timeouts_of(scenario, fleet),
         lead_steps=lead_steps(scenario, fleet),
+        dt=scenario.dt,
         lanes=0 if scenario.sumo else scenario.road.lanes,
         merge_time_gap=scenario.safety.merge_time_gap,
         has_neighbours=scenario.roadside.spacing_m is not None,

@@ -57,7 +57,7 @@ def link_delay(scenario: Scenario) -> float:
 
 def lead_steps(scenario: Scenario, fleet: Fleet) -> int:
     """Return the steps from a stage's opening to the start of its plans."""
-    if not is_running(scenario):
+    if not is_running(scenario) or scenario.plans_on_road:
         return 0
     given = scenario.clock.lead_ms
     seconds = _expected_seconds(scenario, fleet) if given is None else 1e-3 * given
@@ -69,7 +69,9 @@ def timeouts_of(scenario: Scenario, fleet: Fleet) -> Timeouts:
     channel, protocol = channel_of(scenario), scenario.protocol
     rate, broadcasts = 1e6 / 8 * (channel.data_rate_mbps or 0.0), channel.is_real
     deadlines = [1e-3 * protocol.deadline_ms] if protocol.deadline_ms else []
-    if is_running(scenario):  # with no lead, a plan must be agreed at the very opening
+    if is_running(scenario) and scenario.plans_on_road:
+        deadlines.append(scenario.stage_steps * scenario.dt)
+    elif is_running(scenario):  # with no lead, a plan must be agreed at the very opening
         deadlines.append(max(lead_steps(scenario, fleet) * scenario.dt, 1e-7))
     return Timeouts(
         timeout=1e-3 * protocol.timeout_ms if protocol.timeout_ms else _round_trip(scenario),

@@ -1,58 +1,41 @@
 """What the CAVs' trajectories cost as they were driven, with or without a plan."""
 
+from dataclasses import replace
 from statistics import fmean
 
 import numpy as np
 
 from v2x_sim.launch.scoring.stage import StageFacts
 from v2x_sim.metrics.cost import cost
-from v2x_sim.model.arrays import Array, X
+from v2x_sim.model.arrays import X
 from v2x_sim.model.full_space import strategy
 from v2x_sim.model.reference import reference_states
-from v2x_sim.model.styles import tracking_cost
-from v2x_sim.results.schema import Result, StageResult
+from v2x_sim.model.styles import tracking_cost, weights_for
+from v2x_sim.results.schema import Result
 from v2x_sim.scenario.fleet import fleet_of
 from v2x_sim.scenario.schema import Scenario
 
 
-class CostRecord:
-    """It remembers the RSU's reference for each CAV's plan, since a plan may outlast its stage."""
+def stage_costs(scenario: Scenario, facts: StageFacts) -> dict[str, float]:
+    """Return each CAV's cost in a stage, against its reference from the stage's first state.
 
-    def __init__(self) -> None:
-        # Each runs on from the next stage's first step, and its x counts from the CAV's then.
-        self._held: dict[str, Array] = {}
-
-    def add(self, facts: StageFacts, stage: StageResult) -> dict[str, float]:
-        """Return each CAV's cost in a stage, whose `lead_steps` and `plan_ages` are filled in."""
-        offered: dict[str, Array] = {}
-        for game in facts.report.games:
-            offered |= game.references if game.converged else {}
-        earlier = self._held
-        self._held = {}
-        costs = {}
-        for name in facts.fleet.of_kind("cav"):
-            vehicle = facts.fleet.vehicles[name]
-            states = facts.driven.states[name]
-            own = reference_states(vehicle, states[0, X], stage.steps)
-            reference = strategy(own, np.zeros((stage.steps, 2)))
-
-            held = earlier.get(name, np.zeros((0, 6))).copy()
-            held[:, X] += states[0, X]
-            age = stage.plan_ages.get(name)
-            lead = stage.lead_steps
-            if name in offered and age is not None and round(age / vehicle.dt) == lead:
-                until_lead = np.vstack([held, reference[len(held) :]])[:lead]
-                held = np.vstack([until_lead, offered[name]])
-            elif age is None:
-                held = held[:lead]
-            reference[: len(held)] = held[: stage.steps]
-            self._held[name] = held[stage.steps :].copy()
-            self._held[name][:, X] -= states[-1, X]
-
-            on_road = np.flatnonzero(facts.driven.present[name][1:])
-            driven = strategy(states, facts.driven.controls[name])[on_road]
-            costs[name] = cost(vehicle, facts.fleet.weights[name], driven, reference[on_road])
-        return costs
+    The road planner has no reference across the road, since it chooses when to change lane. So
+    there only the weights on x, v and a count.
+    """
+    costs = {}
+    steps = facts.driven.steps
+    for name in facts.fleet.of_kind("cav"):
+        vehicle = facts.fleet.vehicles[name]
+        weights = facts.fleet.weights[name]
+        if scenario.plans_on_road:
+            vehicle = replace(vehicle, target_y=vehicle.lane_y)
+            weights = weights_for(vehicle, weights)
+        states = facts.driven.states[name]
+        reference = strategy(reference_states(vehicle, states[0, X], steps), np.zeros((steps, 2)))
+        on_road = np.flatnonzero(facts.driven.present[name][1:])
+        driven = strategy(states, facts.driven.controls[name])[on_road]
+        costs[name] = cost(vehicle, weights, driven, reference[on_road])
+    return costs
 
 
 def driven_cost(scenario: Scenario, result: Result) -> float:

@@ -61,6 +61,23 @@ class Ledger:
                 self.games[game]["critical_path_ms"] += self._cpu_share * seconds
         return self._paths
 
+    def book_planning(self, outputs: Mapping[str, Output]) -> None:
+        """Book what nodes computed for games within one step. They wait for nobody in it."""
+        slowest: dict[str, float] = defaultdict(float)
+        busy: dict[tuple[str, int], float] = defaultdict(float)
+        for name, output in outputs.items():
+            for game, seconds in output.cpu.items():
+                if game != "status":
+                    self.cpu[name][phase_of(game)] += seconds
+                    slowest[game] = max(slowest[game], seconds)
+                    busy[game, self._process_of[name]] += seconds
+        for game, seconds in slowest.items():
+            longest = max(used for (each, _), used in busy.items() if each == game)
+            for account in (self.games[game], self.phases[phase_of(game)]):
+                account["critical_path_ms"] += seconds
+                account["compute_ms"] += longest
+                account["wall_ms"] += longest
+
     def resume(self) -> None:
         """Book none of the time since the last call: it went into driving and the world."""
         self._booked_until = perf_counter()

@@ -23,7 +23,8 @@ class SafetyRecord:
         vehicles: Everyone's record, by id.
         zone: The scenario's `safety.zone`.
         road: The y of the road's two edges, m, by which humans and the CAVs of other methods are
-            judged. A CAV of our game must keep to the lanes of its own lane change.
+            judged. A listed CAV of our game must keep to the lanes of its own lane change. SUMO's
+            road has no edges, since SUMO keeps its vehicles on it.
         recorded: Those who are not judged by limits, nor against each other or an obstacle. There
             the fault would be the recording's, or SUMO's.
         leeway: The metres by which each vehicle started beyond its edges. It is filled in here,
@@ -97,7 +98,8 @@ class SafetyRecord:
 
     def _judge_limits(self, first_step: int, driven: Trajectories) -> None:
         vehicles = driven.vehicles
-        edges = [self._road if one.is_predicted else one.road_edges for one in vehicles]
+        is_free = self._road[1] == np.inf
+        edges = [self._road if one.is_predicted or is_free else one.road_edges for one in vehicles]
         beyond = beyond_edges(driven, np.array(edges))
         excess = limit_excess(driven)
         steers = driven.controls[..., STEERING].any(axis=1) | driven.states[..., HEADING].any(

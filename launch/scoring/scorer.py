@@ -4,7 +4,7 @@ from typing import Any
 
 from v2x_sim._version import VERSION
 from v2x_sim.launch.scoring.certificate import certify_stage, worst_of
-from v2x_sim.launch.scoring.cost import CostRecord
+from v2x_sim.launch.scoring.cost import stage_costs
 from v2x_sim.launch.scoring.driving import DrivingRecord, Locate
 from v2x_sim.launch.scoring.incident_log import IncidentLog
 from v2x_sim.launch.scoring.stage import StageFacts, score_stage
@@ -35,7 +35,6 @@ class Scorer:
         self.totals = dict.fromkeys(("games", "failed_games", "cav_stages", "planned"), 0)
         self._converged = True
         self._certificates: list[Certificate] = []  # only listed vehicles have any
-        self._costs = CostRecord()
         self._open: tuple[StageFacts, StageRecord] | None = None
 
     def score(self, facts: StageFacts) -> StageRecord:
@@ -59,7 +58,7 @@ class Scorer:
         facts, record = self._open
         self._open = None
         stage = record.stage
-        stage.costs = self._costs.add(facts, stage)
+        stage.costs = stage_costs(self._scenario, facts)
         self.totals["games"] += len(stage.games)
         self.totals["failed_games"] += sum(not game.converged for game in stage.games)
         self.totals["cav_stages"] += len(stage.plan_ages)

@@ -96,7 +96,7 @@ def score_game(game: GameReport, facts: StageFacts, level1: bool) -> GameResult:
     """Return a game's result, with the cost under the weights that it was played with."""
     fleet = facts.fleet
     is_plan = phase_of(game.name) == "plan"
-    total = 0.0
+    total = game.cost
     for name, path in game_paths(game, fleet).items():
         vehicle = fleet.public[name]
         human = facts.report.humans.get(name)
@@ -116,7 +116,8 @@ def score_game(game: GameReport, facts: StageFacts, level1: bool) -> GameResult:
     traffic = facts.ledger.traffic[game.name]
     return GameResult(
         name=game.name,
-        players=list(game.controls),
+        players=game.players or list(game.controls),
+        settled=game.settled,
         rounds=game.rounds,
         converged=game.converged,
         warm=game.warm,

@@ -13,7 +13,6 @@ from v2x_sim.network.setups import RsuSetup
 from v2x_sim.rsu.coordination.agreement import agree
 from v2x_sim.rsu.coordination.groups import groups_of, in_conflict, unplanned, within_reach
 from v2x_sim.rsu.coordination.retries import solve_plan
-from v2x_sim.rsu.coordination.road.references import load_road_rules, with_road_references
 from v2x_sim.rsu.neighbours import Neighbours
 from v2x_sim.rsu.roster import Roster
 from v2x_sim.rsu.tasks import StageContext, Task, side_by_side
@@ -37,8 +36,6 @@ class Planner:
     """Plans each group of vehicles that can meet, and remembers what was committed."""
 
     def __init__(self, setup: RsuSetup, roster: Roster) -> None:
-        if setup.rules.road:
-            load_road_rules()
         self._setup, self._roster, self._warm = setup, roster, WarmStart()
         self.committed: dict[str, Committed] = {}
         self._step = 0  # at which this stage's plans start
@@ -112,18 +109,7 @@ class Planner:
                 players[name] = self._unplanned(players[name])
         for name in self._roster.own("cav") if rules.stopping else ():
             players[name].stops = players[name].fixed is None
-        listed = [players[name] for name in sorted(players)]
-        if not (rules.road and rules.stopping):
-            return listed
-        setup, accelerations = self._setup, self._accelerations()
-        return with_road_references(
-            listed, vehicles, accelerations, rules, setup.stage_steps, setup.merge_time_gap
-        )
-
-    def _accelerations(self) -> dict[str, float]:
-        """Return the last acceleration before the new plans of each CAV that is on an old one."""
-        plans = ((name, p.controls, self._step - p.start) for name, p in self.committed.items())
-        return {name: float(c[k - 1, 0]) for name, c, k in plans if 0 < k <= len(c)}
+        return [players[name] for name in sorted(players)]
 
     def _warm_start(self, context: StageContext) -> WarmStart:
         """Start from the last plans, and a CAV that has none from the prediction."""

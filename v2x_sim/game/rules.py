@@ -22,6 +22,7 @@ class Rules:
     damping: float = 0.0
     road: bool = False  # whether `safety.rules` is "road"
     stopping: bool = False  # whether CAVs' plans stay able to stop
+    plans_on_road: bool = False  # whether CAVs drive by the road planner, and not by this game
 
 
 @dataclass(slots=True)

@@ -14,8 +14,7 @@ USUAL_TIME_GAP = 1.0  # s, under road rules for a vehicle that has none of its o
 CRAWLING = 3.0  # m/s: one who is leaving its lane treats a slower leader there as an obstacle
 DROPPING_BACK = 0.5  # m/s^2: the most that a short gap alone calls for, as after a cut-in
 TURNED = 0.005  # rad: at this heading, others can see that a lane change has begun
-MAX_JERK = 3.0  # m/s^3, outside emergencies
-EMERGENCY = 3.0  # m/s^2: braking that is needed beyond this comes at once
+EMERGENCY = 3.0  # m/s^2: braking beyond this is an emergency
 
 _FORESIGHT = (0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 6.5, 8.0, 11.0, 15.0, 20.0)  # s
 _SPARE_GAP = 1.9  # m to have in hand
@@ -129,13 +128,3 @@ def following_acceleration(
             gently.
     """
     return max(_ON_GAP * surplus, -dropping_back) + ON_SPEED * (u - v) + _ON_LEADER * leader_a
-
-
-@compiled
-def within_jerk(wanted: float, before: float, change: float) -> float:
-    """Return the acceleration nearest to `wanted` that is within `change` of the one `before`.
-
-    All are in m/s^2. Braking beyond `EMERGENCY` begins and ends at once.
-    """
-    before = max(before, -EMERGENCY)
-    return wanted if wanted <= -EMERGENCY else min(max(wanted, before - change), before + change)

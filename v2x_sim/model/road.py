@@ -8,7 +8,7 @@ import numpy as np
 from v2x_sim.model.arrays import Array
 
 MERGE_NOTICE = 650.0  # m before a lane's end, from which its neighbour is `merged_into`
-_CURVE_SPACING = 10.0  # m between the points at which a lane's curvature is given
+CURVE_SPACING = 10.0  # m between the points at which a lane's curvature is given
 
 
 def _no_rows() -> Array:
@@ -57,18 +57,12 @@ class Lane:
             braking: The braking toward a lower speed, m/s^2.
             lead: How early each speed is reached, m.
         """
-        curves = self.curves[self.curves[:, 0] >= x - _CURVE_SPACING]
+        curves = self.curves[self.curves[:, 0] >= x - CURVE_SPACING]
         limits = self.limits[max(int(np.searchsorted(self.limits[:, 0], x, "right")) - 1, 0) :]
         places = np.concatenate([curves[:, 0], limits[:, 0]])
         squares = np.concatenate([lateral / curves[:, 1], limits[:, 1] ** 2])
         squares += 2 * braking * np.maximum(places - x - lead, 0.0)
         return float(np.sqrt(squares.min(initial=inf if len(limits) else self.speed_limit**2)))
-
-    def sharpest(self, start: float, end: float) -> float:
-        """Return the largest curvature between two x, 1/m."""
-        places, curvature = self.curves.T
-        within = (places >= start - _CURVE_SPACING) & (places <= end + _CURVE_SPACING)
-        return float(curvature[within].max(initial=0.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +78,10 @@ class Road:
         end: The x at which control ends, m.
         period: On a ring, its length, m. A vehicle's x goes back by this much after each lap.
         min_gap: The gap between bumpers below which SUMO counts a collision of this CAV, m.
+        turns_back: Whether a lane change that has begun can be given up. SUMO's timed one cannot.
+        least_pace: The speed across at which a lane change goes on even at a standstill, m/s.
+            Only SUMO slides its vehicles so.
+        endings: The lanes that end anywhere on the road, as an RSU's `lanes` have them.
     """
 
     lane_width: float
@@ -92,6 +90,9 @@ class Road:
     end: float = inf
     period: float = 0.0
     min_gap: float = 0.0
+    turns_back: bool = True
+    least_pace: float = 0.0
+    endings: list[Lane] = field(default_factory=list)
 
     def lane(self, number: int | None) -> Lane | None:
         """Return the first lane with this number, if there is one."""

@@ -14,6 +14,7 @@ from v2x_sim.model.vehicle import Vehicle
 ENTERED = 1e-3  # an h above this is an entry into the zone: the paper's threshold
 _THROUGH_CORNER = 2 ** (1 / 6)  # stretches a super-ellipse until it holds its box's corners
 _BODY_ROOM = 0.2  # m
+_IN_LINE = 0.85  # of a zone's reach across: further aside, only its rounded corner is in the way
 
 
 def zone_axes(
@@ -39,6 +40,17 @@ def zone_axes(
 def semi_axes(owner: Vehicle, other: Vehicle, shape: str) -> tuple[float, float]:
     """Return `zone_axes` of two vehicles. `shape` is "paper" or "bodies"."""
     return zone_axes(owner.length, owner.width, other.length, other.width, shape == "bodies")
+
+
+def in_line_within(across: float, width: float, other_width: float) -> float:
+    """Return the distance across below which one vehicle follows another, in m.
+
+    Args:
+        across: The larger reach of their two zones across the road, in m.
+        width: The width of one, in m.
+        other_width: That of the other, in m.
+    """
+    return max(_IN_LINE * across, (width + other_width + _BODY_ROOM) / 2)
 
 
 def in_frame(owner: Array, other: Array) -> tuple[Array, Array]:

@@ -29,6 +29,11 @@ def steer_toward(vehicle: Vehicle, offset: Any, speed: Any, heading: Any, slope:
     return np.clip(steering, -vehicle.max_steering, vehicle.max_steering)
 
 
+def offset_for_heading(heading: float, speed: float) -> float:
+    """Return the offset, m, for which `steer_toward` takes a heading (rad) at a speed (m/s)."""
+    return heading * max(speed, 2.0) / _CLOSING_RATE
+
+
 def within_limits(vehicle: Vehicle, state: Array, acceleration: float, steering: float) -> Array:
     """Return the nearest control that the vehicle can apply in its `state`, shape (2,).
 

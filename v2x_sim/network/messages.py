@@ -19,7 +19,8 @@ from v2x_sim.network import version2
 from v2x_sim.network.beacons import AWARENESS, PERCEPTION, Awareness, Perceived
 from v2x_sim.network.border import Border, Handover, Outlook
 from v2x_sim.network.codec import builder, pack, unpack
-from v2x_sim.network.reports import Load, StageReport
+from v2x_sim.network.reports import GameReport, Load, StageReport
+from v2x_sim.network.road_messages import Forecast, Intent, Prices
 from v2x_sim.network.steps import Step
 
 VERSION = 3
@@ -151,6 +152,10 @@ KINDS: dict[str, type] = {
     "drive": Drive,
     "timeout": Timeout,
     "report": StageReport,
+    "intent": Intent,
+    "prices": Prices,
+    "forecast": Forecast,
+    "game": GameReport,
     "broadcast": Broadcast,
     "handover": Handover,
     "outlook": Outlook,
@@ -162,6 +167,7 @@ KINDS: dict[str, type] = {
     **version2.RETIRED,
 }
 KIND_OF = {cls: kind for kind, cls in KINDS.items()}
+_WAITING_KINDS = tuple(msgpack.packb(kind) for kind in ("intent", "prices", "forecast"))
 
 
 class Header(NamedTuple):
@@ -189,6 +195,11 @@ class Envelope(NamedTuple):
 def is_numbered_rsu(name: str) -> bool:
     """Return whether this is what one of several RSUs is called: rsu-1, rsu-2 and so on."""
     return re.fullmatch(f"{RSU}-[1-9][0-9]*", name) is not None
+
+
+def can_wait(frame: bytes) -> bool:
+    """Return whether a frame is of a kind that no node acts on before its next step or timer."""
+    return frame.startswith(_WAITING_KINDS, 2)
 
 
 def encode(header: Header, body: Any) -> bytes:

@@ -82,6 +82,7 @@ class Program:
             node.states,
             sight=node.sight,
             ages=node.ages,
+            acceleration=node.acceleration,
         )
 
     def run(self, hook: str, woken: bool = False, observation: Any = None) -> Any:
@@ -165,6 +166,7 @@ class MethodNode(Node):
         self.step = 0
         self.vehicle = None  # type: ignore[assignment]  # as an RSU's stays
         self.state = np.zeros(4)
+        self.acceleration = 0.0
         self.others: list[tuple[Vehicle, np.ndarray]] = []
         self.states = np.zeros((0, 4))  # of the `others`
         self.hazards: list[str] = []

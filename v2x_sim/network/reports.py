@@ -21,7 +21,12 @@ class GameReport:
     stand_ins: list[str] = field(default_factory=list)  # silent CAVs that the RSU answered for
     starts: dict[str, Array] = field(default_factory=dict)  # of those who decided
     controls: dict[str, Array] = field(default_factory=dict)
-    references: dict[str, Array] = field(default_factory=dict)  # (steps, 6): from the road rules
+    references: dict[str, Array] = field(default_factory=dict)  # (steps, 6): under the road terms
+    # On real roads, where no plan's controls are reported:
+    players: list[str] = field(default_factory=list)  # the CAVs whose plans the RSU holds
+    unheard: list[str] = field(default_factory=list)  # its other CAVs
+    cost: float = 0.0  # the sum of those that the players quote
+    settled: bool | None = None  # whether the prices met the step tolerance in the last round
 
 
 @dataclass(slots=True)

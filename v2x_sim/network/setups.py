@@ -108,6 +108,9 @@ class PilotSettings:
     always_guard: bool = False
     noise: float = 0.0  # of its sensing, m and m/s
     in_sumo: bool = False  # whether SUMO moves the vehicles, and not our model
+    acceleration_lag: float = 0.0  # s
+    steering_lag: float = 0.0  # s
+    merge_time_gap: float | None = None  # s
 
 
 @dataclass(frozen=True)
@@ -120,6 +123,7 @@ class CavSetup:
     pilot: PilotSettings = PilotSettings()
     safety_filter: bool = True  # whether it guards a method that does not filter itself
     lead_steps: int = 0  # from a stage's opening to the start of its plans
+    method: str = "prices"  # the scenario's `solver.method`
 
 
 @dataclass(frozen=True)
@@ -179,4 +183,5 @@ class RsuSetup:
     lead_steps: int = 0  # from a stage's opening to the start of its plans
     has_neighbours: bool = False
     lanes: int = 0  # of the road; 0: not known
+    dt: float = 0.1  # s
     merge_time_gap: float | None = None  # s

@@ -88,6 +88,8 @@ class Actuation(NamedTuple):
     lane: int  # that it keeps, or indicates for
     hazard: bool = False
     fallback: tuple[str, str] | None = None
+    filtered: bool = False  # whether the safety filter overruled the command
+    aside: float = 0.0  # m from its lane's centre, toward which it steers to make room
 
 
 @dataclass(slots=True)

@@ -98,7 +98,11 @@ class GameResult(Timing):
     rounds: int
     """Rounds, over all its solves."""
     converged: bool
-    """Whether it met the stopping criterion."""
+    """Whether it met the stopping criterion. A `plan` under road rules goes on from stage to stage.
+    For that, it is whether every CAV had a plan and none entered another's zone in its next 1.2 s.
+    """
+    settled: bool | None = None
+    """For a `plan` under road rules: whether its prices also met the step tolerance."""
     warm: bool
     """Whether it started from an earlier game's solution."""
     failure: str

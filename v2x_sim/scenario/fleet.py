@@ -124,6 +124,7 @@ def rules_of(scenario: ScenarioKeys) -> Rules:
         order=tuple(solver.order),
         damping=solver.damping,
         road=scenario.rules == "road",
+        plans_on_road=scenario.plans_on_road,
         stopping=scenario.safety.stopping and scenario.cognition != "level0",
     )
 

@@ -22,6 +22,7 @@ MOST_SUMO_STEPS = 864_000
 
 Weights = list[Annotated[float, Field(gt=0, le=1e12)]]
 TrackRow = Annotated[list[Position], Field(min_length=5, max_length=5)]
+_ROAD_LAGS = 0.2, 0.05  # s: those of nuPlan's vehicle
 
 
 class LaneChange(Table):
@@ -225,6 +226,22 @@ class ScenarioKeys(Table):
     def rules(self) -> str:
         """`safety.rules`, with its default resolved."""
         return self.safety.rules or ("road" if self.safety.zone == "bodies" else "paper")
+
+    @property
+    def plans_on_road(self) -> bool:
+        """Whether CAVs drive by the road planner, and not by the paper's game."""
+        as_in_the_paper = self.cognition == "level0" or not (self.safety.stopping or self.sumo)
+        return self.rules == "road" and not as_in_the_paper
+
+    @property
+    def lags(self) -> tuple[float, float]:
+        """The lags of a CAV's acceleration and steering, s, with their defaults resolved."""
+        along, across = _ROAD_LAGS if self.plans_on_road else (0.0, 0.0)
+        control = self.control
+        return (
+            along if control.acceleration_lag is None else control.acceleration_lag,
+            across if control.steering_lag is None else control.steering_lag,
+        )
 
     @property
     def human_noise_std(self) -> float:

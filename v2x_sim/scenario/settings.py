@@ -34,12 +34,18 @@ class Control(Table):
     """What drives the CAVs."""
 
     method: MethodName = "game"
-    """Our `game`, the baseline `idm` or `fifo`, or your own controller as `module:Class`."""
+    """Our `game`, its planner without a radio (`solo`), the baseline `idm` or `fifo`, or your own
+    controller as `module:Class`."""
     options: dict[str, JsonValue] = {}
     """Keyword arguments for the controller's and the roadside's class. Each gets those that it
     takes."""
     safety_filter: bool = True
-    """Whether the on-board limit on acceleration also guards a baseline or your own method."""
+    """Whether the on-board safety filter guards the method. Under the paper's rules `game` has
+    `safety.stopping` for that."""
+    acceleration_lag: float | None = Field(default=None, ge=0, le=2)
+    """The first-order lag of a CAV's drive and brakes, s. Default: 0.2 under road rules, else 0."""
+    steering_lag: float | None = Field(default=None, ge=0, le=0.2)
+    """The first-order lag of its steering, s. Default: 0.05 under road rules, else 0."""
 
 
 class Online(Table):

@@ -16,7 +16,7 @@ AnyCase = BeforeValidator(_fold)
 
 Position = Annotated[float, Field(ge=-1e7, le=1e7)]  # m
 PLUGIN = r"[A-Za-z_][\w.]*:[A-Za-z_]\w*"
-MethodName = Annotated[str, AnyCase, Field(pattern=f"^(game|idm|fifo|{PLUGIN})$")]
+MethodName = Annotated[str, AnyCase, Field(pattern=f"^(game|solo|idm|fifo|{PLUGIN})$")]
 
 
 class Table(BaseModel):

@@ -1,5 +1,6 @@
 """The map of a straight road, as each node of a run with listed vehicles is given it."""
 
+from dataclasses import replace
 from functools import lru_cache
 from itertools import compress
 from math import inf
@@ -62,7 +63,9 @@ def _drawn(
             merged_into=not merging.isdisjoint((number - 1, number + 1)),
         )
         lanes.append(lane)
-    return Road(width, lanes, own)
+    endings = [lane for lane in lanes if lane.end < inf and count > 1]
+    endings = [replace(lane, entry=-inf, changes=-1 if lane.number else 1) for lane in endings]
+    return Road(width, lanes, own, endings=endings)
 
 
 def lane_at(road: settings.Road, y: float) -> int:

@@ -94,7 +94,9 @@ class Cavs:
             control = np.array([acceleration, actuation.steering])
             self._handover.drive(cav.user.sumo_id, max(speed + dt * acceleration, 0.0))
             has_room = cav.navigator.has_room
-            self._lane_changes.steer(cav.user, actuation.lane, control, has_room, others)
+            self._lane_changes.steer(
+                cav.user, actuation.lane, control, has_room, others, actuation.aside
+            )
             controls[name] = control
         return controls
 
@@ -129,6 +131,8 @@ class Cavs:
         gap = factor * self._api.vehicle.getMinGap(user.sumo_id)
         stage = scenario.stage_steps * scenario.dt
         navigator = Navigator(self._api, site.stretch, user, vehicle, stage, gap)
+        turns_back, least_pace = self._lane_changes.on_the_map(user.sumo_id)
+        navigator.road = replace(navigator.road, turns_back=turns_back, least_pace=least_pace)
         if not navigator.revise(changing=False):
             self._passed_over[navigator.why_not] += 1
             return

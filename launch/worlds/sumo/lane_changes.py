@@ -12,7 +12,7 @@ A change of any kind begins only into a safe gap (`lane_entry`).
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from math import asin, atan2, copysign, sin, tan
+from math import asin, atan2, copysign, inf, sin, tan
 from typing import Any
 
 from v2x_sim.launch.worlds.sumo.indicating import Indicator
@@ -24,7 +24,8 @@ from v2x_sim.model.following import TURNED
 from v2x_sim.model.vehicle import BODY_PADDING
 
 _STEERS = 1e-4  # rad of steering toward its target lane, from which a CAV means to go
-_SLOWEST = 0.25  # m/s across: a change that has begun goes on, and so does taking a lane's centre
+_SLOWEST = 0.25  # m/s across, at which a CAV takes its lane's centre
+_LEAST_PACE = 1.0  # m/s across, at which a change goes on at any speed, as with SUMO's own drivers
 _HELD = 1e-3  # m/s across, which keeps SUMO's own sublane model from edging over
 _CRAWLING = 5.0  # m/s, below which SUMO slides a vehicle more than it turns it
 _ON_CENTRE = 1e-3  # m
@@ -58,6 +59,11 @@ class LaneChanges:
         self._duration = duration if duration > dt and not self._sublane else 0.0
         self._changers: dict[str, _Changer] = {}  # by SUMO's id
 
+    def on_the_map(self, sumo_id: str) -> tuple[bool, float]:
+        """Return `Road.turns_back` and `Road.least_pace` for a vehicle that is not yet taken."""
+        is_gradual = self._sublane or self._duration
+        return self._sublane, min(_LEAST_PACE, self._own_pace(sumo_id)) if is_gradual else inf
+
     def is_changing(self, user: RoadUser) -> bool:
         """Return whether a vehicle is on its way to another lane, whoever drives it."""
         if changer := self._changers.get(user.sumo_id):
@@ -72,9 +78,7 @@ class LaneChanges:
     def take(self, sumo_id: str) -> None:
         """Stop a vehicle's own lane changes."""
         ask = self._api.vehicle
-        pace = ask.getMaxSpeedLat(sumo_id)
-        if self._duration and pace == _UNSET_PACE:
-            pace = self._stretch.lane_width / self._duration
+        pace = self._own_pace(sumo_id)
         lateral_acceleration = ""
         if self._sublane:
             lateral_acceleration = ask.getParameter(sumo_id, _LATERAL_ACCELERATION)
@@ -103,6 +107,7 @@ class LaneChanges:
         control: Array,
         has_room: Callable[[int], bool],
         others: Collection[RoadUser],
+        aside: float = 0.0,
     ) -> None:
         """Tell SUMO how the CAV moves across the road in the coming step.
 
@@ -112,6 +117,7 @@ class LaneChanges:
             control: Its acceleration and steering. Steering that has no effect is set to 0.
             has_room: Says whether the lane on a side goes on far enough to be entered here.
             others: Everyone on the map.
+            aside: How far from its lane's centre its safety filter makes room, m.
         """
         changer = self._changers[user.sumo_id]
         wish = (lane > user.lane.number) - (lane < user.lane.number)
@@ -131,8 +137,8 @@ class LaneChanges:
         control[STEERING] = 0.0
         if self._sublane and changer.indicator.is_on:
             self._set_pace(user.sumo_id, _HELD)
-        elif abs(user.offset) > _ON_CENTRE:
-            self._take_centre(user, others)
+        elif abs(aside - user.offset) > _ON_CENTRE:
+            self._move_within_lane(user, aside, others)
 
     def follow(self, user: RoadUser) -> None:
         """After a step, see how far SUMO has come, and give the CAV's state its heading."""
@@ -142,6 +148,12 @@ class LaneChanges:
         elif not self._sublane or self._is_settled(user, changer):
             changer.side = 0
         user.state[HEADING] = self._within_lanes(user, changer) if changer.side else 0.0
+
+    def _own_pace(self, sumo_id: str) -> float:
+        """Return the speed across at which a vehicle's own driver changes lane, m/s."""
+        pace = float(self._api.vehicle.getMaxSpeedLat(sumo_id))
+        is_timed = self._duration and pace == _UNSET_PACE
+        return self._stretch.lane_width / self._duration if is_timed else pace
 
     def _may_begin(self, user: RoadUser, side: int, others: Collection[RoadUser]) -> bool:
         """SUMO names the lane by its index, which may mean another lane on the next edge."""
@@ -155,7 +167,7 @@ class LaneChanges:
         return may_enter(self._api, user, side, others, self._sublane)
 
     def _move_across(self, user: RoadUser, steering: float, others: Collection[RoadUser]) -> None:
-        """Move at the bicycle model's pace, speed x sin(heading), but at least at `_SLOWEST`."""
+        """Move at the bicycle model's pace, speed x sin(heading), but at least at `_LEAST_PACE`."""
         changer = self._changers[user.sumo_id]
         _, _, speed, heading = user.state.tolist()
         changer.heading = heading + self._dt * speed * tan(steering) / user.vehicle.length
@@ -167,19 +179,22 @@ class LaneChanges:
                 changer.goal = user.lane.end_number
             elif not user.lane.internal and not self._stretch.abreast(user.lane, changer.goal):
                 changer.goal = user.lane.number  # the lane that it made for has ended
-        pace = max(changer.side * speed * sin(heading), _SLOWEST)
+        pace = max(changer.side * speed * sin(heading), min(_LEAST_PACE, changer.own_pace))
         if self._sublane:
             self._slide(user, self._left_to_go(user, changer), pace, others)
         else:
             self._set_pace(user.sumo_id, pace)
 
-    def _take_centre(self, user: RoadUser, others: Collection[RoadUser]) -> None:
-        """Move gently to the centre of its lane, from wherever its own driver left it."""
+    def _move_within_lane(self, user: RoadUser, aside: float, others: Collection[RoadUser]) -> None:
+        """Move briskly to a place `aside` metres from its lane's centre, or gently to that."""
+        pace = _LEAST_PACE if aside else _SLOWEST
+        room = max((user.lane.width - user.vehicle.width) / 2 - BODY_PADDING, 0.0)
+        distance = min(max(aside, -room), room) - user.offset
         if self._sublane:
-            self._slide(user, -user.offset, _SLOWEST, others)
+            self._slide(user, distance, pace, others)
         else:
-            step = copysign(min(abs(user.offset), _SLOWEST * self._dt), user.offset)
-            self._api.vehicle.setLateralLanePosition(user.sumo_id, user.offset - step)
+            step = copysign(min(abs(distance), pace * self._dt), distance)
+            self._api.vehicle.setLateralLanePosition(user.sumo_id, user.offset + step)
 
     def _slide(
         self, user: RoadUser, distance: float, pace: float, others: Collection[RoadUser]

@@ -49,18 +49,25 @@ def lane_along(stretch: Stretch, course: Course, x: float, top_speed: float, ent
 def roadside_map(stretch: Stretch) -> Road:
     """Return the RSUs' map: a lane for each place where one ends, and one for each number."""
     width = stretch.lane_width
-    lanes = []
-    for lane in stretch.dead_ends:
-        onward = [other.index - lane.index for other in stretch.edges[lane.edge] if other.links]
-        changes = min(onward, key=abs)
-        facts = lane.number, lane.number * width, lane.speed_limit, lane.start, lane.end, changes
-        lanes.append(Lane(*facts))
+    lanes = endings_of(stretch)
     fastest: dict[int, float] = {}
     for lane in (lane for edge in stretch.main for lane in stretch.edges[edge]):
         fastest[lane.number] = max(lane.speed_limit, fastest.get(lane.number, 0.0))
     through = [Lane(number, number * width, limit) for number, limit in sorted(fastest.items())]
     end = inf if stretch.period else stretch.length
-    return Road(width, through + lanes, end=end, period=stretch.period)
+    return Road(width, through + lanes, end=end, period=stretch.period, endings=lanes)
+
+
+def endings_of(stretch: Stretch) -> list[Lane]:
+    """Return a lane for each place where one ends."""
+    lanes = []
+    for lane in stretch.dead_ends:
+        onward = [other.index - lane.index for other in stretch.edges[lane.edge] if other.links]
+        y = lane.number * stretch.lane_width
+        lanes.append(
+            Lane(lane.number, y, lane.speed_limit, lane.start, lane.end, min(onward, key=abs))
+        )
+    return lanes
 
 
 def _changes_needed(stretch: Stretch, course: Course) -> int:

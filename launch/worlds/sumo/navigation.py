@@ -4,7 +4,7 @@ from dataclasses import replace
 from math import inf, sqrt
 from typing import Any
 
-from v2x_sim.launch.worlds.sumo.lane_map import lane_along
+from v2x_sim.launch.worlds.sumo.lane_map import endings_of, lane_along
 from v2x_sim.launch.worlds.sumo.road_users import RoadUser
 from v2x_sim.launch.worlds.sumo.stretch import Course, Ending, Lane, Stretch
 from v2x_sim.model import road
@@ -15,6 +15,8 @@ _SUMO_BRAKING = 3.0  # m/s^2 with which SUMO must still be able to stop a CAV th
 _SUMO_ROOM = 10.0  # m
 _STANDING = 0.5  # m/s
 _LONGEST_STAND = 10.0  # s
+_LONGEST_WAIT = 60.0  # s behind a vehicle at a stop, for a gap in the traffic that passes
+_ENDINGS_WITHIN = 1000.0  # m
 _SIDES = (1, -1)
 
 
@@ -51,6 +53,7 @@ class Navigator:
         self.vehicle = vehicle
         end = inf if stretch.period else stretch.length
         self.road = road.Road(stretch.lane_width, [], None, end, stretch.period, gap)
+        self._endings = endings_of(stretch)
         self.stranded = False
         self.why_not = ""
 
@@ -98,8 +101,10 @@ class Navigator:
         x, _, speed, _ = self._user.state.tolist()
         dt = self.vehicle.dt
         front = x + self.vehicle.length / 2
-        highest = self._allowed_here() * max(self._api.vehicle.getSpeedFactor(self._sumo_id), 1.0)
-        for start, limit in self._limits:
+        factor = max(self._api.vehicle.getSpeedFactor(self._sumo_id), 1.0)  # as it is eased off
+        highest = factor * self._allowed_here()
+        for start, posted in self._limits:
+            limit = factor * posted
             if start > front and limit < highest:
                 room = max(start - front - speed * dt, 0.0)
                 highest = min(highest, sqrt(limit**2 + 2 * self._braking * room))
@@ -151,8 +156,11 @@ class Navigator:
                 later = stretch.course(first, onward, user.vehicle_class)
                 found = lane_along(stretch, later, x, top_speed, entry)
                 lanes.append(replace(found, limits=own.limits, curves=own.curves))
-        self.road = replace(self.road, lanes=lanes, own=own.number)
+        endings = [lane for lane in self._endings if 0 < lane.end - x < _ENDINGS_WITHIN]
+        self.road = replace(self.road, lanes=lanes, own=own.number, endings=endings)
         self._limits = list(zip(*course.limits(), strict=True))
+        if course.ending is Ending.CLOSED and course.lanes[-1] not in stretch.dead_ends:
+            self._limits.append((course.end - _SUMO_ROOM / 2, 0.0))  # as SUMO's driver stops there
         if (own.y, own.speed_limit) != (self.vehicle.lane_y, self.vehicle.desired_speed):
             wishes = {"lane_y": own.y, "target_y": own.y, "desired_speed": own.speed_limit}
             self.vehicle = replace(self.vehicle, **wishes)  # type: ignore[arg-type]
@@ -173,15 +181,15 @@ class Navigator:
             return "were about to turn off where their lane splits"
 
         stood_long = self._stood > _LONGEST_STAND
-        if stood_long and (changing or self._could_pass_a_stop(course)):
+        if (stood_long and changing) or (
+            self._stood > _LONGEST_WAIT and self._could_pass_a_stop(course)
+        ):
             self.stranded = True
         elif course.ending is not Ending.CLOSED:
             self.stranded = False
-        elif course.lanes[-1] in self._stretch.dead_ends:  # the planner sees this end, and stops
+        else:
             stuck = self._stood > 0 and left <= self.vehicle.length  # with no room to pull out
             self.stranded = (stood_long or stuck) and left < 4 * _SUMO_ROOM
-        else:  # it tries until the last stage from which SUMO could stop, or ends what it began
-            self.stranded = left < (late if changing else stopping - self._stage * speed)
         return "were too near the end of a lane that they had to leave" if self.stranded else ""
 
     def _could_pass_a_stop(self, course: Course) -> bool:

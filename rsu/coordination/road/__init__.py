@@ -1,1 +1,0 @@
-"""The road rules: each CAV's lane change and pace, which its game then tracks."""

@@ -13,13 +13,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from v2x_sim.game.pairs import FREE, SOFT, STIFF, survey
+from v2x_sim.game.linking import link_pairs
+from v2x_sim.game.pairs import STIFF, survey
 from v2x_sim.model.arrays import Array
 from v2x_sim.solver.constraints.assembly import MOST_SHARED
 from v2x_sim.solver.constraints.rows import empty_rows
 from v2x_sim.solver.interior_point import INFEASIBLE, NOT_FINITE
 from v2x_sim.solver.options import OPTIONS, Options
-from v2x_sim.solver.problem import PAIR, Problem, Records
+from v2x_sim.solver.problem import PAIR, Problem, Records, copy_of
 from v2x_sim.solver.section import Residuals, Section, solve_section
 
 NO_PAIRS = np.zeros(0, PAIR)
@@ -70,11 +71,12 @@ class Equilibrium:
 
     def highest_prices(self) -> Array:
         """Return the highest multiplier of a coupling constraint on each player, shape (N,)."""
-        prices = np.zeros(len(self.z))
+        prices = [0.0] * len(self.z)
         for section in self.each_section():
             for price, ends in priced_pairs(section):
-                prices[list(ends)] = np.maximum(prices[list(ends)], price)
-        return prices
+                for i in ends:
+                    prices[i] = max(prices[i], price)
+        return np.array(prices)
 
     def conflicts(self) -> list[tuple[int, ...]]:
         """Return who is to blame in each unsolved section: its dearest pairs, or its members."""
@@ -88,14 +90,15 @@ class Equilibrium:
     def measure(self, moved: list[int]) -> None:
         """Survey the pairs of these players."""
         mask, rows = np.zeros(len(self.z), bool), empty_rows(MOST_SHARED, self.z.shape[2] - 1)
-        mask[moved] = True
+        for i in moved:
+            mask[i] = True
         survey(
             self.problem, self.pairs, mask, self.z, np.empty_like(self.z), rows, self.options.near
         )
 
     def copy(self) -> "Equilibrium":
         """Return one that can be changed and settled again, leaving this one alone."""
-        parts = self.z.copy(), self.pairs.copy(), dict(self.sections)
+        parts = self.z.copy(), copy_of(self.pairs), dict(self.sections)
         return Equilibrium(self.problem, *parts, self.options, self.held)
 
     def settle(self, changed: list[int]) -> "Equilibrium":
@@ -104,19 +107,18 @@ class Equilibrium:
         fixed = self.unmoved()
         for _ in range(options.max_passes):
             self.measure(moved)
-            waiting |= self._link(bool(waiting))
+            fresh, links = link_pairs(pairs, options.near, options.tolerance, bool(waiting))
+            waiting.update(fresh.tolist())
             waiting = {i for i in waiting if not fixed[i]}
             if not waiting:
                 self.settled = True
                 break
-            linked = np.flatnonzero(pairs["link"])
-            ends = list(
-                zip(*(pairs[k][linked].tolist() for k in ("rear", "front", "link")), strict=True)
-            )
+            linked = links[:, 0]
+            ends = links[:, 1:].tolist()
             moved, disturbed, old = [], set[int](), self.z.copy()
             for members in _sections(ends, waiting, fixed, options.largest_soft_section):
                 inside = [n for n, (i, j, _) in enumerate(ends) if i in members or j in members]
-                own = pairs[linked[inside]] if inside else NO_PAIRS
+                own = pairs.take(linked.take(inside)) if inside else NO_PAIRS
                 section = solve_section(self.problem, members, own, self.z, options)
                 self.sections.update(dict.fromkeys(members, section))
                 moved += members
@@ -128,17 +130,6 @@ class Equilibrium:
                     disturbed |= around
             waiting = disturbed
         return self
-
-    def _link(self, eagerly: bool) -> set[int]:
-        """Link the violated pairs, and with them the near ones. Return their players."""
-        pairs, link = self.pairs, self.pairs["link"]
-        near = (link != STIFF) & (pairs["clearance"] < self.options.near)
-        if not (eagerly or (pairs["clearance"][near] < -self.options.tolerance).any()):
-            near &= link == SOFT
-        soft = (link == FREE) & (pairs["penalty"] > 0.0)
-        link[soft], link[near] = SOFT, STIFF
-        fresh = pairs[near | soft]
-        return {*fresh["rear"].tolist(), *fresh["front"].tolist()}
 
 
 def priced_pairs(section: Section) -> list[tuple[float, tuple[int, int]]]:
@@ -152,7 +143,7 @@ def priced_pairs(section: Section) -> list[tuple[float, tuple[int, int]]]:
 
 
 def _sections(
-    links: list[tuple[int, int, int]], waiting: set[int], fixed: list[bool], largest_soft: int
+    links: list[list[int]], waiting: set[int], fixed: list[bool], largest_soft: int
 ) -> list[list[int]]:
     """Return the sections that hold a waiting player."""
     group = {i: [i] for i in waiting.union(*(link[:2] for link in links)) if not fixed[i]}

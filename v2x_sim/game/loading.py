@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 
 from v2x_sim.compiling import compile_once
+from v2x_sim.game.linking import link_pairs
 from v2x_sim.game.pairs import survey
 from v2x_sim.game.prices import PriceGame
 from v2x_sim.game.round_closing import close_round
@@ -21,7 +22,7 @@ _BESIDE = Vehicle("b", lane_y=4.0, target_y=4.0)
 @cache
 def load_solver() -> None:
     """Play one small game that calls everything compiled."""
-    compile_once((minimise, survey, close_round), _play)
+    compile_once((minimise, survey, link_pairs, close_round), _play)
 
 
 def _play() -> None:

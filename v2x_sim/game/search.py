@@ -23,7 +23,7 @@ from v2x_sim.game.equilibrium import Equilibrium, priced_pairs
 from v2x_sim.game.passing_order import reverse
 from v2x_sim.model.arrays import HEADING, Array, X, Y
 from v2x_sim.solver.options import OPTIONS, WARM_OPTIONS, Options
-from v2x_sim.solver.problem import STEER, Problem, Records
+from v2x_sim.solver.problem import STEER, Problem, Records, copy_of
 
 _BETTER = 1e-6  # the share of the cost that another outcome must save, so that rounding picks none
 _DEAR, _LATER_BY, _MOST_DELAYS = 2.5, 2, 4  # a multiplier, steps, and times
@@ -47,7 +47,7 @@ def find_equilibrium(
     their part of the guess, and their pairs keep their passing order.
     """
     z = (cold if warm is None else warm).copy()
-    best = Equilibrium(problem, z, pairs.copy(), {}, options, held)
+    best = Equilibrium(problem, z, copy_of(pairs), {}, options, held)
     deciding = [i for i, stays in enumerate(best.unmoved()) if not stays]
     best.settle(deciding)
     tried: _Tried = set()
@@ -105,17 +105,16 @@ def _alternatives(
 def _changed(best: Equilibrium, cold: Array, n: int, way: str, solved: bool) -> Equilibrium | None:
     """Return the best outcome with pair n changed, or None if that cannot be expected to gain."""
     two, options = [int(best.pairs["rear"][n]), int(best.pairs["front"][n])], best.options
-    waits = _ends_abreast(best, n) and np.abs(best.z[two, HEADING, -1]).max() < options.longest_turn
-    if way == "abreast" and solved and (waits or _waiting_costs_more(best, two, n)):
+    if way == "abreast" and solved and (_waits(best, two, n) or _waiting_costs_more(best, two, n)):
         return None
     trial = best.copy()
-    trial.z[two] = cold[two]
-    trial.pairs["firm"][n] |= way == "firm"
-    trial.pairs["lenient"][n] |= way == "lenient"
     if way == "reversed":
         old, new = reverse(trial.problem, trial.pairs, n, cold)
         if solved and new > options.plausible_ratio * max(old, 0.0):
             return None
+    elif way in ("firm", "lenient"):
+        trial.pairs[way][n] = True
+    trial.z[two] = cold[two]
     for i in two if way == "abreast" else ():
         if not best.problem.players["fixed"][i]:
             stay_in_lane(trial.z, cold, i)
@@ -134,13 +133,22 @@ def _ends_abreast(best: Equilibrium, n: int) -> bool:
     return bool(lead < 0.9 * pair["rear_long"])
 
 
+def _waits(best: Equilibrium, two: list[int], n: int) -> bool:
+    """Return whether the two players of pair n end side by side, and straight."""
+    turn = max(abs(best.z[i, HEADING, -1]) for i in two)
+    return bool(turn < best.options.longest_turn) and _ends_abreast(best, n)
+
+
 def _waiting_costs_more(best: Equilibrium, two: list[int], n: int) -> bool:
     """Compare what their sections cost now with the least cost in y of keeping a zone apart."""
     members = {m for i in two if i in best.sections for m in best.sections[i].members}
-    problem, inside = best.problem, list(members)
-    now = np.sum(problem.weight[inside] * (best.z[inside] - problem.target[inside]) ** 2)
-    lines = problem.target[two, Y]
-    lacking = np.maximum(best.pairs["rear_wide"][n] - np.abs(lines[0] - lines[1]), 0.0)
+    problem = best.problem
+    now = 0.0
+    for i in members:
+        error = best.z[i] - problem.target[i]
+        now += float(np.vdot(problem.weight[i] * error, error))
+    apart = np.abs(problem.target[two[0], Y] - problem.target[two[1], Y])
+    lacking = np.maximum(best.pairs["rear_wide"][n] - apart, 0.0)
     steering = [i for i in two if problem.players["steers"][i] and i in members]
     softness = sum(1.0 / problem.weight[i, Y, -1] for i in steering)
     return bool(lacking @ lacking >= now * softness)

@@ -36,7 +36,8 @@ class Duals(NamedTuple):
 
 def empty_duals(families: int, steps: int) -> Duals:
     """Return room for this many families."""
-    return Duals(*np.zeros((4, families, steps)))
+    arrays = np.zeros((4, families, steps))
+    return Duals(arrays[0], arrays[1], arrays[2], arrays[3])  # quicker than unpacking
 
 
 @kernel

@@ -30,6 +30,11 @@ def _record(numbers: str, flags: str, counts: str = "") -> np.dtype:
     return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
 
 
+def copy_of(records: Records) -> Records:
+    """Return a copy of contiguous records. Their own `copy` goes field by field, which is slow."""
+    return np.frombuffer(bytearray(records.view(np.uint8)), records.dtype)
+
+
 PLAYER = _record(
     "length width max_speed max_acceleration max_braking max_steering max_lateral_acceleration "
     "lane_y target_y lane_width change_start change_length desired_speed time_gap gap_weight",

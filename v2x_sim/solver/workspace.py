@@ -5,6 +5,7 @@ vector w = (states, controls) has nx + nu = nz entries: four and two for a playe
 two and one for a lane keeper.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -38,12 +39,8 @@ def empty_stages(problem: Problem, members: list[int]) -> Stages:
     """Return the arrays for a section, with its stage vector laid out."""
     count, _, length = problem.target.shape
     steers = problem.players["steers"].tolist()
-    states = [6 * i + c for i in members for c in ((0, 1, 2, 3) if steers[i] else (0, 2))]
-    controls = [6 * i + c for i in members for c in ((4, 5) if steers[i] else (4,))]
-    nx, nz = len(states), len(states) + len(controls)
-    slopes = sum(MOST_SLOPES if steers[i] else 4 for i in members)
-    place, vectors = np.full(6 * count, -1), np.zeros((4, nz, length))
-    place[states + controls] = np.arange(nz)
+    place, nx, nz, slopes = _layout(count, tuple((i, steers[i]) for i in members))
+    vectors = np.zeros((4, nz, length))
     return Stages(
         place,
         np.empty((slopes, 2), np.intp),
@@ -57,3 +54,14 @@ def empty_stages(problem: Problem, members: list[int]) -> Stages:
         np.empty((length - 1, nz - nx, nz + 1)),
         np.empty((3, nz + 1, nz + 1)),
     )
+
+
+@lru_cache(maxsize=1024)
+def _layout(count: int, members: tuple[tuple[int, bool], ...]) -> tuple[Indices, int, int, int]:
+    """Return `place`, nx, nz and the entries of F, for members with whether each steers."""
+    states = [6 * i + c for i, steers in members for c in ((0, 1, 2, 3) if steers else (0, 2))]
+    controls = [6 * i + c for i, steers in members for c in ((4, 5) if steers else (4,))]
+    place = np.full(6 * count, -1)
+    place[states + controls] = np.arange(len(states) + len(controls))
+    slopes = sum(MOST_SLOPES if steers else 4 for _, steers in members)
+    return place, len(states), len(states) + len(controls), slopes

@@ -12,13 +12,14 @@ from typing import Any, cast
 import numpy as np
 
 from v2x_sim.control import NodeView
-from v2x_sim.model.arrays import SPEED, Array
+from v2x_sim.model.arrays import SPEED, Array, X
 from v2x_sim.network.messages import COORDINATOR, EVERYONE, Header
 from v2x_sim.network.reports import GameReport
 from v2x_sim.network.road_messages import Forecast, Intent, Prices
 from v2x_sim.network.setups import RsuSetup
 from v2x_sim.planning.courses import STEP
 from v2x_sim.planning.parameters import Parameters, takes_parameters
+from v2x_sim.rsu.audiences import audiences
 from v2x_sim.rsu.coordination.road_prices import PriceKeeper
 from v2x_sim.rsu.protocol import GameRoadside
 
@@ -43,6 +44,7 @@ class RoadGameRoadside(GameRoadside):
         self._game = GameReport("plan")
         self._opened = 0.0  # s, in the world's time
         self._paid: set[str] = set()  # who was last told of a price
+        self._sighted: dict[str, Array] = {}  # the CAVs, as the stage opened
 
     def open_stage(self, view: NodeView) -> None:
         """Set the timers of the stage's rounds, and learn and predict."""
@@ -57,6 +59,7 @@ class RoadGameRoadside(GameRoadside):
         self._game.warm = bool(self._keeper.plans)
 
         hypergame = self._hypergame
+        self._sighted = view.observation.sighted
         self._keeper.forget(self._opened, hypergame.roster.vehicles)
         has_humans = hypergame.roster.humans or view.observation.history
         steps = setup.rules.steps + setup.stage_steps
@@ -85,16 +88,31 @@ class RoadGameRoadside(GameRoadside):
         humans = self._context.report.humans
         every = max(round(STEP / self._setup.dt), 1)
         times = STEP * np.arange(self._setup.rules.steps // every + 1)
-        room = self._setup.timeouts.packet_bytes - sum(len(name) + 1 for name in cavs)
         header = Header(self._name, EVERYONE, self._context.stage, "predict")
-        for names in self._in_packets(list(humans), 2 * len(times), room) if cavs else ():
+        for listeners, names in self._forecast_packets(cavs, 2 * len(times)) if cavs else ():
             speeds = np.zeros((len(names), len(times)), np.uint16)
             for row, name in zip(speeds, names, strict=True):
                 predicted = humans[name].predicted[:, SPEED].clip(0.0, 600.0)
                 steps = self._setup.dt * np.arange(len(predicted))
                 row[:] = np.round(100 * np.interp(times, steps, predicted))
-            self.send(header, Forecast(self._opened, names, cast(Array, speeds), [], cavs))
+            self.send(header, Forecast(self._opened, names, cast(Array, speeds), [], listeners))
         super()._report()
+
+    def _forecast_packets(self, cavs: list[str], each: int) -> list[tuple[list[str], list[str]]]:
+        """Return each packet's listeners and humans. A human's forecast takes `each` bytes."""
+
+        def packets(listeners: list[str], names: list[str]) -> list[tuple[list[str], list[str]]]:
+            room = self._setup.timeouts.packet_bytes - sum(len(name) + 1 for name in listeners)
+            return [(listeners, part) for part in self._in_packets(names, each, room)]
+
+        humans = self._context.report.humans
+        to_all = packets(cavs, list(humans))
+        if len(to_all) == 1:
+            return to_all
+        sighted = self._sighted
+        listening = {name: float(sighted[name][X]) if name in sighted else None for name in cavs}
+        places = {name: float(human.predicted[0, X]) for name, human in humans.items()}
+        return [packet for group in audiences(listening, places) for packet in packets(*group)]
 
     def _close_round(self, now: float) -> None:
         """Judge the plans, and broadcast new prices unless the old ones stand."""

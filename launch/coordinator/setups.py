@@ -62,14 +62,24 @@ class Casting:
 
     def load_machine_code(self) -> None:
         """Compile what the nodes need, so that this is done once and not by every actor."""
-        loaders = ["agents.cav.loading:load_safety_filter"]
-        has_road_game = self.has_game and self.scenario.plans_on_road
-        if has_road_game or "solo" in self._controllers:
-            loaders.append("agents.cav.planning.planner:load_planner")
-        if has_road_game:
-            loaders.append("rsu.coordination.road_prices:load_prices")
-        for loader in loaders:
-            resolve_name(f"v2x_sim.{loader}")()
+        for loader in (*self._cav_loaders(), *self._rsu_loaders()):
+            resolve_name(loader)()
+
+    def _cav_loaders(self) -> list[str]:
+        loaders = ["v2x_sim.agents.cav.loading:load_safety_filter"]
+        if self.has_game:
+            loaders.append("v2x_sim.game.loading:load_solver")
+        if (self.has_game and self.scenario.plans_on_road) or "solo" in self._controllers:
+            loaders.append("v2x_sim.agents.cav.planning.planner:load_planner")
+        return loaders
+
+    def _rsu_loaders(self) -> list[str]:
+        if not (self.has_game and self.scenario.plans_on_road):
+            return []
+        return [
+            "v2x_sim.rsu.coordination.road_prices:load_prices",
+            "v2x_sim.rsu.prediction.road_learner:load_machine_code",
+        ]
 
     def has_hook(self, hook: str, method: str | None) -> bool:
         """Return whether a method's controller has a hook, or for None, whether a roadside has."""
@@ -94,7 +104,8 @@ class Casting:
         sumo = self.scenario.sumo
         has_cavs = sumo and sumo.controller == "game" and (sumo.cav_share or sumo.cav_types)
         sensors = Sensors(self.scenario, stretches, self.rsus_sense)
-        return Cast(setups, sensors, self._plugins, expects_cavs=bool(has_cavs))
+        loaders = self._cav_loaders(), self._rsu_loaders()
+        return Cast(setups, sensors, self._plugins, bool(has_cavs), *loaders)
 
     def cav(self, vehicle: Vehicle) -> bytes:
         """Return a CAV's setup. One that the scenario does not list has its style's weights.

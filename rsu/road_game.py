@@ -12,11 +12,13 @@ from typing import Any, cast
 import numpy as np
 
 from v2x_sim.control import NodeView
+from v2x_sim.game.strategies import single
 from v2x_sim.model.arrays import SPEED, Array, X
 from v2x_sim.network.messages import COORDINATOR, EVERYONE, Header
 from v2x_sim.network.reports import GameReport
 from v2x_sim.network.road_messages import Forecast, Intent, Prices
 from v2x_sim.network.setups import RsuSetup
+from v2x_sim.perception.tracks import track_name
 from v2x_sim.planning.courses import STEP
 from v2x_sim.planning.parameters import Parameters, takes_parameters
 from v2x_sim.rsu.audiences import audiences
@@ -113,6 +115,13 @@ class RoadGameRoadside(GameRoadside):
         listening = {name: float(sighted[name][X]) if name in sighted else None for name in cavs}
         places = {name: float(human.predicted[0, X]) for name, human in humans.items()}
         return [packet for group in audiences(listening, places) for packet in packets(*group)]
+
+    def send(self, header: Header, body: Any) -> int:
+        """Send a typed message. A forecast of its own tracks says where each of them is."""
+        if isinstance(body, Forecast) and "".join(body.humans).startswith(track_name(self._name)):
+            humans = self._context.report.humans
+            body.places = single(np.array([humans[name].predicted[0, :2] for name in body.humans]))
+        return super().send(header, body)
 
     def _close_round(self, now: float) -> None:
         """Judge the plans, and broadcast new prices unless the old ones stand."""

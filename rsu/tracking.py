@@ -11,7 +11,7 @@ from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.messages import Observation
 from v2x_sim.network.setups import NodeSetup
 from v2x_sim.perception.sight import is_lane_end
-from v2x_sim.perception.tracks import Picture
+from v2x_sim.perception.tracks import Picture, track_name
 
 _HISTORY = 3.0  # s of steady driving that a newcomer is taken to have behind it
 _TIME_GAP = 1.2  # s, that any human is first taken to keep under road rules
@@ -108,7 +108,7 @@ class Tracking:
 
     def _record(self, number: int, other: Vehicle, speed: float) -> Vehicle:
         return Vehicle(
-            f"{self._name}'s track {number}",
+            track_name(self._name, number),
             "obstacle" if other.kind == "obstacle" else "hv",
             desired_speed=max(speed, 0.0),
             length=other.length,

@@ -8,6 +8,7 @@ obstacle to plan around.
 from dataclasses import replace
 from math import inf, sqrt
 
+from v2x_sim.agents.cav.autopilot import OWN_SENSING
 from v2x_sim.agents.cav.safety_check import SAFETY_CHECK
 from v2x_sim.control import Command
 from v2x_sim.model.arrays import Array
@@ -27,9 +28,15 @@ class BlindSpots:
 
     The edge of what is seen jumps back when the CAV changes lane or someone cuts in. If it can then
     no longer stop, it brakes in comfort until it can. From then on the limit keeps it so.
+
+    Args:
+        trusts_plans: Whether it plays the paper's game under an RSU that sees its whole stretch.
+            Nothing on a plan is then unseen, so the phantom binds only while it has none.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, trusts_plans: bool) -> None:
+        self._trusts_plans = trusts_plans
+        self._is_alone = False
         self._is_able = False
         self._was_braking = False
 
@@ -45,6 +52,11 @@ class BlindSpots:
             sight: Where it knows the road.
             pending: The speed that the lag of its brakes may still add, m/s.
         """
+        if self._trusts_plans:
+            falls_back = command.fallback is not None and command.fallback[0] == OWN_SENSING
+            self._is_alone = command.hazard and (self._is_alone or falls_back)
+            if not self._is_alone:
+                return command
         comfortable, limit = self._bounds(me, state, sight, pending)
         is_braking = limit < min(command.acceleration, -_COMFORT)
         is_news = is_braking and not self._was_braking

@@ -35,7 +35,8 @@ class CavNode(MethodNode):
         filters_itself = getattr(controller, "filters_itself", False) and not pilot.acceleration_lag
         self._on_board = OnBoard(pilot, settings.safety_filter and not filters_itself, setup.dt)
         minds = settings.safety_filter and setup.beacons.has_blind_spots
-        self._blind_spots = BlindSpots() if minds else None
+        trusts_plans = method == "game" and not (pilot.road or setup.beacons.rsus_track)
+        self._blind_spots = BlindSpots(trusts_plans) if minds else None
 
     def call(self, hook: str) -> None:
         """Make one of the coordinator's calls, and keep the answer for it."""

@@ -20,6 +20,7 @@ from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.messages import COORDINATOR, EVERYONE, RSU, Drive, Envelope, Header
 from v2x_sim.network.road_messages import Forecast, Intent, Prices
 from v2x_sim.network.setups import CavSetup
+from v2x_sim.perception.matching import own_names
 from v2x_sim.planning.courses import STEP
 from v2x_sim.planning.parameters import takes_parameters
 
@@ -75,6 +76,9 @@ class RoadGame(Solo):
             if not isinstance(message.payload, Envelope):
                 continue
             header, body = message.payload
+            if isinstance(body, Forecast) and body.places is not None:
+                age = view.step * view.vehicle.dt - body.time
+                body = replace(body, humans=own_names(body.places, age, view.others))
             if isinstance(body, Intent):
                 self._heard.take_plan(header.sender, body)
             elif isinstance(body, Forecast):

@@ -71,6 +71,8 @@ class Casting:
             loaders.append("v2x_sim.game.loading:load_solver")
         if (self.has_game and self.scenario.plans_on_road) or "solo" in self._controllers:
             loaders.append("v2x_sim.agents.cav.planning.planner:load_planner")
+        if self.beacons.fuses:
+            loaders.append("v2x_sim.perception.loading:load_perception")
         return loaders
 
     def _rsu_loaders(self) -> list[str]:

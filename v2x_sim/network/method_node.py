@@ -179,7 +179,7 @@ class MethodNode(Node):
         self._beaconing = Beaconing(setup) if beacons.sends else None
         self._tracks = None
         self._picture: Picture | None = None
-        if beacons.sends or beacons.has_blind_spots or beacons.rsus_track:
+        if beacons.fuses:
             self._tracks = Tracks(setup.name, setup.dt, beacons.position_error)
 
     def call(self, hook: str) -> None:

@@ -44,3 +44,4 @@ class Forecast:
     speeds: Array  # (len(humans), steps of the prediction), cm/s
     yielding: list[str]  # those of them who are expected to let a merging vehicle in
     listeners: list[str]
+    places: Array | None = None  # (len(humans), 2): their x and y, if the names are the RSU's own

@@ -81,6 +81,11 @@ class BeaconSetup:
         """Whether the run has beacons."""
         return self.awareness != "off" or self.sharing_hz > 0
 
+    @property
+    def fuses(self) -> bool:
+        """Whether the nodes keep tracks of their own."""
+        return self.sends or self.has_blind_spots or self.rsus_track
+
 
 @dataclass(frozen=True)
 class NodeSetup:

@@ -142,7 +142,7 @@ class Tracks:
         """Return the record of a track known by radio alone. It is taken to keep its lane."""
         number, name, lane_y = key
         return Vehicle(
-            name or f"{self._name}'s track {number:.0f}",
+            name or track_name(self._name, int(number)),
             "cav" if name else "obstacle" if track[STANDING] else "hv",
             lane_y=lane_y,
             target_y=lane_y,
@@ -167,6 +167,11 @@ class Tracks:
             return own
         self._sights = {n: t for n, t in self._sights.items() if now - t.time <= _SIGHT_LASTS}
         return np.concatenate([own, *(told.sight for told in self._sights.values())])
+
+
+def track_name(node: str, number: int | str = "") -> str:
+    """Return what a node calls its track of this number. Without one, how all those names begin."""
+    return f"{node}'s track {number}"
 
 
 def as_reports(time: float, records: Sequence[Vehicle], states: Array) -> Array:

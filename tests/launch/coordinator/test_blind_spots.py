@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import v2x_sim
-from tests.running import run
+from tests.running import apart, run
 from v2x_sim.agents.cav.blind_spots import BlindSpots
+from v2x_sim.agents.cav.heard import Heard
 from v2x_sim.launch.coordinator.replay import replay_run
 
 VIEWS = []
@@ -95,3 +96,20 @@ def test_in_the_bundled_scenario_sharing_spares_the_hard_braking():
     alone, told = (run("hidden-car", steps=180, sensors__sharing=on) for on in (False, True))
     assert alone.safe and told.safe
     assert told.measures.hardest_braking < 3.0 < alone.measures.hardest_braking
+
+
+def test_a_cav_finds_the_humans_of_a_forecast_that_names_only_the_rsus_tracks(monkeypatch):
+    named = set()
+    take = Heard.take_forecast
+
+    def noting(heard, forecast, in_sight):
+        named.update(forecast.humans)
+        take(heard, forecast, in_sight)
+
+    monkeypatch.setattr(Heard, "take_forecast", noting)
+    result = run("motorway", steps=36, sensors={"sharing": True, "roadside_range_m": 0.0})
+    assert named >= result.stages[-1].humans.keys() != set()
+
+
+def test_on_a_plan_of_the_papers_game_the_rsus_sensor_stands_in_for_the_phantom():
+    assert apart(run("platoon"), run("platoon", sensors__occlusion=True)) < 0.05

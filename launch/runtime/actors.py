@@ -35,6 +35,7 @@ from v2x_sim.scenario.settings import Cluster
 MOST_RESTARTS = 3  # of one actor
 CHECKPOINT_S = 0.5  # of an actor's CPU time between its checkpoints, at least
 _CHECKPOINT_SHARE = 0.02  # of its CPU time that they may take
+_NODE_CHECKPOINT_S = 2e-3  # what one is expected to take for each node, until that is measured
 _MOST_NAMED = 8  # of an actor's nodes, in a warning or an error
 _LEAST_JOBS = 2  # that are worth a call to an actor
 _MOST_UNSENT = 200  # scenes that are kept for an idle actor
@@ -215,7 +216,8 @@ class Actors:
         for number, slot in enumerate(self._slots):
             if len(slot.journals) > 1:
                 slot.journals.pop(0).close()
-            interval = max(CHECKPOINT_S, slot.checkpoint_cost / _CHECKPOINT_SHARE)
+            cost = slot.checkpoint_cost or _NODE_CHECKPOINT_S * len(slot.names)
+            interval = max(CHECKPOINT_S, cost / _CHECKPOINT_SHARE)
             if busy[number] - slot.checkpoint_at >= interval:
                 slot.checkpoint_at = busy[number]
                 due[number] = pack([[], "checkpoint", None])

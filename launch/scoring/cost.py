@@ -7,13 +7,15 @@ import numpy as np
 
 from v2x_sim.launch.scoring.stage import StageFacts
 from v2x_sim.metrics.cost import cost
-from v2x_sim.model.arrays import X
+from v2x_sim.model.arrays import HEADING, X, Y
 from v2x_sim.model.full_space import strategy
 from v2x_sim.model.reference import reference_states
 from v2x_sim.model.styles import tracking_cost, weights_for
 from v2x_sim.results.schema import Result
 from v2x_sim.scenario.fleet import fleet_of
 from v2x_sim.scenario.schema import Scenario
+
+_ACROSS = [Y, HEADING, -1]  # a strategy's columns of y, the heading and the steering
 
 
 def stage_costs(scenario: Scenario, facts: StageFacts) -> dict[str, float]:
@@ -34,6 +36,8 @@ def stage_costs(scenario: Scenario, facts: StageFacts) -> dict[str, float]:
         reference = strategy(reference_states(vehicle, states[0, X], steps), np.zeros((steps, 2)))
         on_road = np.flatnonzero(facts.driven.present[name][1:])
         driven = strategy(states, facts.driven.controls[name])[on_road]
+        if scenario.plans_on_road:  # `cost` would weigh a lane keeper's steering too
+            driven[:, _ACROSS] = reference[on_road][:, _ACROSS]
         costs[name] = cost(vehicle, weights, driven, reference[on_road])
     return costs
 

@@ -92,18 +92,24 @@ def test_zone_entries_contacts_and_limits_are_counted_apart():
 
 
 @pytest.mark.parametrize("radio", ["ideal", "its-g5"])
-def test_a_cav_that_drives_the_rsus_speed_profile_pays_nothing(radio):
-    """Alone, it starts 10 m/s below its desired speed. Against that speed it would pay hundreds."""
-    cav = {"id": "cav", "kind": "cav", "lane": 0, "x": 0, "style": "velocity"}
-    cav |= {"speed": 8, "desired_speed": 18}
-    scenario = {"mode": "online", "steps": 48, "road": {"lanes": 1}, "vehicles": [cav]}
-    result = run(scenario, safety__rules="road", channel__preset=radio)
-    assert states(result)["cav"][-1, 2] > 10
-    assert [stage.games[-1].cost for stage in result.stages] == pytest.approx([0] * 4, abs=0.01)
-    settled = result.stages[2:]  # it eases into a first plan that starts late, and so lags it
-    assert [stage.costs["cav"] for stage in settled] == pytest.approx([0, 0], abs=0.01)
-    deaf = run(scenario, safety__rules="road", channel__loss=1.0)
-    assert deaf.stages[0].costs["cav"] > 100
+def test_on_a_road_a_stage_costs_the_lag_and_the_effort_but_nothing_across(radio):
+    """Alone on the road, it changes lane at its desired speed, or starts 10 m/s below that."""
+
+    def alone(speed):
+        cav = {"id": "cav", "kind": "cav", "lane": 0, "x": 0, "style": "velocity"}
+        cav |= {"speed": speed, "desired_speed": 18, "weights": [3, 5, 2, 5, 1, 5]}
+        cav["lane_change"] = {"to": 1, "start_x": 0, "length": 30}
+        scenario = {"mode": "online", "steps": 48, "road": {"lanes": 2}, "vehicles": [cav]}
+        return run(scenario, safety__rules="road", channel__preset=radio)
+
+    cruising = alone(18)
+    assert states(cruising)["cav"][-1, 1] > 3
+    assert [stage.costs["cav"] for stage in cruising.stages] == pytest.approx([0] * 4, abs=0.02)
+    slow = alone(8)
+    x, _, speed, _ = states(slow)["cav"][:13].T
+    errors = (x - 1.8 * np.arange(13))[1:], speed[1:] - 18, np.diff(speed) / 0.1
+    expected = unit([3, 2, 1]) @ np.square(errors).sum(axis=1) / 2
+    assert slow.stages[0].costs["cav"] == pytest.approx(expected)
 
 
 def test_the_cost_as_driven_is_the_games_when_the_whole_plan_is_driven():

@@ -1,11 +1,15 @@
 import csv
 import json
 from dataclasses import replace
+from itertools import count
 
 import pytest
 
 from tests.running import command
 from v2x_sim import InputError
+from v2x_sim.launch.cli.bench import bench
+from v2x_sim.launch.studies.benchmark import stages
+from v2x_sim.launch.studies.benchmark.section import interleaved, timed_run
 from v2x_sim.launch.studies.paper import merges
 from v2x_sim.launch.studies.paper.reproduce import plan_trials, reproduce
 from v2x_sim.launch.studies.paper.setting import OURS, OURS_EXACT, PAPER
@@ -137,13 +141,28 @@ def test_the_schemes_of_the_merges_differ_in_nothing_but_the_prediction():
     assert len({json.dumps(scene) for scene in scenes}) == 4
 
 
-def test_the_benchmark_compares_the_same_game_and_draws_its_stages(tmp_path):
-    done = command("bench", "--quick", "--only", "game", "--only", "stages", "--out", tmp_path)
-    assert done.returncode == 0, done.stderr
+def test_timed_jobs_take_turns_and_their_first_calls_do_not_count():
+    calls = count()
+    found = interleaved({"a": lambda: next(calls), "b": lambda: next(calls)}, repeats=2)
+    assert found == {"a": [2, 4], "b": [3, 5]}
+
+
+def test_the_benchmark_compares_the_same_game_and_draws_its_stages(tmp_path, monkeypatch, capsys):
+    """Each variant of the stages runs once and in two actors, since starting those is the cost."""
+
+    def once(jobs, _):
+        return {name: [job()] for name, job in jobs.items()}
+
+    def packed(scene, variant, seed, overrides):
+        return timed_run(scene, variant, seed, overrides | {"cluster.cavs_per_actor": 3})
+
+    monkeypatch.setattr(stages, "interleaved", once)
+    monkeypatch.setattr(stages, "timed_run", packed)
+    bench(quick=True, only=["game", "stages"], out=tmp_path)
     parts = json.loads((tmp_path / "bench.json").read_text())["parts"]
     assert [row["cost"] for row in parts["game"]["rows"][:3]] == pytest.approx(
         [1.7308] * 3, rel=5e-3
     )
     assert [len(row["by_stage"]) for row in parts["stages"]["rows"]] == [5] * 5
-    assert "derived" in done.stdout
+    assert "derived" in capsys.readouterr().out
     assert (tmp_path / "stages.png").read_bytes().startswith(b"\x89PNG")

@@ -45,9 +45,9 @@ def test_with_no_folder_that_can_be_written_it_uses_a_private_temporary_one(tmp_
 
 
 def test_a_change_in_any_of_our_packages_that_it_imports_counts():
-    road = FOLDERS["rsu"] / "coordination" / "road"
-    followed = _imports(road / "pace.py")[1]
-    assert {road / "gaps.py", FOLDERS["v2x_sim"] / "model" / "following.py"} <= set(followed)
+    planning = FOLDERS["agents"] / "cav" / "planning"
+    followed = _imports(planning / "step.py")[1]
+    assert {planning / "gaps.py", FOLDERS["v2x_sim"] / "model" / "following.py"} <= set(followed)
 
 
 def test_another_type_of_processor_on_a_shared_home_compiles_once_for_itself(tmp_path):

@@ -14,6 +14,10 @@ class Stops:
     def control(self, view):
         return -3.0 * (view.time > 2.0), 0.0
 
+class Slams:
+    def control(self, view):
+        return -8.0 * (view.time > 2.0), 0.0
+
 class DriftsIn:
     def control(self, view):
         _, y, speed, heading = view.state
@@ -108,7 +112,7 @@ def test_of_two_who_merge_abreast_one_goes_first(drive):
 
 
 def test_a_cav_whose_check_has_acted_says_so_and_rejoins_the_next_game(drive):
-    result = drive(72, [car("hv", 33, 27, driver="habits:Stops"), car("cav", 0, 27, time_gap=1)])
+    result = drive(72, [car("hv", 20, 27, driver="habits:Slams"), car("cav", 0, 27, time_gap=0.5)])
     first = result.fallbacks[0]
     assert (first.vehicle, first.action) == ("cav", "safety check")
     assert all(stage.fresh_share == 1 for stage in result.stages)

@@ -154,7 +154,7 @@ def test_a_fault_names_the_plugin_the_vehicle_and_the_time(fault, said):
         ("Slower", {}, "control.method: methods:Slower has no method 'control'"),
         ("Advised", {"control__options__sped": 3}, "control.options.sped: no class of"),
         ("Alone", {"vehicles__hv__method": "idm"}, 'method: only for kind = "cav"'),
-        ("Alone", {"control__method": "imd"}, "should be game, idm, fifo or module:Class"),
+        ("Alone", {"control__method": "imd"}, "should be game, solo, idm, fifo or module:Class"),
         ("Alone", {"control__method": "os:system"}, "would run Python code; allow it with"),
     ],
 )

@@ -104,9 +104,15 @@ class Changing(ListedTraffic):
         if self.step == 24:
             self._records = self._world._records = dict(self._records)
             self._records["cav2"] = replace(self._records["cav2"], desired_speed=13.0)
-        self._world._cavs = ["cav1", "cav2"] if self.step == 12 else ["cav1", "cav2", "cav3"]
-        names = [name for name in truth.vehicles if (name, self.step) != ("cav3", 12)]
+        self._gone = "cav3" if self.step == 12 else None
+        names = [name for name in truth.vehicles if name != self._gone]
         return Snapshot({name: self._records[name] for name in names}, truth.states, truth.tracks)
+
+    def scene(self):
+        scene = super().scene()
+        roads = {name: road for name, road in scene.roads.items() if name != self._gone}
+        cavs = [name for name in scene.cavs if name in roads]
+        return replace(scene, cavs=cavs, roads=roads, records=self._records)
 
 
 def test_vehicles_come_go_and_change_and_the_log_replays_without_weights(monkeypatch, tmp_path):

@@ -79,8 +79,11 @@ def test_the_observation_is_the_manuals():
 
 
 @pytest.mark.parametrize(("share", "acceleration"), [(0.5, 1.0), (-0.25, -2.0), (7.0, 2.0)])
-def test_the_action_and_the_reward_are_the_manuals(share, acceleration):
-    env = parallel_env(road(car("cav", 0, 20, desired_speed=25.0)))
+@pytest.mark.parametrize(("lag", "reached"), [(0.0, 1.0), (None, 1 - np.exp(-0.1 / 0.2))])
+def test_the_action_and_the_reward_are_the_manuals(share, acceleration, lag, reached):
+    control = {} if lag is None else {"acceleration_lag": lag}
+    env = parallel_env(road(car("cav", 0, 20, desired_speed=25.0), control=control))
+    acceleration *= reached
     env.reset()
     _, rewards, _, _, infos = env.step({"cav_0": [share, 0]})
     speed = 20 + 0.1 * acceleration

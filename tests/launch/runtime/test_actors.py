@@ -6,6 +6,7 @@ import psutil
 import pytest
 
 import v2x_sim
+from tests.launch.coordinator.test_road_game import MERGE
 from tests.launch.runtime.support import PACKED, assert_same_trajectories, disturb, short_run
 from v2x_sim import InputError, RunError, read_log
 from v2x_sim.launch.runtime import actors
@@ -124,6 +125,35 @@ def test_a_late_death_replays_two_stages_unless_a_method_cannot_be_pickled(
     result = short_run("ray", changes, plugins=[plugin])
     assert_same_trajectories(result, short_run("central", changes, plugins=[plugin]))
     assert replayed == {"rsu": {3, 4}, "cavs": {1, 2, 3, 4} if locks else {3, 4}}
+
+
+def test_the_road_game_is_the_same_on_ray_and_is_rebuilt_from_a_checkpoint(monkeypatch, tmp_path):
+    monkeypatch.setattr(actors, "CHECKPOINT_S", 0.0)
+    monkeypatch.setattr(actors, "_CHECKPOINT_SHARE", float("inf"))
+    replayed = set()
+    deliver, replay = Actors.deliver, Actors._replay
+
+    def kill_once(backend, batches, stage, *more):
+        if stage == 4 and not replayed:
+            killing("rsu", "ramp")(backend.placement())
+        return deliver(backend, batches, stage, *more)
+
+    def counting(backend, actor, journal):
+        requests = map(msgpack.unpackb, journal.requests())
+        replayed.update(arguments[1] for _, method, arguments in requests if method == "deliver")
+        return replay(backend, actor, journal)
+
+    monkeypatch.setattr(Actors, "deliver", kill_once)
+    monkeypatch.setattr(Actors, "_replay", counting)
+    changes = {"steps": 72, "certificate.enabled": False, "cluster.cavs_per_actor": 4}
+    ray, central = (
+        v2x_sim.run(MERGE, backend=backend, overrides=changes, out=tmp_path / backend)
+        for backend in ("ray", "central")
+    )
+    assert_same_trajectories(ray, central)
+    assert list(read_log(tmp_path / "ray")) == list(read_log(tmp_path / "central"))
+    assert [ray.placement[node].restarts for node in ("rsu", "ramp")] == [1, 1]
+    assert min(replayed) > 1
 
 
 def test_an_actor_that_keeps_dying_ends_the_run_with_its_name(monkeypatch):

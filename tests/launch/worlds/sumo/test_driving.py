@@ -75,14 +75,16 @@ def test_a_cav_overtakes_and_returns_and_sumo_moves_it_as_we_do(tmp_path):
 
 
 @pytest.mark.parametrize("start", [0, 8, 16, 24])
-def test_plans_that_start_later_keep_to_the_lane_after_a_lane_change(tmp_path, start):
+def test_on_a_slow_radio_plans_start_at_once_and_keep_to_the_lane_after_a_lane_change(
+    tmp_path, start
+):
     demand = '<vType id="cav" vClass="truck" length="12" maxSpeed="25" speedDev="0"/>'
     demand += vehicle("cav", "merge between diverge after", 0, 0, "cav", f'departPos="{start}"')
     scenario = keys(ramps(tmp_path, demand=demand), RAMPS, 216, cav_types=["cav"])
     scenario |= {"channel": {"latency_ms": 5}, "clock": {"lead_ms": 900}}
     assert_clean(run(scenario, tmp_path / "run"))
     last = list(read_stages(tmp_path / "run"))[-2].stage
-    assert last.lead_steps == 9
+    assert last.lead_steps == 0
     assert np.array(last.plans["cav"])[:, 1] == pytest.approx(3.2, abs=1e-3)
 
 
@@ -177,7 +179,7 @@ def test_a_cav_that_cannot_reach_its_exit_lane_is_reported(tmp_path):
         for i in range(23)
     ).replace("desired", "0")
     demand = TYPES + wall + vehicle("cav", "between diverge off", 0, 0, "cav")
-    result = run(keys(ramps(tmp_path, demand=demand), RAMPS, 240, cav_types=["cav"]))
+    result = run(keys(ramps(tmp_path, demand=demand), RAMPS, 480, cav_types=["cav"]))
     assert (result.traffic.stranded, result.arrived, result.traffic.collisions) == (1, False, 0)
 
 

@@ -61,18 +61,20 @@ def test_our_track_of_an_overtaking_cav_is_sumos(tmp_path, lane_model, ballistic
     assert steps_across == 1 if lane_model == JUMP else 25 < steps_across < 60
 
 
-@pytest.mark.parametrize("speed", [3, 25])
+@pytest.mark.parametrize(("speed", "start"), [(3, 130), (25, 10)])
 @pytest.mark.parametrize("lane_model", [TIMED, SUBLANE])
-def test_a_gradual_lane_change_goes_where_the_cav_points(tmp_path, lane_model, speed):
+def test_a_gradual_lane_change_goes_where_the_cav_points(tmp_path, lane_model, speed, start):
+    """Or at 1 m/s across, if that is more."""
     demand = f'<vType id="cav" speedDev="0" maxSpeed="{speed}"/>'
-    demand += vehicle("cav", "merge between", 1.1, 0, "cav", 'departPos="10"')
+    demand += vehicle("cav", "merge between", 1.1, 0, "cav", f'departPos="{start}"')
     config = ramps(tmp_path, demand=demand, options=lane_model)
     assert_clean(run(keys(config, RAMPS, 108, cav_types=["cav"]), tmp_path / "run"))
     _, y, along, heading = driven(tmp_path / "run")["cav"][0].T
     assert 3.2 in y
     middle = (y[:-1] > 0.5) & (y[:-1] < 2.7)
     pointed = 0.1 * (along * np.sin(heading))[:-1]
-    assert np.diff(y)[middle] == pytest.approx(pointed[middle], rel=0.06)
+    assert np.diff(y)[middle] == pytest.approx(np.maximum(pointed[middle], 0.1), rel=0.06)
+    assert pointed[middle].min() > 0 and (pointed[middle].max() > 0.11 or speed == 3)
 
 
 @pytest.mark.parametrize("flags", [(), ("--no-internal-links",)])
@@ -89,15 +91,19 @@ def test_a_cav_takes_the_branch_of_a_fork_that_sumo_takes(tmp_path, lane_model, 
     assert (set(y[x < 240]), set(y[x > 260])) == ({3.2}, {0.0})
 
 
-@pytest.mark.parametrize("start", range(60, 66))
+@pytest.mark.parametrize("start", range(66, 72))
 def test_a_jump_beside_a_junction_is_made_once_and_into_the_right_lane(tmp_path, start):
     """The next edge has a lane more, so the same index means another lane there."""
     nodes = {"a": (0, 0), "b": (200, 0), "c": (700, 0)}
     edges = {"one": ("a", "b", 2), "two": ("b", "c", 3)}
     demand = TYPES + vehicle("cav", "one two", 0, 1, "cav", f'departPos="{100 + start}"')
     config = build(tmp_path, nodes, edges, "one 0 two 1,one 1 two 2", demand, FCD)
-    assert_clean(run(keys(config, ["one", "two"], 48, cav_share=1.0), tmp_path / "run"))
-    assert lanes_used(driven(tmp_path / "run")["cav"][0]) == [2, 1]
+    only_one = {"control": {"options": {"rest": 10.0}}}  # or it would go on to the new lane
+    assert_clean(run(keys(config, ["one", "two"], 48, cav_share=1.0) | only_one, tmp_path / "run"))
+    states = driven(tmp_path / "run")["cav"][0]
+    assert lanes_used(states) == [2, 1]
+    jumps_at = states[np.abs(np.diff(states[:, 1])).argmax(), 0] + 2.5
+    assert jumps_at == pytest.approx(210, abs=25)  # just before it, or put off until after it
 
 
 @pytest.mark.parametrize(

@@ -58,7 +58,9 @@ def test_a_limit_for_its_class_holds_from_the_first_metre(tmp_path):
     config = build(tmp_path, nodes, edges, "", demand, FCD, ["-t", "types.xml"])
     assert_clean(run(keys(config, ["one", "two"], **CAV)))
     assert speeds_on(tmp_path, "one").max() == pytest.approx(25)
-    assert speeds_on(tmp_path, "two") == pytest.approx(15, abs=0.01)
+    limited = speeds_on(tmp_path, "two")
+    assert (limited.max(), limited[-1]) == pytest.approx((15, 15), abs=0.01)
+    assert limited.min() > 14.8  # its brakes take a moment to let go
 
 
 @pytest.mark.parametrize("wish", ['desiredMaxSpeed="18"', 'maxSpeed="18"'])
@@ -203,13 +205,22 @@ def test_a_wider_gap_for_collisions_is_kept(tmp_path):
     )
 
 
-def test_sumo_takes_back_a_cav_that_stands_behind_a_broken_down_car(tmp_path):
-    demand = TYPES + halting("broken", "road out", "road_0", 60, start=60).replace("desired", "0")
-    demand += vehicle("cav", "road out", 1.1, 0, "cav", 'departPos="52"').replace("desired", "0")
-    config = straight(tmp_path, demand=demand, options=FCD + '<lanechange.duration value="3"/>')
-    result = run(keys(config, ["road"], 240, **CAV))
-    assert (result.safe, result.traffic.stranded) == (True, 1)
-    assert float(in_sumo(tmp_path, "cav")[-1]["pos"]) > 70
+@pytest.mark.parametrize(
+    ("is_hemmed_in", "steps", "stranded"), [(False, 96, 0), (True, 564, 0), (True, 648, 1)]
+)
+def test_behind_a_broken_down_car_sumo_takes_back_only_one_who_cannot_pull_out_for_a_minute(
+    tmp_path, is_hemmed_in, steps, stranded
+):
+    demand = TYPES + halting("broken", "road out", "road_0", 60, start=60)
+    if is_hemmed_in:
+        beside = halting("beside", "road out", "road_1", 53, start=53)
+        demand += beside.replace('departLane="0"', 'departLane="1"')
+    demand += vehicle("cav", "road out", 1.1, 0, "cav", 'departPos="52"')
+    options = FCD + '<lanechange.duration value="3"/>'
+    config = straight(tmp_path, demand=demand.replace("desired", "0"), options=options)
+    result = run(keys(config, ["road"], steps, **CAV))
+    assert (result.safe, result.traffic.stranded) == (True, stranded)
+    assert (float(in_sumo(tmp_path, "cav")[-1]["pos"]) > 70) == (not is_hemmed_in)
 
 
 @pytest.mark.parametrize(

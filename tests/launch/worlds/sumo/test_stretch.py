@@ -109,8 +109,9 @@ def test_a_curve_sets_the_speed_before_it_and_in_it(tmp_path):
     stretch = stretch_of(build(tmp_path, nodes, edges), ["line", "arc"])
     course = stretch.course(stretch.edges["line"][0], ["arc"], "passenger")
     lane = lane_along(stretch, course, 0.0, 50.0, 0.0)
-    assert lane.sharpest(450, 520) == pytest.approx(1 / radius, rel=0.03)
-    assert lane.sharpest(0, 300) < 1e-6
+    x, curvature = lane.curves.T
+    assert curvature[(x > 450) & (x < 520)].max() == pytest.approx(1 / radius, rel=0.03)
+    assert curvature[x < 300].max(initial=0.0) < 1e-6
     assert lane.speed_at(470, 2.0, 1.0, 0.0) == pytest.approx(sqrt(2.0 * radius), rel=0.02)
     assert lane.speed_at(0, 2.0, 1.0, 0.0) == 25
     assert sqrt(200 + 2 * 100) < lane.speed_at(300, 2.0, 1.0, 0.0) < sqrt(200 + 2 * 140)

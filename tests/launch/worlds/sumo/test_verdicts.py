@@ -2,13 +2,12 @@
 
 from xml.etree import ElementTree
 
-import numpy as np
 import pytest
 
 from tests.launch.worlds.sumo.networks import build, keys, run, straight, vehicle
 from v2x_sim import Command
-from v2x_sim.agents.cav import onboard
-from v2x_sim.agents.cav.game import Game
+from v2x_sim.agents.cav.actuators import Actuators
+from v2x_sim.agents.cav.road_game import RoadGame
 from v2x_sim.launch.cli.summary import print_summary
 from v2x_sim.launch.worlds.sumo.motion import SumoWorld
 from v2x_sim.results.stages import read_stages
@@ -93,8 +92,8 @@ def test_who_jumps_in_too_close_is_the_cause(tmp_path, monkeypatch, edge, driven
 @pytest.fixture
 def crash(tmp_path, monkeypatch):
     """Our CAV is made to speed up, and drives through a slow car over several stages."""
-    monkeypatch.setattr(Game, "control", lambda self, view: Command(4.0))
-    monkeypatch.setattr(onboard, "within_limits", lambda me, state, *control: np.array(control))
+    monkeypatch.setattr(RoadGame, "control", lambda self, view: Command(4.0))
+    monkeypatch.setattr(Actuators, "apply", lambda *_: (4.0, 0.0))
     demand = STEADY + '<vType id="bus" length="40" maxSpeed="1"/>'
     demand += standing("bus", "road out", 70, 'type="bus"')
     demand += standing("cav", "road out", 10, 'type="cav"')

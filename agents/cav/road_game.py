@@ -26,7 +26,6 @@ from v2x_sim.planning.parameters import takes_parameters
 
 OWN_SENSING = "own sensing"  # the action of a fallback in which it has no word from an RSU
 
-_LISTENERS = 8  # the nearest CAVs, who read its plan: two or three in each lane that it can reach
 _ASIDE = 5.0  # m along the road that a metre across counts as, in finding the nearest
 _NEWS = 0.5  # m by which its plan must differ from the last one sent, to be sent again in a stage
 _CHANGE_SECONDS = 4.0  # that a lane change lasts, in the record that RSUs are given
@@ -168,7 +167,7 @@ class RoadGame(Solo):
         soon = ahead + _CHANGE_SECONDS * (rows["speed"] - self._planner.ego["speed"])
         distances = np.minimum(np.abs(ahead), np.abs(soon)) + _ASIDE * np.abs(rows["left"])
         distances[rows["human"] | rows["obstacle"]] = inf
-        nearest = np.argsort(distances, kind="stable")[:_LISTENERS].tolist()
+        nearest = np.argsort(distances, kind="stable")[: round(self._parameters.listeners)].tolist()
         cavs = [perception.vehicles[row].id for row in nearest if distances[row] < inf]
         return [*sorted({rsu, *self._heard.rsus_of(cavs)}), *cavs]
 

@@ -35,7 +35,7 @@ app = typer.Typer(
 _COMMANDS: list[Callable[..., None]] = [
     *(run.run, report.report, log.log, log.replay, cluster.cluster),
     *(scenarios.scenarios, scenarios.new, scenarios.validate, scenarios.schema),
-    *(experiments.sweep, experiments.reproduce, assess.assess, bench.bench),
+    *(experiments.sweep, experiments.ablate, experiments.reproduce, assess.assess, bench.bench),
     *(traffic.import_, traffic.export, prediction.predict, prediction.evaluate),
 ]
 for _command in _COMMANDS:

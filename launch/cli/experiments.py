@@ -1,4 +1,4 @@
-"""`v2x-sim sweep` and `v2x-sim reproduce`."""
+"""`v2x-sim sweep`, `v2x-sim ablate` and `v2x-sim reproduce`."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -45,60 +45,60 @@ def sweep(
 
         v2x-sim sweep on-ramp --over sumo.cav_share=0,0.5,1 --over sumo.scale=0.8,1.25
     """
-    from hashlib import sha256
-
-    from v2x_sim.launch.cli import sweep_tables
-    from v2x_sim.launch.coordinator.run import checked_plugins
-    from v2x_sim.launch.studies.sweep.differences import paired_differences
-    from v2x_sim.launch.studies.sweep.in_sumo import plot_time_space
-    from v2x_sim.launch.studies.sweep.kept_runs import RUNS_NAME
-    from v2x_sim.launch.studies.sweep.sweep import (
-        distinct_notes,
-        means,
-        parse_axes,
-        plot_sweep,
-        plotted,
-        sweep_trials,
-    )
-    from v2x_sim.launch.studies.sweep.trials import Workers, run_trials, write_csv
-    from v2x_sim.results.folder import claimed
-    from v2x_sim.scenario.loading import parse_scenario
+    from v2x_sim.launch.cli.sweeping import run_and_compare
+    from v2x_sim.launch.studies.sweep.sweep import parse_axes, sweep_trials
+    from v2x_sim.launch.studies.sweep.trials import Workers
     from v2x_sim.scenario.overrides import parse_assignment
 
     axes = parse_axes(over or [])
-    keys = list(axes)
     fixed = dict(map(parse_assignment, settings or []))
     trials = sweep_trials(scenario, fixed, axes, range(seed, seed + seeds))
-    for trial in trials[::seeds]:
-        allowed = checked_plugins(parse_scenario(trial.scenario), plugins or [])
-    digest = sha256("".join(trial.text for trial in trials).encode()).hexdigest()[:8]
-    folder = out or Path("runs", f"sweep-{digest}")
-    workers = Workers(backend, address, allowed, cpus)
-    with claimed(folder):
-        with common.progress("Trials", len(trials)) as advance:
-            rows = run_trials(trials, folder, workers, advance, force, keep=keep_runs)
-        summary = means(rows, keys)
-        differences = paired_differences(rows, keys)
-        write_csv(folder / "sweep.csv", rows)
-        write_csv(folder / "differences.csv", differences)
-        plot_sweep(folder / "sweep.png", summary, keys)
-        files = ["sweep.csv", "differences.csv", "sweep.png"]
-        if "time_space" in rows[0]:
-            plot_time_space(folder / "time-space.png", rows, keys)
-            files.append("time-space.png")
-        if keep_runs:
-            files.append(f"{RUNS_NAME}/")
-    notes = distinct_notes(rows)
-    if as_json:
-        figures = {"means": summary, "differences": differences}
-        common.print_json({"folder": str(folder), **figures, "notes": list(notes)})
-        return
-    print("Runs that failed, and means over the seeds:")
-    sweep_tables.print_means(summary, keys)
-    sweep_tables.print_differences(differences, keys, list(plotted(summary)), seeds)
-    print()
-    sweep_tables.print_notes(notes, len(rows))
-    print(common.printable(f"Saved in {folder}: {', '.join(files)}."))
+    workers = Workers(backend, address, plugins or [], cpus)
+    run_and_compare(trials, list(axes), seeds, out, workers, force, as_json, keep_runs)
+
+
+def ablate(
+    scenario: common.ScenarioName = "on-ramp",
+    only: Annotated[
+        list[str] | None,
+        Option(
+            metavar="NAME",
+            help="Beside ours: no-prices, no-game, no-learning, oracle, no-radio, solo, idm, fifo, "
+            "steady or no-cavs. Repeatable.",
+        ),
+    ] = None,
+    seeds: Annotated[int, Option(metavar="N", min=1, help="Runs of each variant.")] = 5,
+    seed: Annotated[int, Option(metavar="N", min=0, help="The first seed.")] = 0,
+    settings: common.Settings = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The folder. Default: under runs/, by the trials.")
+    ] = None,
+    backend: _Workers = "ray",
+    address: common.Address = None,
+    cpus: common.Cpus = None,
+    plugins: common.Plugins = None,
+    force: _Afresh = False,
+    as_json: common.Json = False,
+) -> None:
+    """Show what the game, learning and the radio each add to a scenario, beside the baselines.
+
+    Each variant's figures are compared with ours, paired by seed. It resumes as a sweep does.
+
+    Examples:
+
+        v2x-sim ablate on-ramp --set sumo.scale=1.25
+
+        v2x-sim ablate dense-merge --only no-learning --only oracle --seeds 40
+    """
+    from v2x_sim.launch.cli.sweeping import run_and_compare
+    from v2x_sim.launch.studies.sweep.ablation import KEY, ablation_trials
+    from v2x_sim.launch.studies.sweep.trials import Workers
+    from v2x_sim.scenario.overrides import parse_assignment
+
+    fixed = dict(map(parse_assignment, settings or []))
+    trials = ablation_trials(scenario, fixed, only or [], range(seed, seed + seeds))
+    workers = Workers(backend, address, plugins or [], cpus)
+    run_and_compare(trials, [KEY], seeds, out, workers, force, as_json)
 
 
 def reproduce(

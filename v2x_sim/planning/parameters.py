@@ -21,6 +21,7 @@ _MAY_BE_ZERO = (
     "regard",
     "merge_regard",
     "price_step",
+    "listeners",
 )
 
 
@@ -107,6 +108,8 @@ class Parameters:
     """The share by which a price moves to its gap's marginal cost in a round. 1 would swing."""
     penalty_share: float = 0.3
     """A leader's penalty weight rho, as a share of `gap_weight`. Its follower gives way too."""
+    listeners: float = 8
+    """The nearest CAVs, to whom one tells its plan: two or three in each lane that it can reach."""
     round_time: float = 0.4
     """The time of one round, in which each CAV chooses its lane and broadcasts its plan, s."""
 

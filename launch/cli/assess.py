@@ -19,8 +19,8 @@ def assess(
         list[str] | None,
         Option(
             metavar="NAME",
-            help="cut-in, leader-brakes, cut-out, short-gap, column, recorded, motorway or "
-            "network. Repeatable.",
+            help="cut-in, leader-brakes, cut-out, short-gap, column, oscillation, recorded, "
+            "motorway or network. Repeatable.",
         ),
     ] = None,
     cases: Annotated[

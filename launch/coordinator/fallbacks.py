@@ -14,6 +14,7 @@ class Fallbacks:
 
     def __init__(self, dt: float) -> None:
         self._dt = dt
+        self.filtered_steps = 0  # in which a safety filter has acted, since this was last reset
         self._reported: list[tuple[str, int, str, str]] = []
         self._excuses: dict[str, str] = {}  # why each CAV did not get the last stage's plan
 

@@ -151,12 +151,15 @@ class Simulation:
         drives = referee.drives
         plans = {name: held.controls for name, held in drives.items() if held.controls is not None}
         fallbacks = self._fallbacks.close_stage(referee.stage, drives, report.unplanned)
+        filtered = self._fallbacks.filtered_steps
+        self._fallbacks.filtered_steps = 0
 
         def complete(stage: StageResult) -> None:
             stage.lead_steps = self._lead
             stage.cpu_ms = referee.ledger.cpu_ms()
             stage.air_bytes = sum(game["bytes"] for game in referee.ledger.traffic.values())
             stage.radio = radio
+            stage.filtered_steps = filtered
             self._note_ages(stage, referee.stage, drives)
 
         return Outcome(report, referee.ledger, plans, observed, fallbacks, complete)
@@ -263,6 +266,7 @@ class Simulation:
         self._do_chores()  # if there was no CAV to wait for
         actuations = {name: Actuation(*unpack(data)) for name, data in answers.items()}
         for name, actuation in actuations.items():
+            self._fallbacks.filtered_steps += actuation.filtered
             if actuation.fallback:
                 self._fallbacks.add(name, step, *actuation.fallback)
         self._hazards = [name for name, actuation in actuations.items() if actuation.hazard]

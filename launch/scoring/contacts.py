@@ -35,10 +35,15 @@ def attribute(contact: Incident, driven: Trajectories) -> Incident:
 
 
 def braking_fully(
-    x: float, speed: float, braking: float, waits: int, steps: int, dt: float
+    x: float, speed: float, braking: float, waits: int, steps: int, dt: float, lag: float = 0.0
 ) -> Array:
-    """Return x, shape (steps + 1,), of keeping the speed for `waits` steps and then braking."""
-    speeds = np.maximum(speed - braking * dt * np.maximum(np.arange(steps) - waits, 0), 0.0)
+    """Return x, shape (steps + 1,), of keeping the speed for `waits` steps and then braking.
+
+    The brakes follow with a first-order `lag`, s.
+    """
+    braked = np.maximum(np.arange(steps) - waits, 0)
+    effect = np.cumsum(-np.expm1(-dt / lag * braked)) if lag else braked
+    speeds = np.maximum(speed - braking * dt * effect, 0.0)
     return x + dt * np.r_[0.0, np.cumsum(speeds)]
 
 

@@ -15,6 +15,16 @@ from v2x_sim.results.stored import RunFiles
 from v2x_sim.results.verdict import judged
 from v2x_sim.scenario.schema import Scenario
 
+_COUNTS = (
+    "games",
+    "failed_games",
+    "settled_games",
+    "cav_stages",
+    "planned",
+    "cav_steps",
+    "filtered_steps",
+)
+
 
 class Scorer:
     """The only part of a run that sees both the truth and the estimates.
@@ -32,7 +42,7 @@ class Scorer:
         self._scenario = scenario
         self._log = log
         self.driving = DrivingRecord(scenario, log, locate)
-        self.totals = dict.fromkeys(("games", "failed_games", "cav_stages", "planned"), 0)
+        self.totals = dict.fromkeys(_COUNTS, 0)
         self._converged = True
         self._certificates: list[Certificate] = []  # only listed vehicles have any
         self._open: tuple[StageFacts, StageRecord] | None = None
@@ -61,6 +71,9 @@ class Scorer:
         stage.costs = stage_costs(self._scenario, facts)
         self.totals["games"] += len(stage.games)
         self.totals["failed_games"] += sum(not game.converged for game in stage.games)
+        self.totals["settled_games"] += sum(bool(game.settled) for game in stage.games)
+        self.totals["cav_steps"] += len(stage.costs) * stage.steps
+        self.totals["filtered_steps"] += stage.filtered_steps
         self.totals["cav_stages"] += len(stage.plan_ages)
         self.totals["planned"] += round(len(stage.plan_ages) * (stage.fresh_share or 0.0))
         return record

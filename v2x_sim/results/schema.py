@@ -270,6 +270,8 @@ class StageResult(_Part):
     """CAVs whose game could be solved only with a smaller margin, or with none."""
     certificate: Certificate | None
     """None if switched off, or if a human does not drive by the game, and so has no cost."""
+    filtered_steps: int = 0
+    """The steps, summed over the CAVs, in which the on-board safety filter overruled a method."""
     lead_steps: int = 0
     """Steps from its opening to the start of its plans. CAVs drive their old plans meanwhile."""
     plan_ages: dict[str, float | None] = {}

@@ -110,8 +110,9 @@ class TrafficResult(_Part):
     stranded: int
     """Times that SUMO took a CAV back because it had not reached a lane that its route needs."""
     totals: dict[str, int]
-    """Counts over the stages: `games`, `failed_games`, `cav_stages`, `planned` (those with a fresh
-    plan), and the full lengths of the result's lists, which hold their first 200 entries."""
+    """Counts over the stages: `games`, `failed_games`, `settled_games`, `cav_stages`, `planned`
+    (those with a fresh plan), `cav_steps`, `filtered_steps` (those in which the safety filter
+    acted), and the full lengths of the result's lists, which hold their first 200 entries."""
     real_time_factor: float
     """Simulated time over the wall clock's, without start-up."""
     time_space: TimeSpace

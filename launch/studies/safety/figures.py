@@ -41,6 +41,9 @@ def _crashes(trial: str, rows: Sequence[Row]) -> Iterator[Figure]:
     else:
         hopeless = [row for row in rows if row["unavoidable"]]
         yield Figure("cases that no braking could save", len(hopeless), len(hopeless), len(rows))
+        yield Figure(
+            "  only for the brakes' lag", sum(row["by_lag"] for row in rows), None, len(rows)
+        )
         yield _count(
             "  contacts among the others", [row for row in rows if not row["unavoidable"]], "crash"
         )
@@ -51,6 +54,11 @@ def _driving(trial: str, rows: Sequence[Row]) -> Iterator[Figure]:
     if trial == "column":
         yield _over("  of the first in the column, median", rows, "first_braking", median)
         yield _over("  of the last, median", rows, "last_braking", median)
+    if trial == "oscillation":
+        yield _over(
+            "the first's swing over the leader's, at most", rows, "first_amplification", max
+        )
+        yield _over("any one's swing over that ahead, at most", rows, "amplification", max)
     if trial == "recorded":
         yield _count(f"  cases beyond {_HARD:g} m/s^2", rows, "hardest_braking", _HARD)
         yield _over("median time gap, s: the median case", rows, "median_time_gap", median)
@@ -72,6 +80,8 @@ def _machinery(rows: Sequence[Row]) -> Iterator[Figure]:
         ("cases with a limit passed", [row["limits_passed"] for row in rows]),
     ):
         yield Figure(name, sum(map(bool, found)), None, len(rows))
+    acted, steps = (sum(row[key] for row in rows) for key in ("filtered_steps", "cav_steps"))
+    yield Figure("steps in which the safety filter acted", acted, None, steps)
 
 
 def _count(name: str, rows: Sequence[Row], key: str, above: float = 0.0) -> Figure:

@@ -14,6 +14,7 @@ _AXES = {
     "cut-out": (("distance_m", "from the leader to the standing car, m"), _SPEED),
     "short-gap": (_SPEED, _BRAKING),
     "column": (_SPEED, _BRAKING),
+    "oscillation": (("period_s", "period, s"), ("amplification", "largest swing over that ahead")),
     "recorded": (("median_time_gap", "median time gap, s"), ("hardest_braking", "braking, m/s²")),
     "network": (("latency_ms", "latency, ms"), ("loss", "share of packets lost")),
     "motorway": (

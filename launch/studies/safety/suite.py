@@ -8,7 +8,7 @@ from pathlib import Path
 from v2x_sim.errors import InputError, suggestion
 from v2x_sim.files import write_whole
 from v2x_sim.launch.coordinator.run import checked_plugins
-from v2x_sim.launch.studies.safety import braking, network, regulation
+from v2x_sim.launch.studies.safety import braking, network, oscillation, regulation
 from v2x_sim.launch.studies.safety import traffic_trials as traffic
 from v2x_sim.launch.studies.safety.cases import Setup
 from v2x_sim.launch.studies.safety.figures import Figure, figures_of
@@ -33,6 +33,7 @@ SIZES = {
     "cut-out": (150, 24),
     "short-gap": (192, 24),
     "column": (27, 3),
+    "oscillation": (16, 4),
     "recorded": (MOST_TRIALS, 12),
     "motorway": (1000, 24),
     "network": (1000, 12),
@@ -43,6 +44,7 @@ _BUILDERS = {
     "cut-out": regulation.cut_outs,
     "short-gap": braking.short_gaps,
     "column": braking.columns,
+    "oscillation": oscillation.oscillations,
     "motorway": traffic.motorway_runs,
     "network": network.bad_networks,
 }

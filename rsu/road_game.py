@@ -23,6 +23,7 @@ from v2x_sim.planning.courses import STEP
 from v2x_sim.planning.parameters import Parameters, takes_parameters
 from v2x_sim.rsu.audiences import audiences
 from v2x_sim.rsu.coordination.road_prices import PriceKeeper
+from v2x_sim.rsu.prediction.cooperation import Cooperation
 from v2x_sim.rsu.protocol import GameRoadside
 
 _HEADER_BYTES = 120  # of a packet, beside its lists
@@ -42,6 +43,7 @@ class RoadGameRoadside(GameRoadside):
         parameters = self._parameters.for_method(settings.method)
         min_gap = 0.0 if settings.lanes else _USUAL_MIN_GAP
         self._keeper = PriceKeeper(parameters, settings.rules, min_gap)
+        self._cooperation = Cooperation(settings.cooperation)
         self._rounds: list[tuple[float, float]] = []  # each one's end, on its clock and the world's
         self._game = GameReport("plan")
         self._opened = 0.0  # s, in the world's time
@@ -88,16 +90,21 @@ class RoadGameRoadside(GameRoadside):
         self._view.charge("predict")
         cavs = self._hypergame.roster.own("cav")
         humans = self._context.report.humans
+        chances = {}
+        if self._setup.learns_cooperation:
+            known = self._hypergame.roster.vehicles, self._hypergame.states
+            chances = self._cooperation.update(*known, self._setup.stage_steps * self._setup.dt)
         every = max(round(STEP / self._setup.dt), 1)
         times = STEP * np.arange(self._setup.rules.steps // every + 1)
         header = Header(self._name, EVERYONE, self._context.stage, "predict")
-        for listeners, names in self._forecast_packets(cavs, 2 * len(times)) if cavs else ():
+        for listeners, names in self._forecast_packets(cavs, 2 * len(times) + 2) if cavs else ():
             speeds = np.zeros((len(names), len(times)), np.uint16)
             for row, name in zip(speeds, names, strict=True):
                 predicted = humans[name].predicted[:, SPEED].clip(0.0, 600.0)
                 steps = self._setup.dt * np.arange(len(predicted))
                 row[:] = np.round(100 * np.interp(times, steps, predicted))
-            self.send(header, Forecast(self._opened, names, cast(Array, speeds), [], listeners))
+            yields = [round(100 * chances[name]) if name in chances else -1 for name in names]
+            self.send(header, Forecast(self._opened, names, cast(Array, speeds), yields, listeners))
         super()._report()
 
     def _forecast_packets(self, cavs: list[str], each: int) -> list[tuple[list[str], list[str]]]:

@@ -44,6 +44,7 @@ class Hypergame:
         self._around = Surroundings(setup.stage_steps)
         self._factory = LearnerFactory(setup, self.roster)
         self._heard: set[str] = set()
+        self.states: dict[str, Array] = {}  # on real roads, as the last stage opened
 
     def hear_plans(self, plans: dict[str, Committed], heard: set[str]) -> None:
         """On real roads, take the CAVs' `plans` before a stage, and who has been `heard` lately."""
@@ -75,6 +76,7 @@ class Hypergame:
             memories = {name: memory for h in handovers for name, memory in h.humans.items()}
             yield from self._learn_and_predict(context, seen, states, memories)
         if on_road:  # the CAVs plan as they drive
+            self.states = states
             return
         context.silent = set(context.report.unplanned)
         starts = {name: self._at_start(name, state, statuses) for name, state in states.items()}

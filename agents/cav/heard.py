@@ -37,7 +37,7 @@ class Heard:
         if plan.time >= self._times.get(name, plan.time):
             lines = plan.target_y, plan.enters, plan.leaves
             quoted = plan.free_distance, plan.quotes
-            self._keep(name, plan.time, plan.speeds, HORIZON, *lines, *quoted, True, True)
+            self._keep(name, plan.time, plan.speeds, HORIZON, *lines, *quoted, True, 1.0)
             self._rsus[name] = plan.rsu
 
     def take_forecast(self, forecast: Forecast, in_sight: Iterable[Vehicle]) -> None:
@@ -45,9 +45,10 @@ class Heard:
         seen = {vehicle.id for vehicle in in_sight}
         lasts = STEP * (forecast.speeds.shape[1] - 1)
         steps = np.minimum(np.arange(STEPS + 1), forecast.speeds.shape[1] - 1)
-        for name, speeds in zip(forecast.humans, forecast.speeds[:, steps] / 100, strict=True):
+        rows = zip(forecast.humans, forecast.speeds[:, steps] / 100, forecast.yields, strict=True)
+        for name, speeds, percent in rows:
             if name in seen and forecast.time >= self._times.get(name, forecast.time):
-                yields = name in forecast.yielding
+                yields = percent / 100
                 self._keep(
                     name, forecast.time, speeds, lasts, 0, 0, 0, 0, _NO_QUOTES, False, yields
                 )

@@ -9,7 +9,6 @@ from v2x_sim.agents.cav.perception import Perception, Sensed
 from v2x_sim.agents.cav.safety_check import SAFETY_CHECK, check_ahead
 from v2x_sim.control import Command
 from v2x_sim.model.arrays import Array
-from v2x_sim.model.following import EMERGENCY
 from v2x_sim.model.road import Road
 from v2x_sim.model.steering import offset_for_heading, steer_toward
 from v2x_sim.model.vehicle import Vehicle, lane_centre
@@ -21,6 +20,9 @@ _GRIP_USED = 0.4  # of its lateral acceleration, which leaves the rest for a cur
 _ARRIVED = 0.3  # m from a lane's centre
 _SWERVES = 0.2  # m/s^2 across, from which bare steering means the next lane
 _TURNS = 0.05  # rad of steering that mean the same at a crawl
+_HEEDED = (
+    1.5  # m/s^2 of early braking for a cut-in, from which that is no longer left to the method
+)
 _NOTICEABLE = 1e-3  # m/s^2
 
 
@@ -90,7 +92,7 @@ class OnBoard:
     def _brake(self, acceleration: float, now: Situation) -> tuple[float, str]:
         """Return the acceleration under the filter of docs/safety.md, and why, if that binds.
 
-        On a road it also brakes early for a human who cuts in, if that has become an emergency.
+        On a road it also brakes early for a human who cuts in, if that takes more than a little.
         """
         me = now.vehicle
         settings = self._settings
@@ -99,7 +101,7 @@ class OnBoard:
         limit, early = check_ahead(
             me, speed, self._perception, True, now.road.min_gap, settings.in_sumo, pending
         )
-        if settings.road and early.acceleration < -EMERGENCY:
+        if settings.road and early.acceleration < -_HEEDED:
             limit = min(limit, early)
         possible = max(limit.acceleration, -me.max_braking, -speed / me.dt)
         binds = possible < min(acceleration, me.max_acceleration) - _NOTICEABLE

@@ -25,7 +25,7 @@ from v2x_sim.network.setups import (
     PilotSettings,
     RsuSetup,
 )
-from v2x_sim.scenario.fleet import Fleet, rules_of
+from v2x_sim.scenario.fleet import Fleet, cooperation_of, rules_of
 from v2x_sim.scenario.schema import Scenario
 
 _KAPPA = {"offline": 1.5, "online": 0.3}  # the paper's
@@ -233,6 +233,8 @@ def rsu_settings(scenario: Scenario, fleet: Fleet) -> RsuSetup:
         dt=scenario.dt,
         lanes=0 if scenario.sumo else scenario.road.lanes,
         merge_time_gap=scenario.safety.merge_time_gap,
+        learns_cooperation=learning.cooperation != "none" and learning.prediction == "game",
+        cooperation=cooperation_of(scenario) if learning.cooperation == "oracle" else {},
         has_neighbours=scenario.roadside.spacing_m is not None,
         cav_weights={name: fleet.weights[name] for name in joint},
     )

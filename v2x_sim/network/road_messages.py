@@ -42,6 +42,6 @@ class Forecast:
     time: float  # s
     humans: list[str]
     speeds: Array  # (len(humans), steps of the prediction), cm/s
-    yielding: list[str]  # those of them who are expected to let a merging vehicle in
+    yields: list[int]  # the chance that each lets a merging vehicle in, percent; -1: not known
     listeners: list[str]
     places: Array | None = None  # (len(humans), 2): their x and y, if the names are the RSU's own

@@ -186,6 +186,8 @@ class RsuSetup:
     assumptions: dict[str, Assumption] = field(default_factory=dict)  # default: typical weights
     cav_weights: dict[str, Array] = field(default_factory=dict)  # for the `joint` method alone
     lead_steps: int = 0  # from a stage's opening to the start of its plans
+    learns_cooperation: bool = False
+    cooperation: dict[str, float] = field(default_factory=dict)  # the truth, for an oracle alone
     has_neighbours: bool = False
     lanes: int = 0  # of the road; 0: not known
     dt: float = 0.1  # s

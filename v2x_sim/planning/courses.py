@@ -37,11 +37,11 @@ COURSE = np.dtype(
         ("enters", np.float64),  # s: from then on
         ("free_x", np.float64),  # m: where it would be at the horizon on an empty road
         ("quotes", np.float64, len(QUOTED_LAGS)),  # what lags cost it and all behind it
+        ("yields", np.float64),  # the chance that it lets a merging CAV in; negative: not known
         ("obstacle", np.bool_),
         ("human", np.bool_),
         ("presumed", np.bool_),  # nothing but the road or its indicator suggests its lane change
         ("announced", np.bool_),  # the course is a plan that it has broadcast
-        ("yields", np.bool_),  # it is expected to make room for one who merges
     ],
     align=True,
 )

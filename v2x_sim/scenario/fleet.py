@@ -12,6 +12,7 @@ from v2x_sim.model.styles import style_ratios, unit
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.scenario.keys import ScenarioKeys, VehicleEntry
 from v2x_sim.scenario.tracks import Replay, replay_of
+from v2x_sim.seeds import stream
 
 LANE_END = "end of lane "  # and the lane's number: the id of a lane's end
 
@@ -78,6 +79,17 @@ def fleet_of(scenario: ScenarioKeys) -> Fleet:
     return fleet
 
 
+def cooperation_of(scenario: ScenarioKeys) -> dict[str, float]:
+    """Return the true cooperation of each `yielding` driver."""
+    return {
+        entry.id: stream(scenario.seed, "cooperation", entry.id).random()
+        if entry.cooperation is None
+        else entry.cooperation
+        for entry in scenario.vehicles
+        if entry.driver == "yielding"
+    }
+
+
 def standing_names(scenario: ScenarioKeys) -> list[str]:
     """Return the id of every part of an obstacle, and of every lane's end."""
     return [name for name, *_ in _standing(scenario)]
@@ -105,7 +117,7 @@ def _standing(scenario: ScenarioKeys) -> Iterator[tuple[str, float, float, float
 
 
 def _is_parked(entry: VehicleEntry) -> bool:
-    built_in = entry.kind == "hv" and entry.driver in ("game", "idm", "erratic")
+    built_in = entry.kind == "hv" and entry.driver in ("game", "idm", "yielding", "erratic")
     return built_in and entry.speed == 0 and not entry.desired_speed
 
 

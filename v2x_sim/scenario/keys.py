@@ -95,10 +95,14 @@ class VehicleEntry(Table):
     assumed_desired_speed: float | None = Field(default=None, ge=0, le=100)
     """If set, a human's desired speed is private: the CAVs start from this value and learn it."""
     driver: Annotated[str, AnyCase] = Field(
-        default="game", pattern=f"^(game|idm|erratic|recorded|{PLUGIN})$"
+        default="game", pattern=f"^(game|idm|yielding|erratic|recorded|{PLUGIN})$"
     )
-    """How a human drives: by its perceived `game`, by `idm`, as an `erratic` driver who brakes and
-    changes lane unannounced, along its `recorded` track, or by your own `module:Class`."""
+    """How a human drives: by its perceived `game`, by `idm`, by that and `yielding` to one whose
+    lane ends, as an `erratic` driver who brakes and changes lane unannounced, along its `recorded`
+    track, or by your own `module:Class`."""
+    cooperation: float | None = Field(default=None, ge=0, le=1)
+    """For `driver = "yielding"`: it lets in one whose time to the merge point is below this share
+    of its own. Default: drawn evenly from the seed and its id."""
     method: MethodName | None = None
     """What drives this CAV. Default: `control.method`."""
     track: list[TrackRow] | None = Field(default=None, min_length=2)

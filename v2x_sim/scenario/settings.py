@@ -249,6 +249,9 @@ class Learning(Table):
     prediction: Annotated[Literal["game", "constant-velocity"], AnyCase] = "game"
     """`game` predicts a human by its perceived game. `constant-velocity`, for comparison, lets it
     keep its tracked speed, and learns only how wide its band must be."""
+    cooperation: Annotated[Literal["learn", "none", "oracle"], AnyCase] = "learn"
+    """Under road rules: whether the RSU learns who will let a merging CAV in. As an `oracle` it is
+    told each `yielding` driver's trait. With `constant-velocity` it learns none."""
     prior_std: float = Field(default=1.0, ge=0.01, le=10)
     """Fit: spread of each log weight around a style's typical one."""
     kappa: float | None = Field(default=None, gt=0)

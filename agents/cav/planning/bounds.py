@@ -194,17 +194,20 @@ def _stay_able_to_stop(
 
     Spare room that is lacking now, as after a cut-in, is regained over `merge_delay`.
     """
-    least = least_distance(me, leader, ego.bodies, ego.min_gap) + tuning.stopping_spare
+    least = least_distance(me, leader, ego.bodies, ego.min_gap) + tuning.standstill_gap / 4
+    beyond = max(spacing(me, leader, ego.bodies, ego.min_gap, tuning) - least, 0.0)
+    beyond = 0.0 if last < STEPS else beyond  # of the standstill gap, unless they part
     hardest = max(me.max_braking, leader.max_braking)
     own_way = problem.reaction * ego.speed + ego.speed**2 / (2 * me.max_braking)
     room = leader.x[0] - ego.x - least
     spare = room + leader.speed[0] ** 2 / (2 * hardest) - own_way
-    lacking = min(max(-spare, 0.0), tuning.stopping_spare * (1.0 + ego.speed))
+    lacking = min(max(-spare, 0.0), tuning.standstill_gap / 4 + tuning.stopping_spare * ego.speed)
     for k in range(1, last + 1):
         left = max(1.0 - STEP * k / tuning.merge_delay, 0.0)
         bound = leader.x[k] - ego.x - least
         stop = bound + leader.speed[k] ** 2 / (2 * hardest) + left * lacking
-        problem.bounds[ROOM, k] = min(problem.bounds[ROOM, k], bound + left * max(-room, 0.0))
+        standing = bound - beyond + left * max(beyond - room, 0.0)
+        problem.bounds[ROOM, k] = min(problem.bounds[ROOM, k], standing)
         problem.bounds[STOP, k] = min(problem.bounds[STOP, k], stop)
 
 
@@ -248,13 +251,14 @@ def _leave_room(
     """Add the gap that its lane change will need to its new follower.
 
     One who yields is expected to open that gap by braking gently, but not to drop behind the CAV.
-    Of a stranger the CAV hopes for some of that, if its route needs the lane and that
-    one is behind it.
+    Of a stranger the CAV hopes for some of that, if its route needs the lane, that
+    one is behind it, and `safety.merge_time_gap` says that drivers react to a merging CAV.
     """
     g = IN_HAND * accepted_time_gap(ego, follower, is_needed, tuning)
     speed = follower.speed[first]
-    hope = ego.hope if is_needed and follower.x[0] < ego.x else 0.0
-    braking = tuning.asked_braking * (1.0 if follower.yields else hope)
+    is_asked = is_needed and ego.merge_time_gap > 0.0 and follower.x[0] < ego.x
+    hope = ego.hope if is_asked else 0.0
+    braking = tuning.asked_braking * (hope if follower.yields < 0.0 else follower.yields)
     time = min(STEP * first, speed / braking) if braking else 0.0
     slowed = speed - braking * time
     needed = needed_distance(ego, follower, me, slowed, me.speed[first], g, tuning)

@@ -88,7 +88,8 @@ def _carry_on(
     course.time_gap = row.time_gap or USUAL_TIME_GAP
     course.obstacle = row.obstacle
     course.human = not row.automated
-    course.presumed = course.announced = course.yields = False
+    course.presumed = course.announced = False
+    course.yields = -1.0
     course.y = course.target_y = ego.y + row.left
     course.enters = 0.0
     course.leaves = inf
@@ -101,7 +102,8 @@ def _carry_on(
     if ending >= 0 and x < endings[ending, ENDING_ENTRY]:
         rises_at = endings[ending, ENDING_ENTRY]
         wish = min(endings[ending, ENDING_LIMIT], row.max_speed)
-    kept = exp(-STEP / (tuning.persistence + row.braked_for))
+    lost = -row.acceleration * row.braked_for  # m/s: the more it has lost, the longer it goes on
+    kept = exp(-STEP / (tuning.persistence + max(lost, row.braked_for)))
     acceleration = row.acceleration
     speed = course.speed[0] = row.speed
     for k in range(1, STEPS + 1):
@@ -153,7 +155,7 @@ def _take_heard(ego: Ego, heard: np.record, tuning: Tuning, course: Course) -> N
     travel(course)
     if not heard.is_plan:
         return
-    course.announced = course.yields = True
+    course.announced = True
     course.free_x = course.x[0] + heard.free_distance
     for n in range(len(course.quotes)):
         course.quotes[n] = heard.quotes[n]
@@ -243,7 +245,7 @@ def _stand(x: float, y: float, me: Course, course: Course) -> None:
     course.width = me.width
     course.max_braking = me.max_braking
     course.obstacle = True
-    course.human = course.presumed = course.announced = course.yields = False
+    course.human = course.presumed = course.announced = False
     course.y = course.target_y = y
     course.enters = 0.0
     course.leaves = inf

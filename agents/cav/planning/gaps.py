@@ -2,7 +2,7 @@
 
 A follower at the speed v behind a leader at u, who accepts the time gap g for a moment, needs
 
-    d + max( g max(v + 2.5 (v - u), v / 3) + max(v - u, 0)^2 / (2 comfortable braking),
+    d + max( g max(v + k (v - u), v / 3) + max(v - u, 0)^2 / (2 comfortable braking),
              delay v + v^2 / (2 b) - u^2 / (2 max(b, B)) )
 
 between their centres. d is the least distance that the safety filter keeps, and a little more.
@@ -22,8 +22,8 @@ from v2x_sim.planning.courses import (
     zone_between,
 )
 
-_IMPATIENT = 0.2  # of a time gap, by which one who has waited in vain accepts less
-_CLOSING = 2.5  # at 30 m/s and a time gap of 1.5 s, the Intelligent Driver Model has about 5
+_IMPATIENT = 0.1  # of a time gap, by which one who has waited in vain accepts less
+_CLOSING = 1.5  # k = this + 2 g. At 30 m/s and 1.5 s, the Intelligent Driver Model has about 5.
 
 
 @kernel
@@ -33,7 +33,7 @@ def needed_distance(
     """Return the distance of the formula above, m."""
     least = least_distance(follower, leader, ego.bodies, ego.min_gap) + tuning.standstill_gap / 4
     closing = v - u
-    settling = g * max(v + _CLOSING * closing, v / 3)
+    settling = g * max(v + (_CLOSING + 2 * g) * closing, v / 3)
     settling += max(closing, 0.0) ** 2 / (2 * tuning.comfortable_braking)
     hardest = max(follower.max_braking, leader.max_braking)
     stopping = ego.delay * v + v * v / (2 * follower.max_braking) - u * u / (2 * hardest)

@@ -83,7 +83,9 @@ class PlannedLanes:
                     False,
                 )
                 continue
-            entry = max(lane.entry, me.change_start) if self._follows_scenario else lane.entry
+            entry = lane.entry
+            if self._follows_scenario:  # whose start is for its centre, and not for its rear
+                entry = max(entry, me.change_start - me.length / 2)
             is_needed = self._changes(me, own) * step > 0 and entry < inf
             if (
                 step

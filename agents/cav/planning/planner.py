@@ -1,7 +1,7 @@
 """A CAV's planner between its view and the compiled step: its weights, map and manoeuvre."""
 
 from functools import cache
-from math import copysign, inf, isnan, sin
+from math import copysign, inf, isnan
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from v2x_sim.planning.parameters import Parameters
 FAILED_SOLVE = "failed solve"  # the action of a fallback in which the planner found no plan
 
 _STYLE = 0.3  # the power of a CAV's weights, so that the paper's ratios of ten become about two
-_NO_RETURN = 0.3  # of a lane's width from its centre, a second from now
+_NO_RETURN = 0.4  # of a lane's width from its centre, from which it does not turn back
 _PLIANT = 0.3  # the weight of a wished speed that no law sets, per (m/s)^2 s
 _SIDES = {1: LEFT, 0: OWN, -1: RIGHT}
 _STEPS = {place: step for step, place in _SIDES.items()}
@@ -141,7 +141,7 @@ class Planner:
 
     def _freedom(self, view: NodeView, own: int) -> int:
         """Bring its manoeuvre up to date with its place across the road, and say what is left."""
-        _, y, speed, heading = view.state.tolist()
+        _, y, _, heading = view.state.tolist()
         off_centre = y - own * view.road.lane_width
         assert self.lane is not None
         if abs(self.lane - own) > 1 or not view.road.lane(self.lane):
@@ -150,8 +150,7 @@ class Planner:
             return HOLDS
         toward = copysign(1.0, self._begun - own)
         if self._begun != own and toward * heading > 0 and view.road.lane(self._begun):
-            soon = toward * (off_centre + speed * sin(heading))
-            if soon > _NO_RETURN * view.road.lane_width or not view.road.turns_back:
+            if toward * off_centre > _NO_RETURN * view.road.lane_width or not view.road.turns_back:
                 self.lane = self._begun
                 self._start = _time_of(view)
                 return COMMITTED

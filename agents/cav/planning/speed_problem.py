@@ -9,7 +9,7 @@ each of the steps k = 1, ..., 24, it minimises
 
     GAP      h = s + time gap v - bound               the time gap to its leaders
     ENTRY    h = s + time gap v - bound               the same, as it enters a gap
-    ROOM     h = s - bound                            their safety zones
+    ROOM     h = s - bound                            the standstill gap to them
     STOP     h = s + reaction v + v^2 / 2b - bound    the safety filter's invariant
     WAY_OUT  h = s + v^2 / 2b' - bound                a stop in comfort, should its gap not open
     BEHIND   h = bound - s                            the room that it leaves a new follower

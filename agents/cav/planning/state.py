@@ -66,7 +66,7 @@ HEARD = np.dtype(
         ("free_distance", np.float64),  # m, as `Intent` has it
         ("quotes", np.float64, len(QUOTED_LAGS)),
         ("is_plan", np.bool_),  # if not, it is an RSU's prediction of `speeds` and `yields` alone
-        ("yields", np.bool_),
+        ("yields", np.float64),  # as `COURSE` has it
     ],
     align=True,
 )

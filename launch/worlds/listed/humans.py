@@ -12,6 +12,7 @@ from v2x_sim.agents.human.evading import evade
 from v2x_sim.agents.human.game_driver import Human, Intention
 from v2x_sim.agents.human.idm import Idm
 from v2x_sim.agents.human.road_driver import RoadHuman
+from v2x_sim.agents.human.yielding import Yielding
 from v2x_sim.extending import Driver, View
 from v2x_sim.launch.runtime.host import Spread, in_turn
 from v2x_sim.model.arrays import Array
@@ -22,7 +23,7 @@ from v2x_sim.model.steering import within_limits
 from v2x_sim.model.vehicle import Vehicle
 from v2x_sim.network.reports import StageReport
 from v2x_sim.plugins import blaming, load_plugin
-from v2x_sim.scenario.fleet import Fleet, rules_of
+from v2x_sim.scenario.fleet import Fleet, cooperation_of, rules_of
 from v2x_sim.scenario.schema import Scenario
 from v2x_sim.seeds import stream
 
@@ -43,8 +44,10 @@ class Humans:
         self._drivers: dict[str, tuple[str, Callable[[], Driver]]] = {
             e.id: (e.driver, built_in.get(e.driver) or load_plugin(e.driver, "control", plugins))
             for e in scenario.vehicles
-            if e.driver not in ("game", "recorded")
+            if e.driver not in ("game", "recorded", "yielding")
         }
+        for name, cooperation in cooperation_of(scenario).items():
+            self._drivers[name] = "yielding", partial(Yielding, cooperation)
         self._driving: dict[str, Driver] = {}
         self.intentions: dict[str, Intention] = {}
 

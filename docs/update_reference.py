@@ -1,15 +1,19 @@
-"""Rewrite the tables of scenario.md and run-folder.md from the schemas. A test keeps them current.
+"""Rewrite the tables of scenario.md, run-folder.md and planner.md. A test keeps them current.
 
 Run it as `python docs/update_reference.py`.
 """
 
+import ast
 from collections.abc import Iterator
+from inspect import getsource
+from itertools import pairwise
 from pathlib import Path
 from typing import get_args
 
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from v2x_sim.planning.parameters import Parameters
 from v2x_sim.results.schema import Result
 from v2x_sim.scenario.generator import Traffic
 from v2x_sim.scenario.reference import inline, one_line, table_in
@@ -24,12 +28,25 @@ def pages() -> dict[Path, str]:
     tables = {
         "scenario.md": [*_tables(Scenario, "", True, []), *_tables(Traffic, "traffic", True, [])],
         "run-folder.md": list(_tables(Result, "", False, [])),
+        "planner.md": list(_parameters()),
     }
     paths = {Path(__file__).with_name(name): lines for name, lines in tables.items()}
     return {
         path: "\n".join([path.read_text(encoding="utf-8").partition(MARK)[0] + MARK, *lines, ""])
         for path, lines in paths.items()
     }
+
+
+def _parameters() -> Iterator[str]:
+    """Yield the table of the planner's parameters. In the source, a docstring follows each."""
+    yield from ("", "| Option | Default | Meaning |", "|---|---|---|")
+    (table,) = ast.parse(getsource(Parameters)).body
+    assert isinstance(table, ast.ClassDef)
+    for field, after in pairwise(table.body):
+        if isinstance(field, ast.AnnAssign) and isinstance(after, ast.Expr):
+            name = ast.unparse(field.target)
+            meaning = one_line(ast.literal_eval(after.value))
+            yield f"| `{name}` | {getattr(Parameters, name):g} | {meaning} |"
 
 
 def _tables(model: type[BaseModel], path: str, defaults: bool, shown: list[type]) -> Iterator[str]:

@@ -280,9 +280,8 @@ class StageResult(_Part):
     fresh_share: float | None = None
     """The share of CAVs that got this stage's plan in time. None: there is no CAV."""
     costs: dict[str, float] = {}
-    """Each CAV's cost as driven, against the reference of the plan that it held. Under the road
-    rules that is the RSU's manoeuvre and speed profile. Without a plan it is the CAV's own lane
-    change and desired speed. In SUMO the weights are the typical ones."""
+    """Each CAV's cost as driven, against its own lane change and desired speed. The road planner
+    chooses when to change lane, so there only x, v and a count. In SUMO the weights are the typical ones."""
     air_bytes: int = 0
     """Everything that its protocol put on the air: statuses, games, decisions and resends."""
     radio: RadioResult | None = None

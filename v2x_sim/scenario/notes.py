@@ -14,6 +14,10 @@ _LONGEST_STAGE = 3.6  # s
 _SHORTEST_LOOKAHEAD = 3.0  # s
 _LEAST_BEYOND_STAGE = 0.6  # s by which a game should see past the end of its stage
 _SUMO_STEP = 1.0  # s, where a configuration names none
+_OF_THE_PAPERS_GAME = (
+    ("clock", "lead_ms"),
+    *(("safety", key) for key in ("margin", "risk", "guard", "finish_changes")),
+)
 
 
 def scenario_notes(scenario: Scenario) -> list[str]:
@@ -25,7 +29,9 @@ def scenario_notes(scenario: Scenario) -> list[str]:
     notes = [_sumo_step(scenario)]
     if _has_cavs(scenario):
         notes += [_long_step(scenario), _close_start(scenario)]
-        if scenario.mode == "online":
+        if scenario.plans_on_road:
+            notes += _without_effect(scenario)
+        elif scenario.mode == "online":
             notes += [_long_stage(scenario), _short_lookahead(scenario), _blind_end(scenario)]
     return [note for note in notes if note]
 
@@ -36,6 +42,23 @@ def _has_cavs(scenario: Scenario) -> bool:
     if sumo:
         return sumo.controller == "game" and bool(sumo.cav_share or sumo.cav_types)
     return any(entry.kind == "cav" for entry in scenario.vehicles)
+
+
+def _without_effect(scenario: Scenario) -> list[str | None]:
+    """Name each key of the paper's game that is set, and that the road planner does not use."""
+    if "game" not in scenario.methods:
+        return []
+    notes: list[str | None] = []
+    for table, key in _OF_THE_PAPERS_GAME:
+        settings = getattr(scenario, table)
+        if getattr(settings, key) != type(settings).model_fields[key].default:
+            notes.append(f"{table}.{key} has no effect on the CAVs' plans under road rules.")
+    if scenario.solver.method == "joint":
+        notes.append(
+            "solver.method = joint holds only for the games that humans perceive. Under road "
+            "rules the CAVs' own plans still come from prices."
+        )
+    return notes
 
 
 def _seconds(steps: int, scenario: Scenario) -> float:

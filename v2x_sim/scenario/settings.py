@@ -279,7 +279,7 @@ class Safety(Table):
     zone: Annotated[Literal["paper", "bodies"], AnyCase] = "paper"
     """`paper`: the paper's super-ellipse. `bodies`: one that follows the two bodies."""
     rules: Annotated[Literal["paper", "road"], AnyCase] | None = None
-    """`road` adds car following, gap acceptance and comfort, and the human model fitted to
+    """`road`: CAVs drive by the road planner, and humans by the model that is fitted to
     recordings. Default: `road` where `zone` is `bodies`, else `paper`."""
     close_starts: bool = False
     """Let vehicles start inside each other's zones, as those taken from a recording may. Such a
@@ -292,9 +292,9 @@ class Safety(Table):
     """Above level0: every CAV stays able to stop behind whatever is ahead of it, in its plans and
     by its own check at every step. The paper's scheme has neither."""
     merge_time_gap: float | None = Field(default=None, gt=0, le=5)
-    """Under road rules: the time gap that a human accepts for a moment when a CAV merges ahead of
-    it, reacting as soon as the CAV moves, s. Default: its usual time gap, reacting once the CAV is
-    in its lane; with `sumo`, 0.5."""
+    """Under road rules: the time gap that a human accepts for a moment when a CAV must merge ahead
+    of it, s. Such a human is also expected to make room when asked. Default: most of its usual time
+    gap; with `sumo`, 0.5."""
     finish_changes: bool = True
     """Above level0: if a CAV's plan is short, at the run's last step, of a lane change that its
     reference has completed by then, plan again with arrival as a constraint."""

@@ -281,7 +281,8 @@ class StageResult(_Part):
     """The share of CAVs that got this stage's plan in time. None: there is no CAV."""
     costs: dict[str, float] = {}
     """Each CAV's cost as driven, against its own lane change and desired speed. The road planner
-    chooses when to change lane, so there only x, v and a count. In SUMO the weights are the typical ones."""
+    chooses when to change lane, so there only x, v and a count. In SUMO the weights
+    are the typical ones."""
     air_bytes: int = 0
     """Everything that its protocol put on the air: statuses, games, decisions and resends."""
     radio: RadioResult | None = None

@@ -44,6 +44,7 @@ class Game(Controller):
     def open_stage(self, view: NodeView) -> None:
         """Tell the RSU its state and where it will be when plans start."""
         autopilot = self._autopilot
+        autopilot.vehicle = view.vehicle
         lead = self._settings.lead_steps
         is_new = not self._stage
         plan = autopilot.remaining(view.step)

@@ -3,7 +3,7 @@ import subprocess
 import sys
 import tempfile
 
-from tests.running import command
+from tests.running import FEWER_COLLECTIONS, command
 from v2x_sim._folders import FOLDERS
 from v2x_sim.compiling import _imports
 
@@ -21,7 +21,7 @@ print(answer(), len(answer.stats.cache_hits), cache_folder())
 
 def launch(folder, value, **environment):
     folder.mkdir(exist_ok=True)
-    (folder / "program.py").write_text(PROGRAM.format(value))
+    (folder / "program.py").write_text(FEWER_COLLECTIONS + PROGRAM.format(value))
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path), **environment}
     words = [sys.executable, folder / "program.py"]
     done = subprocess.run(words, capture_output=True, text=True, env=environment, check=True)

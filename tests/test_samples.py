@@ -20,7 +20,8 @@ from v2x_sim.results.stages import read_stages
 
 SAMPLES = Path(__file__).parent / "samples"
 each_run = pytest.mark.parametrize("folder", sorted(SAMPLES.glob("format-*")), ids=lambda f: f.name)
-SINCE_VERSION_3 = {
+OF_THE_ROAD_GAME = {"intent", "prices", "forecast", "game"}
+SINCE_VERSION_3 = OF_THE_ROAD_GAME | {
     "awareness",
     "perception",
     "payload",
@@ -64,6 +65,10 @@ def test_the_samples_hold_every_kind_of_message(version, kinds):
     assert {message.kind for log in logs for message in log} == set(kinds)
 
 
+def test_a_sample_holds_the_messages_of_the_road_game():
+    assert {m.kind for m in v2x_sim.read_log(SAMPLES / "format-3-road")} >= OF_THE_ROAD_GAME
+
+
 @pytest.mark.parametrize("version", [2, 3])
 def test_a_run_in_sumo_keeps_every_value(version):
     folder = SAMPLES / f"sumo-format-{version}"
@@ -79,4 +84,6 @@ def test_it_reruns_and_makes_a_report(folder, tmp_path):
     assert v2x_sim.run(folder / "scenario.toml", backend="central").safe
     shutil.copytree(folder, tmp_path / "run")
     assert command("report", tmp_path / "run").returncode == 0
-    assert "Online lane change" in (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
+    assert v2x_sim.load_run(folder)[0].name in (tmp_path / "run" / "report.html").read_text(
+        encoding="utf-8"
+    )

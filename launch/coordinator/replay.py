@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
 from v2x_sim.errors import InputError, RunError
 from v2x_sim.launch.coordinator.dispatcher import Dispatcher, checksums
 from v2x_sim.launch.coordinator.setups import Casting
@@ -23,6 +21,7 @@ from v2x_sim.plugins import load_plugin
 from v2x_sim.results.folder import RESULT_NAME, SCENARIO_NAME
 from v2x_sim.scenario.fleet import fleet_of
 from v2x_sim.scenario.loading import load_scenario
+from v2x_sim.threads import one_thread
 
 # A reply stands in the log only once it has arrived, so each waits here for its logged twin.
 _Waiting = dict[tuple[str, Header], list[Timed]]
@@ -69,7 +68,7 @@ def replay_run(folder: Path, plugins: Sequence[str], on_cut_off: Callable[[str],
     replay = Replay()
     timed = not charges_computing(scenario)
     waiting: _Waiting = {}
-    with threadpool_limits(1):
+    with one_thread():
         for message in messages:
             if message.number == 1 and (version := version_of(message.frame)) != VERSION:
                 raise InputError(

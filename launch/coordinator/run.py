@@ -6,8 +6,6 @@ from functools import partial
 from pathlib import Path
 from time import perf_counter
 
-from threadpoolctl import threadpool_limits
-
 from v2x_sim.errors import InputError
 from v2x_sim.game.loading import load_solver
 from v2x_sim.launch.coordinator.disk import SumoOutputs, reporting_full_disk
@@ -27,6 +25,7 @@ from v2x_sim.results.schema import Result, StageResult
 from v2x_sim.scenario.fleet import fleet_of
 from v2x_sim.scenario.notes import scenario_notes
 from v2x_sim.scenario.schema import Scenario
+from v2x_sim.threads import one_thread
 
 
 def run_scenario(
@@ -82,7 +81,7 @@ def _run(
     casting.load_machine_code()
     with ExitStack() as stack:
         stack.enter_context(reporting_full_disk(out))
-        stack.enter_context(threadpool_limits(1))
+        stack.enter_context(one_thread())
         outputs = SumoOutputs(out) if scenario.sumo else None
         traffic = stack.enter_context(open_traffic(scenario, fleet, allowed, out))
         if outputs:

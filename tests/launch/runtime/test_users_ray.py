@@ -154,6 +154,7 @@ def test_a_run_leaves_its_process_as_it_was_and_later_uses_the_users_own_ray():
     print("then", ray.get(ray.remote(lambda: 7).remote()))
     """
     with namespace.machine(TOKEN) as machine:
-        done, contacted = machine.trace("python", "-c", textwrap.dedent(script))
+        fresh = {"KMP_DUPLICATE_LIB_OK": None}  # which an import in this process may have set
+        done, contacted = machine.trace("python", "-c", textwrap.dedent(script), **fresh)
     assert contacted - {"::1"} == {"127.0.0.1"}
     assert (done.returncode, done.stdout) == (0, "then 7\n"), done.stderr

@@ -117,7 +117,7 @@ def test_one_who_arrives_in_the_next_lane_is_not_taken_for_a_cut_in(start, stays
 
 @pytest.mark.parametrize("side", [1, -1])
 def test_it_makes_room_within_its_lane_for_a_human_who_drifts_in_beside_it(side):
-    other = steady(car("b"), [1.0, WIDTH + side * 3.0, 25.0, -side * 0.02])
+    other = steady(car("b"), [-1.0, WIDTH + side * 3.0, 25.0, -side * 0.02])
     run = drive(car("a", "cav", 1), [0, WIDTH, 25, 0], [other], lanes(3), 20, command=CRUISE)
     assert 0.4 < -side * (run.y[-1] - WIDTH) < (WIDTH - 1.85) / 2
     assert run.fallbacks[0] == ("safety check", "it had to make room for b")

@@ -112,7 +112,7 @@ def test_of_two_who_merge_abreast_one_goes_first(drive):
 
 
 def test_a_cav_whose_check_has_acted_says_so_and_rejoins_the_next_game(drive):
-    result = drive(72, [car("hv", 20, 27, driver="habits:Slams"), car("cav", 0, 27, time_gap=0.5)])
+    result = drive(72, [car("hv", 14, 27, driver="habits:Slams"), car("cav", 0, 27, time_gap=0.3)])
     first = result.fallbacks[0]
     assert (first.vehicle, first.action) == ("cav", "safety check")
     assert all(stage.fresh_share == 1 for stage in result.stages)

@@ -127,7 +127,8 @@ def _carry_on(
 def _drift(ego: Ego, me: Course, row: Row, course: Course) -> None:
     """Take a course to the next lane's centre in the direction of its drift, if that is soon."""
     lanes = course.y / ego.lane_width
-    past = OVERSHOOT / ego.lane_width if row.arriving else 0.0
+    is_arriving_beside = row.arriving and abs(row.left) < 1.25 * ego.lane_width
+    past = OVERSHOOT / ego.lane_width if is_arriving_beside else 0.0
     target = ego.lane_width * (ceil(lanes - past) if row.drift > 0 else floor(lanes + past))
     within = zone_between(me, course, ego.bodies)[1]
     enters = (abs(target - course.y) - within) / abs(row.drift)

@@ -11,6 +11,7 @@ The first term lets the follower settle in comfort, and the second is the filter
 
 import numpy as np
 
+from v2x_sim.agents.cav.cut_ins import LATEST_CUT_IN
 from v2x_sim.agents.cav.planning.state import Ego
 from v2x_sim.compiling import kernel
 from v2x_sim.planning.courses import (
@@ -70,7 +71,7 @@ def is_open(
     for other in others:
         first, last = meeting(me, other, ego.bodies)
         is_in_line = abs(other.y - me.y) < zone_between(me, other, ego.bodies)[1]
-        latest = 1 if other.announced else step_at(tuning.merge_delay)
+        latest = 1 if other.announced else step_at(LATEST_CUT_IN)
         if first > min(last, latest) or other.presumed or is_in_line:
             continue
         is_ahead = other.x[0] > me.x[0]

@@ -150,11 +150,13 @@ class Planner:
             return HOLDS
         toward = copysign(1.0, self._begun - own)
         if self._begun != own and toward * heading > 0 and view.road.lane(self._begun):
-            if toward * off_centre > _NO_RETURN * view.road.lane_width or not view.road.turns_back:
-                self.lane = self._begun
-                self._start = _time_of(view)
+            if view.road.turns_back and self.lane == own:  # it has given up, and is coming round
                 return COMMITTED
-            return COMMITTED if self.lane == own else TURNING
+            if view.road.turns_back and toward * off_centre <= _NO_RETURN * view.road.lane_width:
+                return TURNING
+            self.lane = self._begun
+            self._start = _time_of(view)
+            return COMMITTED
         if abs(off_centre) > OVERSHOOT and heading:
             self.lane = own
             return COMMITTED

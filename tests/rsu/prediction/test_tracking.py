@@ -146,18 +146,26 @@ def merging(**settings):
 
 
 def test_a_road_human_is_a_player_in_a_game_that_the_cav_answers_in():
-    stage = merging().stages[0]
-    (game,) = [game for game in stage.games if game.name == "predict"]
-    assert (sorted(game.players), game.converged) == (["cav", "hv"], True)
-    assert game.messages > 0
-    human = stage.humans["hv"]
+    # On the paper's planner the change is declared. The road planner first announces its moment.
+    declared, announced = merging(safety__stopping=False).stages[0], merging().stages[1]
+    for stage in declared, announced:
+        (game,) = [game for game in stage.games if game.name == "predict"]
+        assert (sorted(game.players), game.converged) == (["cav", "hv"], True)
+        assert game.messages > 0
+        assert stage.humans["hv"].predicted_states[-1][2] < 24
+    human = declared.humans["hv"]
     assert np.array(human.modelled["hv"]) == pytest.approx(np.array(human.believed["hv"]), abs=1)
-    assert human.predicted_states[-1][2] < 24
 
 
 def test_the_one_estimator_learns_a_road_humans_weights_with_its_traits():
-    variances = [np.trace(stage.humans["hv"].covariance) for stage in merging(steps=48).stages]
-    assert variances[-1] < 0.95 * variances[0]
+    def variance_left(lead):
+        stages = merging(steps=48, vehicles__cav__x=lead, vehicles__cav__speed=23).stages
+        first, *_, last = (np.trace(stage.humans["hv"].covariance) for stage in stages)
+        return last / first
+
+    # The weights show only while the CAV's zone presses on the human.
+    assert variance_left(lead=10) < 0.96
+    assert variance_left(lead=30) == pytest.approx(1, abs=1e-3)
 
 
 def test_a_private_time_gaps_estimate_moves_toward_the_truth_under_the_road_terms():

@@ -102,29 +102,14 @@ def power(band: Record, packet: Record, station: Record) -> float:
 @kernel
 def first_from(table: Records, time: float) -> int:
     """Return the place of the first packet that starts at `time` or later."""
-    low = 0
-    high = len(table)
-    while low < high:
-        middle = (low + high) // 2
-        if table[middle].start < time:
-            low = middle + 1
-        else:
-            high = middle
-    return low
+    return int(np.searchsorted(table["start"], time))
 
 
 @kernel
 def row_of(stations: Records, number: int) -> int:
     """Return the place of the station with this number, or -1 if it has left."""
-    low = 0
-    high = len(stations)
-    while low < high:
-        middle = (low + high) // 2
-        if stations[middle].number < number:
-            low = middle + 1
-        else:
-            high = middle
-    return low if low < len(stations) and stations[low].number == number else -1
+    row = int(np.searchsorted(stations["number"], number))
+    return row if row < len(stations) and stations[row].number == number else -1
 
 
 @kernel
